@@ -1,0 +1,25 @@
+// Package red is regularisation by denoising: the Denoiser interface, the RED
+// term that a solver adds to its gradient, and two denoisers that need no
+// network.
+package red
+
+import (
+	"context"
+
+	"redrecon/grid"
+)
+
+// A Denoiser removes white noise of standard deviation sigma from an image
+// scaled to [0, 1]. It writes to dst, which has the size of src and does not
+// overlap it, and leaves src as it is.
+type Denoiser interface {
+	Denoise(ctx context.Context, dst, src grid.Image, sigma float32) error
+}
+
+// A Limited denoiser cannot work at every noise level, as with a network that
+// was trained for one.
+type Limited interface {
+	Denoiser
+	// Level returns the noise level that Denoise removes when asked for sigma.
+	Level(sigma float32) float32
+}
