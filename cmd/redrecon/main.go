@@ -1,0 +1,72 @@
+// Redrecon reconstructs tomographic scans. See `redrecon --help` and docs/command.md.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"redrecon/internal/cpu"
+	"redrecon/internal/fault"
+)
+
+// subcommands is filled by the init function of each command's file.
+var subcommands []func() *cobra.Command
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	os.Exit(execute(ctx, os.Args[1:], os.Stdout, os.Stderr))
+}
+
+// execute runs one command line and returns its exit code.
+func execute(ctx context.Context, args []string, stdout, stderr io.Writer) int {
+	root := newRoot()
+	for _, build := range subcommands {
+		root.AddCommand(build())
+	}
+	root.SetArgs(append([]string{}, args...)) // nil would mean os.Args
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+	root.SilenceErrors, root.SilenceUsage = true, true
+
+	started := false
+	beforeRun(root, func() error {
+		started = true
+		_, err := cpu.Chosen()
+		return err
+	})
+	cmd, err := root.ExecuteContextC(ctx)
+	switch {
+	case err == nil:
+		return 0
+	case ctx.Err() != nil && !errors.Is(err, context.Canceled):
+		err = fmt.Errorf("%w: %w", context.Canceled, err)
+	case !started && !fault.Is(err):
+		err = fault.Errorf("%w; see `%s --help`", err, cmd.CommandPath())
+	}
+	_, _ = fmt.Fprintln(stderr, "redrecon:", message(err))
+	return exitCode(err)
+}
+
+// beforeRun calls hook once cobra has accepted the flags and arguments of cmd or
+// of a command below it, which tells usage errors from the others.
+func beforeRun(cmd *cobra.Command, hook func() error) {
+	if run := cmd.RunE; run != nil {
+		cmd.RunE = func(cmd *cobra.Command, args []string) error {
+			if err := hook(); err != nil {
+				return err
+			}
+			return run(cmd, args)
+		}
+	}
+	for _, child := range cmd.Commands() {
+		beforeRun(child, hook)
+	}
+}
