@@ -1,0 +1,126 @@
+package array
+
+import (
+	"encoding/binary"
+	"fmt"
+	"math"
+)
+
+// A Kind is a family of number types.
+type Kind string
+
+// The kinds, spelled as in NumPy's type names.
+const (
+	Uint  Kind = "uint"
+	Int   Kind = "int"
+	Float Kind = "float"
+)
+
+// A Type says how one number is stored.
+type Type struct {
+	Kind      Kind
+	Size      int // bytes
+	BigEndian bool
+}
+
+// Float32 is the type of every array that the project writes.
+var Float32 = Type{Kind: Float, Size: 4}
+
+// String returns NumPy's name for the type.
+func (t Type) String() string {
+	return fmt.Sprintf("%s%d", t.Kind, 8*t.Size)
+}
+
+// Valid reports whether numbers of this type can be read.
+func (t Type) Valid() bool {
+	return t.Kind != "" && (t.Size == 1 && t.Kind != Float || t.Size == 2 || t.Size == 4 || t.Size == 8)
+}
+
+// Greatest returns an integer type's greatest value, and 0 for floats.
+func (t Type) Greatest() float64 {
+	switch t.Kind {
+	case Uint:
+		return math.Ldexp(1, 8*t.Size) - 1
+	case Int:
+		return math.Ldexp(1, 8*t.Size-1) - 1
+	}
+	return 0
+}
+
+// A Real is a type that arrays are read into.
+type Real interface{ float32 | float64 }
+
+// decode converts len(dst) numbers. It may reorder the bytes of raw.
+func decode[T Real](dst []T, raw []byte, t Type) {
+	if t.BigEndian {
+		SwapBytes(raw[:len(dst)*t.Size], t.Size)
+	}
+	le := binary.LittleEndian
+	switch (Type{Kind: t.Kind, Size: t.Size}) {
+	case Type{Kind: Uint, Size: 2}:
+		for i := range dst {
+			dst[i] = T(le.Uint16(raw[2*i:]))
+		}
+	case Float32:
+		for i := range dst {
+			dst[i] = T(math.Float32frombits(le.Uint32(raw[4*i:])))
+		}
+	case Type{Kind: Float, Size: 8}:
+		for i := range dst {
+			dst[i] = T(math.Float64frombits(le.Uint64(raw[8*i:])))
+		}
+	case Type{Kind: Float, Size: 2}:
+		for i := range dst {
+			dst[i] = T(half(le.Uint16(raw[2*i:])))
+		}
+	default:
+		decodeIntegers(dst, raw, t)
+	}
+}
+
+func decodeIntegers[T Real](dst []T, raw []byte, t Type) {
+	unused, signed := 64-8*t.Size, t.Kind == Int
+	for i := range dst {
+		var bits uint64
+		for k, b := range raw[i*t.Size : (i+1)*t.Size] {
+			bits |= uint64(b) << (8 * k)
+		}
+		if signed {
+			dst[i] = T(int64(bits<<unused) >> unused)
+		} else {
+			dst[i] = T(bits)
+		}
+	}
+}
+
+// half widens an IEEE 754 binary16 number.
+func half(bits uint16) float64 {
+	sign := 1 - 2*float64(bits>>15)
+	exponent, fraction := int(bits>>10&31), float64(bits&1023)
+	switch {
+	case exponent == 0:
+		return sign * math.Ldexp(fraction, -24)
+	case exponent < 31:
+		return sign * math.Ldexp(1024+fraction, exponent-25)
+	case fraction == 0:
+		return math.Inf(int(sign))
+	}
+	return math.NaN()
+}
+
+// SwapBytes reverses the byte order of each number of the given size.
+func SwapBytes(raw []byte, size int) {
+	for at := 0; at+size <= len(raw); at += size {
+		for i, j := at, at+size-1; i < j; i, j = i+1, j-1 {
+			raw[i], raw[j] = raw[j], raw[i]
+		}
+	}
+}
+
+// AppendFloats appends the values as Float32.
+func AppendFloats(dst []byte, values []float32) []byte {
+	for _, v := range values {
+		dst = binary.LittleEndian.AppendUint32(dst, math.Float32bits(v))
+	}
+	return dst
+}
