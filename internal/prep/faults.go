@@ -1,0 +1,53 @@
+package prep
+
+import "fmt"
+
+// A flaw says why a sample has zero weight.
+type flaw uint8
+
+const (
+	sound flaw = iota
+	notFinite
+	unlit
+	saturated
+	noFlat
+	zinger
+	faultyPixel
+	flaws // the number of kinds
+)
+
+var flawText = [flaws]string{
+	notFinite:   "not finite, or impossible",
+	unlit:       "no counts above the dark level (dead pixels, or rays that the sample stopped)",
+	saturated:   "saturated",
+	noFlat:      "the flat is not above the dark (dead or hot pixels)",
+	zinger:      "zingers (lone samples far from all their neighbours)",
+	faultyPixel: "pixels that are stuck, hot or erratic",
+}
+
+// Faults counts the samples that were given zero weight. The zero Faults are none.
+type Faults struct {
+	// Samples counts all that were looked at.
+	Samples int64 `json:"samples"`
+	// Counts holds one number for each cause.
+	Counts [flaws]int64 `json:"counts"`
+}
+
+// Add adds the counts of other to f.
+func (f *Faults) Add(other Faults) {
+	f.Samples += other.Samples
+	for i, n := range other.Counts {
+		f.Counts[i] += n
+	}
+}
+
+// Warnings returns one line for each cause that occurred.
+func (f Faults) Warnings() []string {
+	var lines []string
+	for cause, n := range f.Counts {
+		if n > 0 && flaw(cause) != sound {
+			lines = append(lines, fmt.Sprintf("%d of %d samples got zero weight: %s", n, f.Samples, flawText[cause]))
+		}
+	}
+	return lines
+}

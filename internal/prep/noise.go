@@ -1,0 +1,58 @@
+package prep
+
+const noiseClasses = 12
+
+// A noise tells a sample's standard deviation from its value.
+type noise struct {
+	lo, hi float32 // nearly all values lie between them
+	scale  float32 // classes per unit of value
+	sigma  [noiseClasses]float32
+}
+
+func (n *noise) class(value float32) int {
+	return int(min(max((value-n.lo)*n.scale, 0), noiseClasses-1))
+}
+
+func (n *noise) at(value float32) float32 { return n.sigma[n.class(value)] }
+
+// contrast returns the range of the values.
+func (n *noise) contrast() float64 { return float64(n.hi - n.lo) }
+
+// measureNoise reads the noise off differences that are taken along both axes, so
+// that neither stripes nor a drifting beam count. Fine detail does, a little.
+func (s *sheet) measureNoise() noise {
+	const probes = 4000
+	stride := len(s.data)/probes | 1
+	for stride > 1 && s.bins%stride == 0 {
+		stride += 2
+	}
+	values, errors := make([]float32, 0, 2*probes), make([]float32, 0, 2*probes)
+	for i := s.bins + 1; i < len(s.data)-1; i += stride {
+		j, k := i%s.bins, i-s.bins
+		if j == 0 || j == s.bins-1 || s.flaws[i] != sound {
+			continue
+		}
+		a, b := s.data[i-1:i+2], s.data[k-1:k+2]
+		values = append(values, (a[0]+a[1]+a[2])/3)
+		errors = append(errors, abs(a[0]-2*a[1]+a[2]-b[0]+2*b[1]-b[2]))
+	}
+	sorted := append([]float32(nil), values...)
+	n := noise{lo: quantile(sorted, 0.005), hi: quantile(sorted, 0.995)}
+	if n.hi-n.lo > 1e-30 {
+		n.scale = noiseClasses / (n.hi - n.lo)
+	}
+	var classes [noiseClasses][]float32
+	for i, value := range values {
+		c := n.class(value)
+		classes[c] = append(classes[c], errors[i])
+	}
+	const perError = madToSigma / 3.4641 // the six coefficients' squares sum to 12
+	sigma := perError * median(errors)
+	for c, class := range classes {
+		if len(class) >= 16 {
+			sigma = perError * median(class)
+		}
+		n.sigma[c] = sigma
+	}
+	return n
+}

@@ -1,0 +1,84 @@
+// Package prep turns what a detector measured into weighted line integrals. It
+// applies flats and darks, leaves out faulty samples, removes rings, finds the
+// rotation axis, bins, and retrieves phase. Each automatic step first tests for
+// its fault, so that clean data passes through unchanged.
+package prep
+
+import (
+	"math"
+	"strconv"
+
+	"redrecon/internal/fault"
+)
+
+// Options are the user's choices. The zero Options choose everything from the data.
+type Options struct {
+	// Center is the bin of the rotation axis, counted before binning.
+	Center *float64 `json:"center,omitempty"`
+	// Views selects views, as a Python slice.
+	Views string `json:"views,omitempty"`
+	// Size is the image's side in pixels, and Pixel the width of one.
+	Size  int     `json:"size,omitempty"`
+	Pixel float64 `json:"pixel,omitempty"`
+	// Bin joins Bin x Bin pixels of the detector into one.
+	Bin int `json:"bin,omitempty"`
+	// Rings is auto, off, on, or a strength, of which 1 equals on.
+	Rings string `json:"rings,omitempty"`
+
+	// Paganin is the sample's delta over beta; zero retrieves no phase. Energy in
+	// keV, Distance from sample to detector in metres, and LengthUnit, that of the
+	// detector's pixel, complete or override what the scan states.
+	Paganin    float64 `json:"paganin,omitempty"`
+	Energy     float64 `json:"energy,omitempty"`
+	Distance   float64 `json:"distance,omitempty"`
+	LengthUnit string  `json:"length_unit,omitempty"`
+}
+
+// Check refuses the options that are wrong for any scan.
+func (o Options) Check() error {
+	for _, flag := range []struct {
+		name  string
+		value float64
+	}{
+		{"size", float64(o.Size)}, {"pixel", o.Pixel}, {"bin", float64(o.Bin)},
+		{"paganin", o.Paganin}, {"energy", o.Energy}, {"distance", o.Distance},
+	} {
+		if !(flag.value >= 0) || math.IsInf(flag.value, 0) {
+			return fault.Errorf("--%s is %g; give a positive number", flag.name, flag.value)
+		}
+	}
+	if o.Paganin == 0 && (o.Energy != 0 || o.Distance != 0 || o.LengthUnit != "") {
+		return fault.Errorf("--energy, --distance and --length-unit serve only phase retrieval; add --paganin DELTA/BETA, or drop them")
+	}
+	if _, known := metres[o.LengthUnit]; !known && o.LengthUnit != "" {
+		return fault.Errorf("--length-unit is %q; give m, cm, mm, um or nm", o.LengthUnit)
+	}
+	_, err := parseRings(o.Rings)
+	return err
+}
+
+// metres holds the length of each unit.
+var metres = map[string]float64{"m": 1, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "µm": 1e-6, "nm": 1e-9}
+
+// A ringMode says which stripes of a sinogram to remove.
+type ringMode struct {
+	strength float64 // zero removes none
+	auto     bool    // spare whatever could belong to the sample
+	faint    bool    // all columns have small errors, besides the few with large ones
+}
+
+func parseRings(text string) (ringMode, error) {
+	switch text {
+	case "", "auto":
+		return ringMode{strength: 1, auto: true}, nil
+	case "off":
+		return ringMode{}, nil
+	case "on":
+		return ringMode{strength: 1, faint: true}, nil
+	}
+	strength, err := strconv.ParseFloat(text, 64)
+	if err != nil || !(strength >= 0 && strength <= 100) {
+		return ringMode{}, fault.Errorf("--rings is %q; give auto, on, off, or a strength from 0 to 100", text)
+	}
+	return ringMode{strength: strength, faint: strength > 0}, nil
+}

@@ -1,0 +1,156 @@
+package prep
+
+import (
+	"fmt"
+	"slices"
+
+	"redrecon/internal/scan"
+	"redrecon/recon"
+	"redrecon/tomo"
+)
+
+// A Plan prepares every slice of one scan in the same way.
+type Plan struct {
+	// Options have the axis and the image's grid filled in: they repeat the run.
+	Options Options
+	// Geometry is that of each sinogram, after binning and the choice of views.
+	Geometry tomo.Geometry
+	// Slices is the number of slices, after binning.
+	Slices int
+	// Notes say what was found or assumed, and Warnings what may spoil the image.
+	Notes, Warnings []string
+
+	kind       scan.Kind
+	detector   tomo.Geometry // the scan's own: all views, and no binning
+	rows       int
+	orbit      orbit
+	picks      []int // the file's views that are kept
+	bin        int
+	openBeam   float32 // for rows without a flat
+	saturation float32
+	rings      ringMode
+	phase      *paganin // nil without phase retrieval
+}
+
+// Rows returns the detector rows [lo, hi) that a slice is made from.
+func (p *Plan) Rows(slice int) (lo, hi int) {
+	lo, hi = p.ownRows(slice)
+	if p.phase != nil {
+		lo, hi = max(lo-p.phase.margin, 0), min(hi+p.phase.margin, p.rows)
+	}
+	return lo, hi
+}
+
+// ownRows returns the rows that are binned into a slice.
+func (p *Plan) ownRows(slice int) (lo, hi int) {
+	return slice * p.bin, min((slice+1)*p.bin, p.rows)
+}
+
+// Memory returns the peak bytes of one call of Sinogram, with its result but
+// without the rows that it is given.
+func (p *Plan) Memory() int64 {
+	perSample := int64(24)
+	if p.phase != nil {
+		perSample += 32
+	}
+	return perSample * int64(len(p.orbit.order)) * int64(p.detector.Bins)
+}
+
+// WithCenter returns a plan that differs in the axis alone, given in unbinned bins.
+func (p *Plan) WithCenter(center float64) *Plan {
+	moved := *p
+	moved.setCenter(center)
+	return &moved
+}
+
+func (p *Plan) setCenter(center float64) {
+	p.Options.Center, p.detector.Center = &center, center
+	p.Geometry.Center = (center - float64(p.bin-1)/2) / float64(p.bin)
+}
+
+// Sinogram prepares one slice from the rows that Rows names, and leaves those
+// unchanged. It is safe for concurrent use.
+func (p *Plan) Sinogram(slice int, rows []scan.Row) (recon.Sinogram, Faults, error) {
+	first, last := p.Rows(slice)
+	if slice < 0 || slice >= p.Slices || len(rows) != last-first {
+		return recon.Sinogram{}, Faults{}, fmt.Errorf("prep: %d rows given for slice %d of %d", len(rows), slice, p.Slices)
+	}
+	for _, row := range rows {
+		if err := p.checkRow(row); err != nil {
+			return recon.Sinogram{}, Faults{}, err
+		}
+	}
+	var faults Faults
+	prepare := func(row int) *sheet {
+		s := p.clean(rows[row-first])
+		faults.Add(p.count(s))
+		if p.phase != nil {
+			p.retrieve(s, rows, row-first)
+		}
+		return s
+	}
+	lo, hi := p.ownRows(slice)
+	if p.bin == 1 {
+		sino := p.export(prepare(lo))
+		return sino, faults, nil
+	}
+	binned := newBinner(p.kind, len(p.orbit.order), p.detector.Bins, p.bin)
+	for row := lo; row < hi; row++ {
+		binned.add(prepare(row))
+	}
+	return p.export(binned.result()), faults, nil
+}
+
+func (p *Plan) checkRow(row scan.Row) error {
+	bins := p.detector.Bins
+	if len(row.Data) != len(p.orbit.order)*bins || row.Flat != nil && len(row.Flat) != bins || row.Dark != nil && len(row.Dark) != bins {
+		return fmt.Errorf("prep: a row does not have the scan's %d views of %d bins", len(p.orbit.order), bins)
+	}
+	return nil
+}
+
+// count returns the faults in the views that are kept.
+func (p *Plan) count(s *sheet) Faults {
+	faults := Faults{Samples: int64(len(p.picks) * s.bins)}
+	for _, v := range p.picks {
+		for _, f := range s.flaws[p.orbit.place[v]*s.bins:][:s.bins] {
+			if f != sound {
+				faults.Counts[f]++
+			}
+		}
+	}
+	return faults
+}
+
+// export returns the views that are kept, in the order in which they were asked for.
+func (p *Plan) export(s *sheet) recon.Sinogram {
+	size := len(p.picks) * s.bins
+	sino := recon.Sinogram{Geometry: p.Geometry, Data: make([]float32, 0, size), Emission: p.kind == scan.Emission}
+	weights := make([]float32, 0, size)
+	for _, v := range p.picks {
+		at := p.orbit.place[v] * s.bins
+		sino.Data = append(sino.Data, s.data[at:at+s.bins]...)
+		for i := at; i < at+s.bins; i++ {
+			switch {
+			case s.flaws[i] != sound:
+				weights = append(weights, 0)
+			case s.counts != nil:
+				weights = append(weights, s.counts[i])
+			default:
+				weights = append(weights, 1)
+			}
+		}
+	}
+	if s.counts != nil || slices.Contains(weights, 0) {
+		sino.Weights = weights
+	}
+	return sino
+}
+
+func (p *Plan) note(format string, args ...any) {
+	p.Notes = append(p.Notes, fmt.Sprintf(format, args...))
+}
+
+func (p *Plan) warn(format string, args ...any) {
+	p.Warnings = append(p.Warnings, fmt.Sprintf(format, args...))
+}

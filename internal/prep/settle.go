@@ -1,0 +1,165 @@
+package prep
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"slices"
+
+	"redrecon/internal/fault"
+	"redrecon/internal/scan"
+	"redrecon/tomo"
+)
+
+// SampleRows returns, in ascending order, the detector rows that Settle reads.
+func SampleRows(s *scan.Scan) []int {
+	rows := make([]int, min(s.Rows, 5))
+	for i := range rows {
+		rows[i] = (2*i + 1) * s.Rows / (2 * len(rows))
+	}
+	return rows
+}
+
+// Settle decides all that the slices of a scan must share: the open-beam level,
+// the axis, whether there are faint rings, and the image's grid.
+func Settle(ctx context.Context, s *scan.Scan, o Options, read func(row int) (scan.Row, error)) (*Plan, error) {
+	p, err := newPlan(s, o)
+	if err != nil {
+		return nil, err
+	}
+	var rows []scan.Row
+	for _, index := range SampleRows(s) {
+		row, err := read(index)
+		if err == nil {
+			err = cmp.Or(ctx.Err(), p.checkRow(row))
+		}
+		if err != nil {
+			return nil, err
+		}
+		rows = append(rows, row)
+	}
+	if err := p.settleLevels(s, rows); err != nil {
+		return nil, err
+	}
+	if err := p.survey(ctx, s, rows); err != nil {
+		return nil, err
+	}
+	p.settleGrid()
+	if err := p.Geometry.Check(); err != nil {
+		return nil, fmt.Errorf("%s: %w", s.Path, err)
+	}
+	return p, nil
+}
+
+// newPlan settles what needs no data.
+func newPlan(s *scan.Scan, o Options) (*Plan, error) {
+	if err := o.Check(); err != nil {
+		return nil, err
+	}
+	p := &Plan{Options: o, kind: s.Kind, rows: s.Rows, bin: max(o.Bin, 1)}
+	p.rings, _ = parseRings(o.Rings)
+	p.detector = tomo.Parallel(s.Angles, s.Bins)
+	p.detector.Pitch, p.detector.SOD, p.detector.SDD, p.detector.Curved = cmp.Or(s.Pitch, 1), s.SOD, s.SDD, s.Curved
+	p.detector.Pixel = p.detector.AxisPitch()
+	if err := p.detector.Check(); err != nil {
+		return nil, fmt.Errorf("%s: %w", s.Path, err)
+	}
+	var err error
+	if p.picks, err = Select(o.Views, s.Views); err != nil {
+		return nil, fmt.Errorf("%s: --views: %w", s.Path, err)
+	}
+	if p.bin > max(s.Bins/2, 1) {
+		return nil, fault.Errorf("%s has %d bins, too few for --bin %d", s.Path, s.Bins, p.bin)
+	}
+	if o.Center != nil && !p.onDetector(*o.Center) {
+		return nil, fault.Errorf("--center is %g, but %s has bins 0 to %d; count from the first bin, before any --bin", *o.Center, s.Path, s.Bins-1)
+	}
+	p.orbit, p.Slices = newOrbit(s.Angles), max(s.Rows/p.bin, 1)
+	p.Geometry = p.detector
+	p.Geometry.Bins, p.Geometry.Pitch = s.Bins/p.bin, p.detector.Pitch*float64(p.bin)
+	p.Geometry.Angles = make([]float64, len(p.picks))
+	for i, v := range p.picks {
+		p.Geometry.Angles[i] = s.Angles[v]
+	}
+	if o.Paganin > 0 {
+		err = p.planPhase(s)
+	}
+	return p, err
+}
+
+func (p *Plan) onDetector(bin float64) bool {
+	return bin >= -0.5 && bin <= float64(p.detector.Bins)-0.5
+}
+
+// settleLevels finds the counts at which the detector clips and, without a flat,
+// those of the open beam.
+func (p *Plan) settleLevels(s *scan.Scan, rows []scan.Row) error {
+	if s.Kind != scan.Counts {
+		return nil
+	}
+	p.saturation = cmp.Or(findClipping(rows), s.Saturation, math.MaxFloat32)
+	if rows[0].Flat != nil {
+		return nil
+	}
+	level, atEdge := findOpenBeam(rows, s.Bins)
+	if !(level > 0) {
+		return fault.Errorf("%s has no flat and hardly any counts above the dark level; check --kind and --dark, or give --flat", s.Path)
+	}
+	p.openBeam = level
+	if atEdge {
+		p.note("no flat: the open beam is taken as %.5g counts, from the air beside the sample", level)
+	} else {
+		p.warn("no flat, and no air beside the sample: the open beam is taken as %.5g counts, from the brightest samples, so values may be too low; give --flat", level)
+	}
+	return nil
+}
+
+// findClipping returns the top of a converter with fewer bits than the file's
+// type, if counts pile up there, or else zero.
+func findClipping(rows []scan.Row) float32 {
+	var top float32
+	for _, row := range rows {
+		for _, value := range row.Data {
+			if value > top {
+				top = value
+			}
+		}
+	}
+	if !slices.Contains([]float32{1<<10 - 1, 1<<12 - 1, 1<<14 - 1, 1<<16 - 1}, top) {
+		return 0
+	}
+	at, under := 0, 0
+	for _, row := range rows {
+		for _, value := range row.Data {
+			if value == top {
+				at++
+			} else if value == top-1 {
+				under++
+			}
+		}
+	}
+	if at < 5*(under+1) {
+		return 0
+	}
+	return top
+}
+
+// settleGrid sizes the image. A full turn about an axis far from the middle sees
+// a field that is up to twice as wide as the detector.
+func (p *Plan) settleGrid() {
+	g, o := &p.Geometry, &p.Options
+	field := g.Bins
+	offset := math.Abs(g.Center - float64(g.Bins-1)/2)
+	if offset > float64(g.Bins)/8 && newOrbit(g.Angles).closed() {
+		field += 2 * int(math.Round(offset))
+	}
+	g.Size, g.Pixel = cmp.Or(o.Size, field), cmp.Or(o.Pixel, g.AxisPitch())
+	if o.Size == 0 && field > g.Bins {
+		p.note("a full turn with the axis near the edge: the image grows to %d pixels", field)
+	}
+	if whole := math.Ceil(float64(field)*g.AxisPitch()/g.Pixel - 1e-6); o.Size == 0 && whole > float64(field) {
+		p.note("%d pixels of this width show only the middle of the field; --size %.0f shows all", field, whole)
+	}
+	o.Size, o.Pixel = g.Size, g.Pixel
+}
