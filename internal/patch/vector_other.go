@@ -1,0 +1,5 @@
+//go:build !amd64
+
+package patch
+
+var vector *Kernels
