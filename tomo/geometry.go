@@ -10,7 +10,10 @@ import (
 const (
 	maxSide  = 1 << 15 // bins of a view, and pixels of an image's side
 	maxViews = 1 << 20
-	maxRatio = 256 // of pixel to bin width at the axis, either way round
+
+	// The range of a pixel's width, in bins at the axis.
+	minPixel = 1.0 / 32
+	maxPixel = 256
 )
 
 // A Geometry describes a scan of one slice and the image that goes with it.
@@ -74,9 +77,9 @@ func (g Geometry) Check() error {
 	if err := g.checkFan(); err != nil {
 		return err
 	}
-	if r := g.Pixel / g.AxisPitch(); r > maxRatio || r < 1.0/maxRatio {
-		return fault.Errorf("the pixel size is %g, but a bin is %g wide at the axis; give both in one unit, within a factor of %d",
-			g.Pixel, g.AxisPitch(), maxRatio)
+	if r := g.Pixel / g.AxisPitch(); r < minPixel || r > maxPixel {
+		return fault.Errorf("the pixel size is %g, but a bin is %g wide at the axis; give a size from %g to %g",
+			g.Pixel, g.AxisPitch(), minPixel*g.AxisPitch(), maxPixel*g.AxisPitch())
 	}
 	return nil
 }
@@ -116,3 +119,9 @@ func (g Geometry) fanAngle(bin float64) float64 {
 
 // isLength reports whether v is positive, and its square within float32's range.
 func isLength(v float64) bool { return v >= 1e-15 && v <= 1e15 }
+
+// half returns the index of the image's middle.
+func (g Geometry) half() float64 { return float64(g.Size-1) / 2 }
+
+// corner returns the distance from the axis to just beyond the farthest pixel.
+func (g Geometry) corner() float64 { return (g.half() + 1) * g.Pixel * math.Sqrt2 }

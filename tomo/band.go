@@ -1,0 +1,106 @@
+package tomo
+
+const (
+	bandLines = 64 // few enough for a band to stay in the cache while the views pass
+	margin    = 32 // zeros on each side of a band's lines, wider than a block's reach
+)
+
+// A band is a copy of a few of the image's rows, or of its columns laid out as
+// rows, between margins of zeros. Each worker has one.
+type band struct {
+	pix    []float32
+	stride int
+	size   int // of the image
+	lo, hi int // the lines that it holds
+}
+
+func newBand(size int) band {
+	// An odd number of cache lines spreads a column over all sets of the cache.
+	stride := (ceilDiv(size+2*margin, 16) | 1) * 16
+	return band{pix: make([]float32, bandLines*stride), stride: stride, size: size}
+}
+
+// moveTo makes b stand for the image's band number i.
+func (b *band) moveTo(i int) {
+	b.lo, b.hi = i*bandLines, min((i+1)*bandLines, b.size)
+}
+
+func (b *band) line(k int) []float32 {
+	return b.pix[(k-b.lo)*b.stride+margin:][:b.size]
+}
+
+// load copies the band's lines from the image.
+func (b *band) load(k kernels, image []float32, columns bool) {
+	if b.hi%2 != 0 {
+		clear(b.line(b.hi)) // the kernels take lines in pairs
+	}
+	if columns {
+		k.transpose(b.pix[margin:], b.stride, image[b.lo:], b.size, b.size, b.hi-b.lo)
+		return
+	}
+	for row := b.lo; row < b.hi; row++ {
+		copy(b.line(row), image[row*b.size:])
+	}
+}
+
+// addTo adds the band's lines to the image.
+func (b *band) addTo(image []float32, columns bool) {
+	if !columns {
+		for row := b.lo; row < b.hi; row++ {
+			addGo(image[row*b.size:][:b.size], b.line(row))
+		}
+		return
+	}
+	for row := range b.size {
+		out := image[row*b.size:][b.lo:b.hi]
+		for k := range out {
+			out[k] += b.pix[k*b.stride+margin+row]
+		}
+	}
+}
+
+// lane returns the path of one of a block's rays through b.pix, which enters at
+// pos and takes n steps.
+func (b *band) lane(v *view, bl *block, i int) (pos, step int64, n int) {
+	lo, hi := max(int(bl.lo), b.lo), min(int(bl.hi), b.hi)
+	r := ray{bl.base.pos + int64(v.offsets[int(bl.lane)+i]), int64(v.steps[int(bl.lane)+i])}
+	return r.at(lo) + int64((lo-b.lo)*b.stride+margin)*one, r.step + int64(b.stride)*one, hi - lo
+}
+
+// project sets sums to the band's share of the line integrals of the blocks'
+// rays, but for their lengths. It is the twin of the vector kernels.
+func (b *band) project(sums []float32, v *view, blocks []block) {
+	pix := b.pix
+	for k := range blocks {
+		for i := range int(blocks[k].count) {
+			pos, step, n := b.lane(v, &blocks[k], i)
+			var sum float32
+			for ; n > 0; n-- {
+				left, right := pix[pos>>fracBits], pix[pos>>fracBits+1]
+				sum += left + fraction(pos)*(right-left)
+				pos += step
+			}
+			sums[i] = sum
+		}
+		sums = sums[blocks[k].count:]
+	}
+}
+
+// scatter is the transpose of project. It adds to the band, margins included.
+func (b *band) scatter(values []float32, v *view, blocks []block) {
+	pix := b.pix
+	for k := range blocks {
+		for i, y := range values[:blocks[k].count] {
+			pos, step, n := b.lane(v, &blocks[k], i)
+			for ; n > 0; n-- {
+				right := fraction(pos) * y
+				pix[pos>>fracBits] += y - right
+				pix[pos>>fracBits+1] += right
+				pos += step
+			}
+		}
+		values = values[blocks[k].count:]
+	}
+}
+
+func fraction(pos int64) float32 { return float32(int32(pos)&(one-1)) * (1.0 / one) }

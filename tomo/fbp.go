@@ -1,0 +1,131 @@
+package tomo
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/dsp/fourier"
+
+	"redrecon/grid"
+	"redrecon/internal/fault"
+	"redrecon/internal/par"
+)
+
+// FBP sets dst, of g.Size pixels a side, to the filtered back-projection of a
+// sinogram of line integrals. It works on that many threads, or on all usable
+// cores if threads is not positive.
+//
+// The angles may be uneven, repeated, or cover any arc, and a full turn may have
+// its axis near the detector's edge. Views of a sample wider than the detector
+// are continued smoothly.
+func FBP(dst grid.Image, sinogram []float32, g Geometry, filter Filter, threads int) error {
+	if err := checkFBP(dst, sinogram, g, filter); err != nil {
+		return err
+	}
+	k, err := chosenKernels()
+	if err != nil {
+		return err
+	}
+	threads = min(par.Threads(threads), batchViews/2)
+	f := newFiltering(g, filter, threads)
+	smear := newSmearer(g, k, f.span, threads)
+	for first := 0; first < len(g.Angles); first += batchViews {
+		angles := batch(g.Angles, first)
+		par.For(threads, ceilDiv(len(angles), 2), func(worker, i int) {
+			f.filterPair(worker, smear.row(2*i), smear.row(2*i+1), sinogram, first+2*i)
+		})
+		smear.run(dst.Pix, angles, first == 0)
+	}
+	return nil
+}
+
+func checkFBP(dst grid.Image, sinogram []float32, g Geometry, filter Filter) error {
+	if err := g.Check(); err != nil {
+		return err
+	}
+	if len(sinogram) != len(g.Angles)*g.Bins {
+		return fault.Errorf("the sinogram has %d values, but the geometry has %d views of %d bins", len(sinogram), len(g.Angles), g.Bins)
+	}
+	if dst.W != g.Size || dst.H != g.Size || len(dst.Pix) != g.Size*g.Size {
+		return fault.Errorf("the image has %d values as %d x %d, but the geometry's size is %d", len(dst.Pix), dst.W, dst.H, g.Size)
+	}
+	for i, y := range sinogram {
+		if !(y >= -math.MaxFloat32 && y <= math.MaxFloat32) {
+			return fault.Errorf("the sinogram holds %g in view %d, bin %d; replace the values that are not finite", y, i/g.Bins, i%g.Bins)
+		}
+	}
+	return filter.Check()
+}
+
+// A span is a range of bins, which may reach beyond the detector.
+type span struct{ first, count int }
+
+// shadow returns the bins that the image's pixels land on. Filtered views have
+// negative tails beyond the detector, without which the corners come out bright.
+func (g Geometry) shadow() span {
+	reach := g.corner() / g.Pitch
+	if g.fan() {
+		angle := math.Asin(min(g.corner()/g.SOD, fanLimit))
+		if reach = angle * g.SDD / g.Pitch; !g.Curved {
+			reach = math.Tan(angle) * g.SDD / g.Pitch
+		}
+	}
+	// Farther out than this, the tails have died away.
+	tail := float64(4*g.Bins + 64)
+	lo, hi := max(g.Center-reach, -tail), min(g.Center+reach, float64(g.Bins)+tail)
+	first := int(math.Floor(min(lo, float64(g.Bins))))
+	return span{first, max(int(math.Ceil(hi))-first, 0) + 1}
+}
+
+// fanLimit is the part of the source's circle within which FBP gives an image.
+// Nearer to the source its weights grow without bound.
+const fanLimit = 0.9
+
+// filtering weighs, extends and filters views.
+type filtering struct {
+	weights *rayWeights
+	gains   []float64
+	span    span
+	workers []filterScratch
+}
+
+type filterScratch struct {
+	fft    *fourier.CmplxFFT
+	rows   [2][]float64
+	signal []complex128
+}
+
+func newFiltering(g Geometry, filter Filter, threads int) *filtering {
+	f := &filtering{weights: newRayWeights(newBeam(g, 0)), span: g.shadow(), workers: make([]filterScratch, threads)}
+	farthest := max(g.Bins, g.Bins-f.span.first, f.span.first+f.span.count)
+	n := fftLength(2*farthest + int(maxExtension*float64(g.Bins)))
+	f.gains = filter.response(g, n)
+	for i := range f.workers {
+		f.workers[i] = filterScratch{fourier.NewCmplxFFT(n), [2][]float64{make([]float64, n), make([]float64, n)}, make([]complex128, n)}
+	}
+	return f
+}
+
+// filterPair filters views v and v+1 into a and b. The gains are real and even,
+// so the two pass through one transform as its real and imaginary parts.
+func (f *filtering) filterPair(worker int, a, b, sinogram []float32, v int) {
+	s, bins := &f.workers[worker], f.weights.Bins
+	for i, row := range s.rows {
+		view := min(v+i, len(f.weights.Angles)-1)
+		f.weights.apply(row, sinogram[view*bins:][:bins], view)
+		extend(row, bins)
+	}
+	for j := range s.signal {
+		s.signal[j] = complex(s.rows[0][j], s.rows[1][j])
+	}
+	for k, c := range s.fft.Coefficients(s.signal, s.signal) {
+		s.signal[k] = complex(real(c)*f.gains[k], imag(c)*f.gains[k])
+	}
+	s.fft.Sequence(s.signal, s.signal)
+	j := (f.span.first + len(s.signal)) % len(s.signal)
+	for i := range a {
+		a[i], b[i] = float32(real(s.signal[j])), float32(imag(s.signal[j]))
+		if j++; j == len(s.signal) {
+			j = 0
+		}
+	}
+}

@@ -1,0 +1,120 @@
+package tomo
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/dsp/fourier"
+
+	"redrecon/internal/fault"
+)
+
+// A Filter names the window that tempers the ramp of filtered back-projection.
+type Filter string
+
+// The filters, from the sharpest to the smoothest.
+const (
+	Ramp       Filter = "ramp"
+	SheppLogan Filter = "shepp-logan"
+	Cosine     Filter = "cosine"
+	Hamming    Filter = "hamming"
+	Hann       Filter = "hann"
+)
+
+// windows holds each filter's gain at f cycles a sample, for f up to 1/2.
+var windows = map[Filter]func(f float64) float64{
+	Ramp:       func(float64) float64 { return 1 },
+	SheppLogan: sinc,
+	Cosine:     func(f float64) float64 { return math.Cos(math.Pi * f) },
+	Hamming:    func(f float64) float64 { return 0.54 + 0.46*math.Cos(2*math.Pi*f) },
+	Hann:       func(f float64) float64 { return 0.5 + 0.5*math.Cos(2*math.Pi*f) },
+}
+
+// Check returns an error unless f is one of the filters.
+func (f Filter) Check() error {
+	if windows[f] == nil {
+		return fault.Errorf("the filter is %q; give %s, %s, %s, %s or %s", string(f), Ramp, SheppLogan, Cosine, Hamming, Hann)
+	}
+	return nil
+}
+
+// response returns the filter's gain at each frequency of a transform of length
+// n, divided by n. The ramp is sampled in space, which gets its mean right.
+// Where pixels are wider than bins, the filter also averages over a pixel, and
+// its window ends at the pixels' Nyquist frequency.
+func (f Filter) response(g Geometry, n int) []float64 {
+	kernel := make([]complex128, n)
+	kernel[0] = 0.25
+	for k := 1; k <= n/2; k += 2 {
+		distance := float64(k)
+		if g.Curved {
+			step := g.Pitch / g.SDD
+			distance = math.Sin(min(distance*step, 0.9*math.Pi)) / step
+		}
+		kernel[k] = complex(-1/(math.Pi*math.Pi*distance*distance), 0)
+		kernel[n-k] = kernel[k]
+	}
+	gains, coarse := make([]float64, n), max(g.Pixel/g.AxisPitch(), 1)
+	for k, ramp := range fourier.NewCmplxFFT(n).Coefficients(kernel, kernel) {
+		if freq := float64(min(k, n-k)) / float64(n); freq*coarse < 1 {
+			window := windows[f](min(freq*coarse, 0.5)) * sinc(freq*coarse) / sinc(freq)
+			gains[k] = real(ramp) * window / (float64(n) * g.AxisPitch())
+		}
+	}
+	return gains
+}
+
+func sinc(x float64) float64 {
+	if x == 0 {
+		return 1
+	}
+	return math.Sin(math.Pi*x) / (math.Pi * x)
+}
+
+// fftLength returns the least length from n up that transforms quickly.
+func fftLength(n int) int {
+	best := math.MaxInt
+	for _, length := range []int{2, 6, 10, 18} {
+		for length < n {
+			length *= 2
+		}
+		best = min(best, length)
+	}
+	return best
+}
+
+// maxExtension is the farthest that a view is continued, in detector widths.
+const maxExtension = 0.4
+
+// extend continues a view beyond both ends of the detector, since the filter
+// would turn a step there into a bright rim. The view is row[:bins], and row is
+// a circle.
+func extend(row []float64, bins int) {
+	clear(row[bins:])
+	extendEdge(row, bins, bins-1, bins, 1)
+	extendEdge(row, bins, 0, len(row)-1, -1)
+}
+
+// extendEdge writes, from row[next] on in a direction, a cubic that starts with
+// the level and slope of the view at its edge and comes to rest at zero. For a
+// disc it has about the area of the part that was cut off.
+func extendEdge(row []float64, bins, edge, next, direction int) {
+	const fall = 0.6 // the cubic's first slope, in levels per width
+	span := max(bins/64, 2)
+	if bins < 4*span {
+		return
+	}
+	var outer, inner float64
+	for i := range span {
+		outer += row[edge-direction*i]
+		inner += row[edge-direction*(i+span)]
+	}
+	level, width := (row[edge]+row[edge-direction])/2, maxExtension*float64(bins)
+	if slope := (inner - outer) / float64(span*span); slope*level > 0 {
+		width = min(width, fall*level/slope)
+	}
+	step := 1 / width
+	for z := 1.5 * step; z < 1; z += step {
+		row[next] = level * (1 - z) * (1 - z) * (1 + (2-fall)*z)
+		next += direction
+	}
+}

@@ -1,0 +1,66 @@
+package tomo
+
+import "redrecon/internal/par"
+
+// forward projects a batch of views. Each worker copies one band after another
+// into its cache and passes all views over it. The bands' sums are then added
+// in a fixed order, so it does not matter who made them.
+type forward struct {
+	*workspace
+	sums   []float32 // by view, band and bin, with room after each run
+	stride int
+
+	plan, project, total *par.Loop
+}
+
+func newForward(w *workspace) *forward {
+	f := &forward{workspace: w, stride: (ceilDiv(w.Bins, maxLanes) + maxRuns) * maxLanes}
+	f.sums = make([]float32, len(w.views)*w.bandCount()*f.stride)
+	f.plan = par.NewLoop(w.threads, f.planView)
+	f.project = par.NewLoop(len(w.bands), f.projectBand)
+	f.total = par.NewLoop(w.threads, f.totalView)
+	return f
+}
+
+func (f *forward) run(sinogram, image []float32, angles []float64) {
+	f.sinogram, f.image, f.angles = sinogram, image, angles
+	f.plan.Run(len(angles))
+	f.project.Run(2 * f.bandCount())
+	f.total.Run(len(angles))
+}
+
+func (f *forward) bandSums(view, band int) []float32 {
+	return f.sums[(view*f.bandCount()+band)*f.stride:][:f.stride]
+}
+
+func (f *forward) planView(_, i int) {
+	f.trace(&f.views[i], f.angles[i])
+	f.group(&f.views[i])
+}
+
+func (f *forward) projectBand(worker, task int) {
+	b, index, columns := &f.bands[worker], task%f.bandCount(), task < f.bandCount()
+	if !f.crosses(columns) {
+		return
+	}
+	b.moveTo(index)
+	b.load(f.kernels, f.image, columns)
+	for i := range f.angles {
+		v := &f.views[i]
+		for k, r := range v.runs {
+			if r.columns == columns {
+				f.kernels.project(b, f.bandSums(i, index)[r.first+k*maxLanes:], v, r.blocks)
+			}
+		}
+	}
+}
+
+func (f *forward) totalView(_, i int) {
+	v, total := &f.views[i], f.bandSums(i, 0)
+	for band := 1; band < f.bandCount(); band++ {
+		f.kernels.add(total, f.bandSums(i, band))
+	}
+	for k, r := range v.runs {
+		v.weigh(f.row(i)[r.first:], total[k*maxLanes:][r.first:r.end], r.first)
+	}
+}

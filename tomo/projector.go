@@ -1,0 +1,138 @@
+package tomo
+
+import (
+	"fmt"
+	"slices"
+
+	"redrecon/internal/par"
+)
+
+// batchViews is how many views are worked on at a time, which bounds the scratch
+// memory.
+const batchViews = 64
+
+// A Projector is the linear map from an image to its sinogram, by Joseph's
+// method: each ray takes, from every row or every column that it crosses, the
+// linear interpolation of the two nearest pixels. It stores no matrix.
+//
+// A Projector and its subsets share scratch memory, so only one of them may be
+// in use at a time.
+type Projector struct {
+	angles []float64
+	*engine
+}
+
+// An engine holds what a Projector shares with its subsets.
+type engine struct {
+	beam    *beam
+	forward *forward
+	adjoint adjoint
+}
+
+// An adjoint back-projects a batch of views. It overwrites the image for the
+// first batch, and adds to it for the others.
+type adjoint interface {
+	run(image, sinogram []float32, angles []float64, first bool)
+}
+
+// NewProjector returns the projector of g. It works on that many threads, or on
+// all usable cores if threads is not positive.
+func NewProjector(g Geometry, threads int) (*Projector, error) {
+	if err := g.Check(); err != nil {
+		return nil, err
+	}
+	k, err := chosenKernels()
+	if err != nil {
+		return nil, err
+	}
+	g.Angles = slices.Clone(g.Angles)
+	w := newWorkspace(g, k, par.Threads(threads))
+	return &Projector{g.Angles, &engine{w.beam, newForward(w), newScatterer(w)}}, nil
+}
+
+// Subset returns the projector of some of p's views, in the order given. It
+// costs one number a view. It panics if p has no such view.
+func (p *Projector) Subset(views []int) *Projector {
+	angles := make([]float64, len(views))
+	for i, v := range views {
+		angles[i] = p.angles[v]
+	}
+	return &Projector{angles, p.engine}
+}
+
+// Dims returns the lengths of a sinogram and of an image.
+func (p *Projector) Dims() (rows, cols int) {
+	return len(p.angles) * p.beam.Bins, p.beam.Size * p.beam.Size
+}
+
+// Apply sets dst to the line integrals of the image x. It allocates nothing, and
+// panics unless the lengths are those of Dims.
+func (p *Projector) Apply(dst, x []float32) {
+	p.checkDims(dst, x)
+	for i := 0; i < len(p.angles); i += batchViews {
+		p.forward.run(dst[i*p.beam.Bins:], x, batch(p.angles, i))
+	}
+}
+
+// Adjoint sets dst to the transpose of Apply's matrix times the sinogram y. It
+// allocates nothing, and panics unless the lengths are those of Dims.
+func (p *Projector) Adjoint(dst, y []float32) {
+	p.checkDims(y, dst)
+	if len(p.angles) == 0 {
+		clear(dst)
+	}
+	for i := 0; i < len(p.angles); i += batchViews {
+		p.adjoint.run(dst, y[i*p.beam.Bins:], batch(p.angles, i), i == 0)
+	}
+}
+
+func (p *Projector) checkDims(sinogram, image []float32) {
+	if rows, cols := p.Dims(); len(sinogram) != rows || len(image) != cols {
+		panic(fmt.Sprintf("tomo: a sinogram of %d and an image of %d values, for a projector of %d by %d",
+			len(sinogram), len(image), rows, cols))
+	}
+}
+
+func batch(angles []float64, first int) []float64 {
+	return angles[first:min(first+batchViews, len(angles))]
+}
+
+// A workspace is the scratch memory and the current batch of either pass.
+type workspace struct {
+	*beam
+	kernels kernels
+	threads int
+	views   []view // of the batch
+	bands   []band // of the workers
+
+	image, sinogram []float32
+	angles          []float64
+}
+
+func newWorkspace(g Geometry, k kernels, threads int) *workspace {
+	w := &workspace{beam: newBeam(g, k.lanes), kernels: k, threads: threads}
+	for range batchViews {
+		w.views = append(w.views, w.newView())
+	}
+	for range min(threads, 2*w.bandCount()) {
+		w.bands = append(w.bands, newBand(g.Size))
+	}
+	return w
+}
+
+func (w *workspace) bandCount() int { return ceilDiv(w.Size, bandLines) }
+
+// row returns the batch's view i of the sinogram.
+func (w *workspace) row(i int) []float32 { return w.sinogram[i*w.Bins:][:w.Bins] }
+
+// crosses reports whether any ray of the batch crosses that kind of line.
+func (w *workspace) crosses(columns bool) bool {
+	for i := range w.angles {
+		for _, r := range w.views[i].runs {
+			if r.columns == columns {
+				return true
+			}
+		}
+	}
+	return false
+}
