@@ -1,0 +1,8 @@
+package onnx
+
+import (
+	"context"
+	"errors"
+)
+
+func (m *Model) findConventions(context.Context) error { return errors.New("the model has no metadata") }
