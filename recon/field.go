@@ -1,0 +1,63 @@
+package recon
+
+import (
+	"math"
+	"slices"
+
+	"redrecon/grid"
+	"redrecon/tomo"
+)
+
+const maxField = 1 << 15
+
+// fieldFor returns the side of a grid that holds all that the rays crossed.
+// Matter left outside it would pile up as a bright rim on the pixels inside.
+func fieldFor(sino Sinogram) int {
+	g := sino.Geometry
+	profile := make([]float64, g.Bins) // the sum of the views
+	for i, b := range sino.Data {
+		profile[i%g.Bins] += float64(b)
+	}
+	peak := slices.Max(profile)
+	radius := reach(g, float64(g.Bins)/2)
+	for bin, sum := range profile {
+		if sum > 0.03*peak {
+			radius = max(radius, reach(g, math.Abs(float64(bin)-g.Center)))
+		}
+	}
+	for _, edge := range []int{0, g.Bins - 1} {
+		// A disc of radius R leaves √(1 − r²/R²) of its peak at a distance r.
+		if left := profile[edge] / peak; left > 0.08 {
+			widen := min(1.1/math.Sqrt(max(1-left*left, 0)), 2)
+			radius = max(radius, widen*reach(g, math.Abs(float64(edge)-g.Center)))
+		}
+	}
+	margin := math.Ceil(radius/g.Pixel - float64(g.Size)/2 - 0.5)
+	return g.Size + 2*int(min(max(margin, 0), maxField))
+}
+
+// reach returns how far from the axis a ray passes that lands this many bins
+// from the axis's shadow.
+func reach(g tomo.Geometry, bins float64) float64 {
+	switch offset := bins * g.Pitch; {
+	case g.SOD == 0:
+		return offset
+	case g.Curved:
+		return g.SOD * math.Sin(min(offset/g.SDD, math.Pi/2))
+	default:
+		return g.SOD * offset / math.Hypot(offset, g.SDD)
+	}
+}
+
+// copyCentred writes factor times src over the part of dst that the two share
+// when their centres meet. Both are square.
+func copyCentred(dst, src grid.Image, factor float32) {
+	side := min(dst.W, src.W)
+	to, from := (dst.W-side)/2, (src.W-side)/2
+	for y := range side {
+		out := dst.Row(to + y)[to:]
+		for x, v := range src.Row(from + y)[from : from+side] {
+			out[x] = factor * v
+		}
+	}
+}

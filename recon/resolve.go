@@ -1,0 +1,130 @@
+package recon
+
+import (
+	"cmp"
+	"context"
+	"math"
+
+	"redrecon/internal/fault"
+)
+
+// Resolve returns s with every automatic value settled, from one slice or from
+// a sample of a volume's slices, which share one geometry. Values that are
+// already set stay, so resolving twice changes nothing.
+func Resolve(ctx context.Context, samples []Sinogram, s Settings) (Settings, error) {
+	if len(samples) == 0 {
+		return s, fault.Errorf("there is no slice to reconstruct")
+	}
+	if err := s.Check(); err != nil {
+		return s, err
+	}
+	for _, sino := range samples {
+		if err := s.checkData(sino); err != nil {
+			return s, err
+		}
+	}
+	s.chooseMethod(samples[0].Emission, len(samples[0].Geometry.Angles))
+	if s.Method == "fbp" {
+		return s, nil
+	}
+	if err := s.measure(ctx, samples); err != nil {
+		return s, err
+	}
+	s.chooseWeights(samples)
+	return s, s.Check()
+}
+
+// priorFor returns the explicit prior in force.
+func (s Settings) priorFor(emission bool) string {
+	switch {
+	case s.Prior != "":
+		return s.Prior
+	case s.Method == "spdhg":
+		return "tv"
+	case s.Method == "fbp" || s.UsesDenoiser():
+		return "none"
+	case emission:
+		return "rdp"
+	}
+	return "qggmrf"
+}
+
+func (s Settings) fitFor(emission bool) string {
+	if emission {
+		return cmp.Or(s.Fit, "kl")
+	}
+	return cmp.Or(s.Fit, "wls")
+}
+
+// asksForDenoiser reports whether a setting makes sense only with one.
+func (s Settings) asksForDenoiser() bool {
+	return s.Denoiser != nil || s.Group != "" || s.GroupMean || s.Lambda != 0 || s.Sigma != 0 || s.DenoiseEvery != 0
+}
+
+// chooseMethod settles what depends on no measured value.
+func (s *Settings) chooseMethod(emission bool, views int) {
+	if s.Method == "" && emission && !s.asksForDenoiser() {
+		s.Method = "tos-spdhg" // the network has learned no emission images
+	}
+	if s.Method = cmp.Or(s.Method, "ered"); s.Method == "fbp" {
+		s.Filter = cmp.Or(s.Filter, "hann")
+		return
+	}
+	s.Preset, s.Strength = cmp.Or(s.Preset, "default"), cmp.Or(s.Strength, 1)
+	s.Fit, s.Prior = s.fitFor(emission), s.priorFor(emission)
+	if s.Prior == "qggmrf" {
+		s.P, s.Q = s.powers()
+	}
+	if s.Start.Pix == nil {
+		s.Init = cmp.Or(s.Init, "fbp")
+	}
+	if s.Method == "ered" {
+		s.Group = cmp.Or(s.Group, "d4")
+	}
+	sampling, steps := "shuffled", "diagonal"
+	if s.Preset == "paper" {
+		sampling, steps = "uniform", "scalar"
+	}
+	s.Steps = cmp.Or(s.Steps, steps)
+	if s.Method == "condat-vu" {
+		s.Subsets = 1
+	} else if s.Probabilities == nil {
+		s.Sampling = cmp.Or(s.Sampling, sampling)
+	}
+	s.Subsets = cmp.Or(s.Subsets, len(s.Probabilities), subsetsFor(views))
+	if s.UsesDenoiser() {
+		s.DenoiseEvery = cmp.Or(s.DenoiseEvery, s.stepsPerCall())
+	}
+}
+
+// measure settles the noise, the field and the scale.
+func (s *Settings) measure(ctx context.Context, samples []Sinogram) error {
+	if s.Noise == 0 {
+		s.Noise, s.NoiseGrowth = measureNoise(samples)
+	}
+	if s.Field == 0 {
+		for _, sino := range samples {
+			s.Field = max(s.Field, fieldFor(sino))
+		}
+	}
+	if s.Field > maxField {
+		return fault.Errorf("covering the sample takes %d pixels a side, and the limit is %d; give a larger --pixel", s.Field, maxField)
+	}
+	if s.Scale == 0 {
+		scale, err := measureScale(ctx, samples, s.Preset == "paper", s.Threads)
+		if err != nil {
+			return err
+		}
+		s.Scale = scale
+	}
+	if s.Bounds == nil {
+		s.Bounds = &[2]float64{0, math.MaxFloat32}
+		if s.Preset == "paper" {
+			s.Bounds[1] = s.Scale
+		}
+	}
+	if s.Fit == "kl" && s.Background == 0 {
+		s.Background = backgroundFor(samples)
+	}
+	return nil
+}

@@ -1,0 +1,144 @@
+package recon
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"redrecon/red"
+	"redrecon/tomo"
+)
+
+// The constants in this file were fitted on simulated scans of training slices
+// and generated phantoms. docs/automatic.md says why each rule has its form.
+
+// modelError is the standard deviation, in pixels times Scale, by which a
+// projection of the true image misses even noise-free data.
+func modelError() float64 { return knob("floor", 0.15) }
+
+func subsetsFor(views int) int {
+	return min(views, max(int(knob("minsub", 10)), min(views/int(knob("vps", 8)), 60)))
+}
+
+func (s Settings) stepsPerCall() int {
+	if s.Preset == "paper" {
+		return 1
+	}
+	if s.level(0.02) > 0.04 || !s.trainedOnIterates() {
+		return max(1, int(float64(s.Subsets)*knob("gevery", 0.5)))
+	}
+	return max(1, int(float64(s.Subsets)*knob("every", 1)))
+}
+
+func (s Settings) trainedOnIterates() bool { return knob("own", 1) == 1 }
+
+// level returns the noise level that the denoiser removes when asked for sigma.
+func (s Settings) level(sigma float64) float64 {
+	if limited, ok := s.Denoiser.(red.Limited); ok {
+		return float64(limited.Level(float32(sigma)))
+	}
+	return sigma
+}
+
+func backgroundFor(samples []Sinogram) float64 {
+	var top float32
+	for _, sino := range samples {
+		top = max(top, slices.Max(sino.Data))
+	}
+	if samples[0].Emission {
+		return cmp.Or(1e-3*float64(top), 1)
+	}
+	return cmp.Or(1e-2*float64(top), 1)
+}
+
+// raysPerPixel is the number of rays that cross a pixel.
+func raysPerPixel(g tomo.Geometry) float64 {
+	return float64(len(g.Angles)) * g.Pixel / g.AxisPitch()
+}
+
+// sparsity is 0 for a scan with enough directions for its image, and nears 1
+// as they dwindle.
+func sparsity(g tomo.Geometry) float64 {
+	side := float64(g.Bins) * min(1, g.AxisPitch()/g.Pixel)
+	return 1 / (1 + math.Pow(directions(g.Angles, side)/(knob("sp0", 0.2)*side), 2))
+}
+
+// directions counts the views, less those that repeat or oppose another to
+// within a pixel at the edge of an image of this side.
+func directions(angles []float64, side float64) float64 {
+	seen := map[int]bool{}
+	cells := math.Pi * side / 2
+	for _, a := range angles {
+		turn := a / math.Pi
+		seen[int((turn-math.Floor(turn))*cells+0.5)%max(int(cells), 1)] = true
+	}
+	return float64(len(seen))
+}
+
+// chooseWeights settles the regularisation and the balance of the steps.
+func (s *Settings) chooseWeights(samples []Sinogram) {
+	g := samples[0].Geometry
+	if s.weightsChosen() {
+		return
+	}
+	// The fit's curvature at spatial frequency f, in cycles a pixel, is gain / f.
+	gain := s.typicalWeight(samples) * raysPerPixel(g) / math.Pi
+	relative, sparse := gain/25, sparsity(g)
+	var curvature float64 // of the priors, as the solver feels it
+	if s.UsesDenoiser() {
+		if s.Sigma == 0 {
+			s.Sigma = min(0.15, math.Hypot(knob("sig", 0.035)*math.Pow(relative, -knob("sigp", 0.33)), knob("sigs", 0.02)*sparse))
+		}
+		if s.Lambda == 0 {
+			s.Lambda = knob("lc", 0.6) / (s.Sigma * s.Sigma)
+		}
+		curvature += knob("gred", 0.3) * s.Lambda
+	}
+	if s.Prior != "none" {
+		curvature += s.chooseBeta(relative, sparse)
+	}
+	if s.Gamma == 0 {
+		views := float64(len(g.Angles)) / float64(s.Subsets)
+		rays := views * g.Pixel / g.AxisPitch()
+		s.Gamma = math.Sqrt(cmp.Or(curvature, gain) * float64(s.Field) / rays)
+		if s.Fit == "kl" {
+			s.Gamma *= knob("gkl", 1)
+		}
+	}
+}
+
+func (s Settings) weightsChosen() bool {
+	return s.Gamma != 0 && (!s.UsesDenoiser() || s.Sigma != 0 && s.Lambda != 0) &&
+		(s.Prior == "none" || s.Beta != 0 && (s.C != 0 || s.Prior == "tv"))
+}
+
+// chooseBeta settles the explicit prior, and returns its usual curvature.
+func (s *Settings) chooseBeta(relative, sparse float64) float64 {
+	// Each prior is weighed so that it pulls as hard as total variation of
+	// weight slope does, on a difference of the size edge.
+	slope := knob("tv", 8) * math.Pow(relative, knob("tvp", 0.4)) * (1 + knob("tvs", 0)*sparse)
+	edge := knob("edge", 0.04)
+	if s.UsesDenoiser() {
+		slope /= 10 // it only assists
+	}
+	var pull float64 // of the potential, on that difference
+	switch s.Prior {
+	case "tv":
+		pull = 1
+	case "huber":
+		s.C = cmp.Or(s.C, knob("hc", 0.01))
+		pull = 2 * min(edge, s.C) * knob("nb", 1.5)
+	case "rdp":
+		s.C = cmp.Or(s.C, 0.05)
+		pull = 2 * edge / (0.6 + s.C) * knob("nb", 1.5)
+	default:
+		if s.Preset == "paper" {
+			s.C = cmp.Or(s.C, 10)
+		}
+		s.C = cmp.Or(s.C, knob("qc", 0.005))
+		t := math.Pow(edge/s.C, s.P-s.Q)
+		pull = math.Pow(edge, s.P-1) * (s.P + s.Q*t) / ((1 + t) * (1 + t)) * knob("nb", 1.5)
+	}
+	s.Beta = cmp.Or(s.Beta, slope/pull)
+	return knob("gcl", 1) * s.Beta * pull / edge
+}

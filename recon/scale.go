@@ -1,0 +1,71 @@
+package recon
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"redrecon/grid"
+	"redrecon/tomo"
+)
+
+// measureScale returns the level of the samples' densest material. With
+// brightest, it returns one above every pixel but for noise, specks included.
+func measureScale(ctx context.Context, samples []Sinogram, brightest bool, threads int) (float64, error) {
+	var scale float64
+	for _, sino := range samples {
+		if err := ctx.Err(); err != nil {
+			return 0, err
+		}
+		// A coarse picture of all that the detector sees: its pixels average the noise away.
+		g := sino.Geometry
+		g.Size = max(min(g.Bins/2, 256), 1)
+		g.Pixel = float64(g.Bins) * g.AxisPitch() / float64(g.Size)
+		image := grid.New(g.Size, g.Size)
+		if err := tomo.FBP(image, sino.Data, g, "hann", threads); err != nil {
+			return 0, err
+		}
+		if brightest {
+			scale = max(scale, 1.3*float64(slices.Max(image.Pix)))
+		} else {
+			scale = max(scale, denseLevel(image))
+		}
+	}
+	if !(scale > 1e-25) { // nothing was there
+		scale = 1 / (samples[0].Geometry.Pixel * float64(samples[0].Geometry.Size))
+	}
+	return scale, nil
+}
+
+// denseLevel returns a little more than the value that one pixel in 200 exceeds.
+// It halves the image while noise or streaks could pass for that value.
+func denseLevel(image grid.Image) float64 {
+	var values, steps []float64
+	for y := range image.H {
+		row := image.Row(y)
+		for x, v := range row {
+			values = append(values, float64(v))
+			steps = append(steps, math.Abs(float64(v-row[max(x-2, 0)])))
+		}
+	}
+	level, rough := quantile(values, 0.995), quantile(steps, 0.5)
+	top := values[len(values)-1]
+	switch {
+	case level < 6*rough && top > 50*rough && top > 8*level, level < 1e-3*top:
+		return top / 2 // a tiny sample, alone in the field
+	case level < 10*rough && image.W >= 64:
+		return denseLevel(halve(image))
+	}
+	return knob("head", 1.2) * level
+}
+
+func halve(image grid.Image) grid.Image {
+	half := grid.New(image.W/2, image.H/2)
+	for y := range half.H {
+		above, below := image.Row(2*y), image.Row(2*y+1)
+		for x := range half.W {
+			half.Row(y)[x] = (above[2*x] + above[2*x+1] + below[2*x] + below[2*x+1]) / 4
+		}
+	}
+	return half
+}

@@ -1,0 +1,43 @@
+package recon
+
+import "math"
+
+// unit is the line integral through one pixel of value Scale.
+func (s Settings) unit(sino Sinogram) float64 { return s.Scale * sino.Geometry.Pixel }
+
+// variance is that of a scaled sample's noise, at a relative weight of 1.
+func (s Settings) variance(sino Sinogram) float64 {
+	return math.Pow(s.Noise/s.unit(sino), 2)
+}
+
+// inverseVariances returns the weights of the scaled samples: noise and model
+// error together.
+func (s Settings) inverseVariances(sino Sinogram) []float32 {
+	variance, floor := s.variance(sino), modelError()*modelError()
+	weights := make([]float32, len(sino.Data))
+	for i, w := range relativeWeights(sino, s.NoiseGrowth) {
+		if w > 0 {
+			weights[i] = float32(1 / (variance/float64(w) + floor))
+		}
+	}
+	return weights
+}
+
+// typicalWeight is the geometric mean of the inverse variances over the rays
+// that cross the sample, each counted by its line integral.
+func (s Settings) typicalWeight(samples []Sinogram) float64 {
+	var sum, mass float64
+	for _, sino := range samples {
+		weights := s.inverseVariances(sino)
+		for i := 0; i < len(weights); i += 1 + len(weights)>>14*2 {
+			if w := float64(weights[i]); w > 0 {
+				share := max(float64(sino.Data[i])/s.unit(sino), 1e-9)
+				sum, mass = sum+share*math.Log(w), mass+share
+			}
+		}
+	}
+	if mass == 0 {
+		return 1
+	}
+	return math.Exp(sum / mass)
+}

@@ -1,0 +1,103 @@
+"""Reconstructions in miniature, so that the network learns on the iterates that it will be given.
+
+Between two denoiser calls the solver moves towards the minimum of the data fit plus lambda |x - v|^2 / 2. On a small
+patch the fit's Hessian is close to a convolution: a gain H that falls as 1 / frequency, is zero between the views'
+spokes, and varies with direction as the rays' counts do. That minimum is then two FFTs away. Each chain keeps one
+patch, its noise and its last denoised image v, and every training step takes a few chains one call further.
+"""
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from training.images import Patches
+from training.phantoms import Random, log_uniform
+
+SIGMAS = (0.002, 0.25)  # the noise levels that training covers
+WHITE = 0.1  # share of chains that are one step of plain white-noise removal
+FALL = 0.7  # sigma's factor from one call to the next, until it reaches its final value
+
+
+class Chains:
+    def __init__(self, count: int, patches: Patches, rng: Random) -> None:
+        self.patches, self.rng, side = patches, rng, patches.side
+        fy, fx = np.meshgrid(np.fft.fftfreq(side), np.fft.rfftfreq(side), indexing="ij")
+        self.radius, self.angle = np.hypot(fx, fy).clip(0.3 / side), np.arctan2(fy, fx) % np.pi
+        self.blur = np.sinc(np.maximum(abs(fx), abs(fy))) ** 4 / (1 + (self.radius / 0.56) ** 24)
+        self.state = {
+            "truth": torch.zeros(count, 1, side, side),
+            "v": torch.zeros(count, 1, side, side),
+            "data": torch.zeros(count, 1, *fx.shape, dtype=torch.complex64),
+            "gain": torch.zeros(count, 1, *fx.shape),
+            # One number a chain: lambda sigma^2, sigma now and at the end, the lower bound, the calls left.
+            **{key: torch.zeros(count, 1, 1, 1) for key in ("c", "sigma", "final", "floor", "left")},
+        }
+        for i in range(count):
+            self.restart(i)
+
+    def restart(self, i: int) -> None:
+        truth = torch.from_numpy(self.patches.draw(self.rng).copy())
+        values = self.white(truth) if self.rng.uniform() < 5 * WHITE else self.scan(truth)
+        for key, value in values.items():
+            self.state[key][i] = value
+        self.state["truth"][i] = truth
+
+    def noise(self) -> Tensor:
+        return torch.from_numpy(self.rng.standard_normal((self.patches.side,) * 2, np.float32))
+
+    def white(self, truth: Tensor) -> dict[str, Tensor | float]:
+        sigma = log_uniform(self.rng, 2 * SIGMAS[0], SIGMAS[1])
+        noisy = truth + sigma * self.noise()
+        return {"v": noisy, "data": 0, "gain": 0, "c": 1, "sigma": sigma, "final": sigma, "floor": -9, "left": 1}
+
+    def coverage(self) -> tuple[Tensor, float]:
+        """The sampling's density over the frequency plane, relative to a full scan's, and the views per bin."""
+        rng = self.rng
+        views = log_uniform(rng, 0.4, 2) if rng.uniform() < 0.6 else log_uniform(rng, 0.04, 0.4)
+        spokes = max(16, round(views * log_uniform(rng, 200, 800)))
+        filled = (views / (np.pi * self.radius)).clip(max=1)
+        phase = (self.angle * spokes / np.pi + rng.uniform()) % 1
+        density = np.where(filled < 1, (1.5 - 2 * abs(phase - 0.5) / filled).clip(0, 1) / filled, 1)
+        density[0, 0] = 1
+        if rng.uniform() < 0.04:  # a missing wedge
+            density *= ((self.angle + rng.uniform(0, np.pi)) % np.pi > rng.uniform(0.2, 1.2)) | (self.radius < 0.02)
+        return torch.from_numpy(density).float(), views
+
+    def scan(self, truth: Tensor) -> dict[str, Tensor | float]:
+        rng = self.rng
+        final = float(np.clip(0.028 * np.exp(rng.normal(0, 0.75)), 1.5 * SIGMAS[0], 0.16))
+        c, crossover = log_uniform(rng, 0.4, 0.9), log_uniform(rng, 0.015, 0.25)  # where H equals lambda
+        density, views = self.coverage()
+        rays = sum(rng.normal(0, 0.6 / k) * np.cos(2 * k * self.angle + rng.uniform(0, 7)) for k in (1, 2, 3))
+        gain = density * torch.from_numpy(c / final**2 * crossover / self.radius * self.blur * np.exp(rays)).float()
+
+        # Interpolation in the projector blurs more than a detector's bins do, so the data ask for a sharper image.
+        edge = functional.pad(truth[None], (1, 1, 1, 1), mode="replicate")[0]
+        laplacian = edge[:-2, 1:-1] + edge[2:, 1:-1] + edge[1:-1, :-2] + edge[1:-1, 2:] - 4 * truth
+        signal = torch.fft.rfft2(truth - rng.uniform(0.04, 0.11) * laplacian)
+        loudness = rng.uniform(0.85, 1.1) if rng.uniform() < (0.85 if views > 0.4 else 0.5) else rng.uniform()
+        data = gain * signal + loudness * gain.sqrt() * torch.fft.rfft2(self.noise())
+
+        hann = torch.from_numpy(np.cos(np.pi * self.radius.clip(max=0.5)) ** 2 * self.blur).float()
+        start = torch.fft.irfft2(data / gain.clamp(min=1e-6) * density * hann)
+        sigma = min(final * log_uniform(rng, 1, 2 if views > 0.4 else 5), SIGMAS[1])
+        floor, left = 0 if rng.uniform() < 0.9 else -9, rng.integers(3, 14) if rng.uniform() < 0.92 else 50
+        values = {"v": start.clamp(min=floor), "data": data, "gain": gain}
+        return {**values, "c": c, "sigma": sigma, "final": final, "floor": floor, "left": float(left)}
+
+    def iterates(self, chosen: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """The chosen chains' next denoiser inputs, their sigmas, and the true patches."""
+        s = {key: value[chosen] for key, value in self.state.items()}
+        weight = s["c"] / s["sigma"] ** 2
+        x = torch.fft.irfft2((s["data"] + weight * torch.fft.rfft2(s["v"])) / (s["gain"] + weight))
+        return torch.maximum(x, s["floor"]), s["sigma"], s["truth"]
+
+    def advance(self, chosen: Tensor, denoised: Tensor) -> None:
+        s = self.state
+        s["v"][chosen] = denoised
+        s["sigma"][chosen] = torch.maximum(FALL * s["sigma"][chosen], s["final"][chosen])
+        s["left"][chosen] -= 1
+        for i in chosen.tolist():
+            if s["left"][i] <= 0 or not s["v"][i].abs().max() < 10:
+                self.restart(i)
