@@ -12,7 +12,15 @@ type reference struct {
 	level *float32
 }
 
-func (r reference) present() bool { return r.level != nil || len(r.picks) > 0 }
+// count returns the number of frames, to which a level counts as one.
+func (r reference) count() int {
+	if r.level != nil {
+		return 1
+	}
+	return len(r.picks)
+}
+
+func (r reference) present() bool { return r.count() > 0 }
 
 // References returns the flat and the dark for the detector rows from lo up to hi,
 // as (hi-lo) x bins values each, or nil where the scan has none.

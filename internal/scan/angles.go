@@ -1,0 +1,144 @@
+package scan
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+
+	"redrecon/internal/fault"
+	"redrecon/internal/format"
+	"redrecon/internal/format/array"
+	"redrecon/internal/format/text"
+)
+
+// An angleList is angles as their source gives them.
+type angleList struct {
+	values []float64
+	unit   string // as the source states it, or ""
+	origin string
+}
+
+// parseRange reads "A:B".
+func parseRange(spec string) (from, to float64, ok bool) {
+	first, last, _ := strings.Cut(spec, ":")
+	from, errFrom := strconv.ParseFloat(strings.TrimSpace(first), 64)
+	to, errTo := strconv.ParseFloat(strings.TrimSpace(last), 64)
+	return from, to, errFrom == nil && errTo == nil
+}
+
+// findAngles reads the angles that --angles names, unless it gives a range.
+func (b *opener) findAngles(ctx context.Context) error {
+	spec := b.options.Angles
+	if _, _, isRange := parseRange(spec); isRange {
+		b.angles = angleList{}
+		return nil
+	}
+	if spec == "" {
+		return nil
+	}
+	if info, err := os.Stat(spec); err == nil && !info.Mode().IsRegular() && !info.IsDir() {
+		return b.readAngleText(spec) // a pipe
+	}
+	file, name, err := b.locate(ctx, spec)
+	switch {
+	case errors.Is(err, format.ErrUnknown):
+		return b.readAngleText(spec)
+	case errors.Is(err, errNowhere):
+		return fault.Errorf("--angles %s is no file, and no range A:B such as 0:180", spec)
+	case err != nil:
+		return err
+	}
+	return b.readAngleArray(ctx, file, name)
+}
+
+func (b *opener) readAngleText(path string) error {
+	file, err := os.Open(path)
+	if err != nil {
+		return fault.Errorf("cannot read the angles: %w", err)
+	}
+	defer file.Close()
+	decoded, err := text.Read(file)
+	var list text.Angles
+	if err == nil {
+		list, err = text.ParseAngles(decoded)
+	}
+	if err != nil {
+		return fault.Errorf("the angle file %s %w", path, err)
+	}
+	if list.Column != "" {
+		b.note("the angles are %s of %s", list.Column, path)
+	}
+	b.angles, b.Files = angleList{list.Values, list.Unit, path}, append(b.Files, path)
+	return nil
+}
+
+func (b *opener) readAngleArray(ctx context.Context, file *format.File, name string) error {
+	entries, err := file.Entries()
+	if err != nil {
+		return err
+	}
+	if name == "" {
+		found := format.Narrow(entries, func(e array.Entry) bool { return e.Numeric && e.Rank() == 1 })
+		if found = format.Narrow(found, func(e array.Entry) bool { return named(angleName, e) }); len(found) != 1 {
+			return fault.Errorf("%s has %d arrays that could be the angles; name one, as in --angles %[1]s:NAME", file.Path, len(found))
+		}
+		name = found[0].Name
+	}
+	a, err := file.Array(name)
+	if err != nil {
+		return err
+	}
+	if len(a.Squeezed(1).Shape) > 1 {
+		return fault.Errorf("%s has the shape %s; angles must be one row or one column", a.Origin, array.ShapeText(a.Shape))
+	}
+	b.angles = angleList{unit: angleUnit(container{File: file}.unit(name)), origin: a.Origin}
+	b.angles.values, err = array.ReadAll[float64](ctx, a, maxFrames)
+	return err
+}
+
+// settleAngles gives the scan one angle in radians for each view.
+func (b *opener) settleAngles(context.Context) error {
+	from, to, isRange := parseRange(b.options.Angles)
+	if isRange {
+		steps := b.Views
+		if b.options.Endpoint {
+			steps = max(1, steps-1)
+		}
+		b.angles = angleList{origin: "--angles " + b.options.Angles, unit: degrees}
+		for view := range b.Views {
+			b.angles.values = append(b.angles.values, from+(to-from)*float64(view)/float64(steps))
+		}
+	}
+	list := b.angles
+	bad := slices.IndexFunc(list.values, func(v float64) bool { return !(math.Abs(v) < 1e9) })
+	switch {
+	case len(list.values) == 0:
+		return b.ask("%s holds no angles; give --angles 0:180 for a half turn, --angles 0:360 for a full one, or --angles FILE", b.Path)
+	case len(list.values) != b.Views:
+		return b.ask("%s has %d views, but %s lists %d angles; check the file, or give --angles 0:180", b.Path, b.Views, list.origin, len(list.values))
+	case bad >= 0:
+		return b.ask("%s gives %g as the angle of view %d; correct it, or give other --angles", list.origin, list.values[bad], bad)
+	case b.Views > 1 && slices.Min(list.values) == slices.Max(list.values):
+		return b.ask("%s gives every view the angle %g; give the true ones with --angles", list.origin, list.values[0])
+	}
+	unit, err := b.settleUnit(list, isRange)
+	if unit == "" {
+		return err
+	}
+	b.Angles = slices.Clone(list.values)
+	if unit == degrees {
+		for i := range b.Angles {
+			b.Angles[i] *= math.Pi / 180
+		}
+	}
+	return nil
+}
+
+func (l angleList) describe() string {
+	return fmt.Sprintf("the angles of %s run from %.6g to %.6g", l.origin, slices.Min(l.values), slices.Max(l.values))
+}

@@ -1,0 +1,127 @@
+package scan
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"path"
+	"slices"
+	"strings"
+
+	"redrecon/internal/format"
+	"redrecon/internal/format/array"
+)
+
+// maxFrames bounds the views, flats and darks of one array together.
+const maxFrames = 2 * MaxViews
+
+// A container is an open file with its list of entries.
+type container struct {
+	*format.File
+	entries []array.Entry
+}
+
+// find returns the entry of the first of the names that the file has.
+func (c container) find(names ...string) (array.Entry, bool) {
+	for _, name := range names {
+		name = strings.Trim(path.Clean(name), "/")
+		if i := slices.IndexFunc(c.entries, func(e array.Entry) bool { return e.Name == name }); i >= 0 {
+			return c.entries[i], true
+		}
+	}
+	return array.Entry{}, false
+}
+
+// optional opens an array, and returns nil if the file lacks it or it is empty.
+func (c container) optional(name string) (*array.Array, error) {
+	a, err := c.Array(name)
+	if errors.Is(err, array.ErrNoEntry) || err == nil && a.Len() == 0 {
+		return nil, nil
+	}
+	return a, err
+}
+
+// list returns the values of an array of angles or keys.
+func (c container) list(ctx context.Context, name string) ([]float64, error) {
+	a, err := c.Array(name)
+	if err != nil {
+		return nil, err
+	}
+	return array.ReadAll[float64](ctx, a, maxFrames)
+}
+
+// number returns the first value of the first of the names that holds a positive
+// number, and its unit. It returns 0 if none does.
+func (c container) number(ctx context.Context, names ...string) (value float64, unit string) {
+	for _, name := range names {
+		if e, ok := c.find(name); ok && e.Numeric {
+			if values, err := c.list(ctx, e.Name); err == nil && len(values) > 0 && values[0] > 0 && finite(values[0]) {
+				return values[0], c.unit(e.Name)
+			}
+		}
+	}
+	return 0, ""
+}
+
+func (c container) unit(name string) string {
+	return cmp.Or(c.Attribute(name, "units"), c.Attribute(name, "unit"))
+}
+
+// metres returns a length that the file gives with a known unit, or 0.
+func (c container) metres(ctx context.Context, names ...string) float64 {
+	value, unit := c.number(ctx, names...)
+	return value * array.Metres(unit)
+}
+
+// keV returns an energy that the file gives with a known unit, or 0.
+func (c container) keV(ctx context.Context, names ...string) float64 {
+	value, unit := c.number(ctx, names...)
+	return value * map[string]float64{"ev": 1e-3, "kev": 1, "mev": 1e3}[strings.ToLower(unit)]
+}
+
+// storedAngles takes the angles from an array, unless the user gives others.
+func (b *opener) storedAngles(ctx context.Context, c container, name string) error {
+	if b.options.Angles != "" {
+		return nil
+	}
+	values, err := c.list(ctx, name)
+	if err != nil && ctx.Err() == nil {
+		return b.ask("%w, or give --angles", err)
+	}
+	b.angles = angleList{values: values, unit: angleUnit(c.unit(name)), origin: name}
+	return err
+}
+
+// setPixel records the detector's pixel, whose sides may have different units.
+func (b *opener) setPixel(width float64, unit string, height float64, heightUnit string) {
+	if width == 0 {
+		return
+	}
+	b.Pitch, b.RowPitch = width, height
+	if metres := array.Metres(unit); metres > 0 {
+		b.Unit = map[float64]string{1: "m", 1e-2: "cm", 1e-3: "mm", 1e-6: "um", 1e-9: "nm"}[metres]
+		b.RowPitch *= cmp.Or(array.Metres(heightUnit), metres) / metres
+	}
+}
+
+// dataset returns the name in --dataset, as entries spell it.
+func (b *opener) dataset() string {
+	name := strings.Trim(b.options.Dataset, "/")
+	if b.format == format.MAT5 || b.format == format.MAT73 {
+		return strings.ReplaceAll(name, ".", "/")
+	}
+	return name
+}
+
+// takeData opens the projections, with the axis order that their attributes state.
+func (b *opener) takeData(c container, name string) (err error) {
+	b.name = name
+	if b.contents.data, err = c.Array(name); err != nil {
+		return err
+	}
+	axes := strings.NewReplacer("theta", "views", "y", "rows", "x", "bins", ":", ",").Replace(c.Attribute(name, "axes"))
+	if order, err := parseLayout(axes); err == nil && len(order) == len(b.contents.data.Shape) {
+		b.layout = axes
+	}
+	return nil
+}

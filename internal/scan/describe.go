@@ -1,0 +1,113 @@
+package scan
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math"
+
+	"redrecon/internal/fault"
+	"redrecon/internal/format"
+	"redrecon/internal/format/array"
+)
+
+// summaryLimit is the number of values up to which an array is summed up unasked.
+const summaryLimit = 1 << 28
+
+// A Description tells what a file holds, and what Open would make of it.
+type Description struct {
+	Path       string        `json:"path"`
+	Format     format.Name   `json:"format"`
+	Convention string        `json:"convention,omitempty"`
+	Entries    []array.Entry `json:"arrays,omitempty"` // of a file with several
+
+	// The main array, or the one that --dataset names, as the file stores it.
+	Dataset string `json:"dataset,omitempty"`
+	Shape   []int  `json:"shape"`
+	Type    string `json:"dtype,omitempty"`
+	*Values
+
+	Scan *Reading `json:"scan,omitempty"` // nil if the array is no scan
+	// Needs lists what stands in the way of a reconstruction.
+	Needs    []string `json:"needs"`
+	Notes    []string `json:"notes"`
+	Warnings []string `json:"warnings"`
+}
+
+// Values sums up the finite values of an array.
+type Values struct {
+	Min       float64 `json:"min"`
+	Max       float64 `json:"max"`
+	Sum       float64 `json:"sum"`
+	NonFinite int     `json:"non_finite"`
+}
+
+// A Reading is an array understood as a scan.
+type Reading struct {
+	Views      int      `json:"views"`
+	Rows       int      `json:"rows"`
+	Bins       int      `json:"bins"`
+	Kind       Kind     `json:"kind,omitempty"`
+	Flats      int      `json:"flats"`
+	Darks      int      `json:"darks"`
+	FirstAngle *float64 `json:"first_angle,omitempty"` // degrees
+	LastAngle  *float64 `json:"last_angle,omitempty"`
+	Geometry   string   `json:"geometry"`
+	Pitch      float64  `json:"detector_pixel"`
+	SOD        float64  `json:"sod,omitempty"`
+	SDD        float64  `json:"sdd,omitempty"`
+	Unit       string   `json:"unit,omitempty"`
+	Center     *float64 `json:"center,omitempty"`
+	Energy     float64  `json:"energy_kev,omitempty"`
+	Distance   float64  `json:"distance_m,omitempty"`
+	RowBlock   int      `json:"row_block"`
+}
+
+// Describe is Open for someone who wants to know: what only the user can settle
+// is listed, not an error. It fails if the file, or an array that o names, is unreadable.
+func Describe(ctx context.Context, path string, o Options) (*Description, error) {
+	d := &Description{Path: path, Needs: []string{}}
+	b := &opener{Scan: &Scan{Path: path}, options: o, undecided: &d.Needs}
+	defer b.Close()
+	err := b.build(ctx)
+	if b.file != nil {
+		entries, listErr := b.file.Entries()
+		if err = cmp.Or(listErr, err); listErr == nil && (len(entries) != 1 || entries[0].Name != "") {
+			d.Entries = entries
+		}
+	}
+	data := b.contents.data
+	switch {
+	case err == nil:
+		d.Scan = b.reading()
+	case !fault.Is(err) || errors.Is(err, context.Canceled), data == nil && (len(d.Entries) < 2 || o.Dataset != ""):
+		return nil, err
+	default:
+		d.Needs, b.Notes = append(d.Needs, err.Error()), nil
+	}
+	d.Format, d.Convention = b.format, b.convention
+	d.Notes, d.Warnings = append([]string{}, b.Notes...), append([]string{}, b.Warnings...)
+	if data == nil {
+		return d, nil
+	}
+	d.Dataset, d.Shape, d.Type = b.name, append([]int{}, data.Shape...), data.Type.String()
+	if data.Len() > summaryLimit && o.Dataset == "" && (len(d.Entries) > 1 || b.file == nil) {
+		return d, nil
+	}
+	summary, err := array.Summarize(ctx, data)
+	summary.Sum = max(-math.MaxFloat64, min(summary.Sum, math.MaxFloat64))
+	d.Values = (*Values)(&summary)
+	return d, err
+}
+
+func (s *Scan) reading() *Reading {
+	r := &Reading{
+		Views: s.Views, Rows: s.Rows, Bins: s.Bins, Kind: s.Kind, Flats: s.flat.count(), Darks: s.dark.count(),
+		Geometry: beamName(s.SOD, s.Curved), Pitch: s.Pitch, SOD: s.SOD, SDD: s.SDD, Unit: s.Unit, Center: s.Center,
+		Energy: s.Energy, Distance: s.Distance, RowBlock: s.RowBlock,
+	}
+	if n := len(s.Angles); n > 0 {
+		r.FirstAngle, r.LastAngle = new(s.Angles[0]*180/math.Pi), new(s.Angles[n-1]*180/math.Pi)
+	}
+	return r
+}

@@ -1,0 +1,202 @@
+package scan
+
+import (
+	"context"
+	"maps"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"redrecon/internal/fault"
+	"redrecon/internal/format"
+	"redrecon/internal/format/array"
+)
+
+var (
+	imageFile = regexp.MustCompile(`(?i)\.(tiff?|btf|tf8|png)$`)
+	angleFile = regexp.MustCompile(`(?i)(angle|theta)s?[^/]*\.(txt|csv|tsv|dat|npy)$|\.(raw)?tlt$`)
+	number    = regexp.MustCompile(`\d+`)
+	letters   = regexp.MustCompile(`\pL+`)
+	camelCase = regexp.MustCompile(`([a-z])([A-Z])`)
+	// The words in the names of flats and darks, as beamlines and scanners write them.
+	flatWord = regexp.MustCompile(`^((flat|white|bright|open).*|refs?|ff|ob|io|gain|air)$`)
+	darkWord = regexp.MustCompile(`^(dark.*|df|dc|di|bias|offset)$`)
+)
+
+// listFolder returns the images in a folder, and apart from them all else that
+// is not hidden.
+func listFolder(folder string) (images, others []string, err error) {
+	entries, err := os.ReadDir(folder)
+	for _, entry := range entries {
+		switch path := filepath.Join(folder, entry.Name()); {
+		case strings.HasPrefix(entry.Name(), "."):
+		case imageFile.MatchString(path) && !entry.IsDir():
+			images = append(images, path)
+		default:
+			others = append(others, path)
+		}
+	}
+	return images, others, err
+}
+
+// A family is files whose names differ only in their numbers.
+type family struct {
+	pattern string // relative to the folder, with * for each number
+	paths   []string
+}
+
+// families groups images, the largest family first.
+func families(folder string, images []string) []family {
+	groups := map[string][]string{}
+	for _, path := range images {
+		relative, _ := filepath.Rel(folder, path)
+		within, name := filepath.Split(relative)
+		pattern := within + number.ReplaceAllString(name, "*")
+		groups[pattern] = append(groups[pattern], path)
+	}
+	var all []family
+	for _, pattern := range slices.Sorted(maps.Keys(groups)) {
+		all = append(all, family{pattern, slices.SortedFunc(slices.Values(groups[pattern]), format.CompareNatural)})
+	}
+	slices.SortStableFunc(all, func(a, b family) int { return len(b.paths) - len(a.paths) })
+	return all
+}
+
+// is reports whether a family's name has a word of the pattern more often than the
+// projections' name has: the sample itself may be called "dark_wood".
+func (f family) is(word *regexp.Regexp, projections string) bool {
+	count := func(name string) (n int) {
+		for _, part := range letters.FindAllString(strings.ToLower(camelCase.ReplaceAllString(name, "$1 $2")), -1) {
+			if word.MatchString(part) {
+				n++
+			}
+		}
+		return n
+	}
+	return count(f.pattern) > count(projections)
+}
+
+// readFolder reads a folder of projections, with the flats and darks that lie in
+// it or in its subfolders.
+func (b *opener) readFolder(ctx context.Context) error {
+	b.format = format.Folder
+	images, others, err := listFolder(b.Path)
+	if err != nil {
+		return fault.Errorf("cannot read the folder: %w", err)
+	}
+	for _, other := range others {
+		inside, _, _ := listFolder(other)
+		images = append(images, inside...)
+	}
+	projections, rest, err := b.chooseProjections(images)
+	if err != nil {
+		return err
+	}
+	var flats, darks []string
+	for _, f := range rest {
+		switch {
+		case f.is(darkWord, projections.pattern):
+			darks = append(darks, f.paths...)
+		case f.is(flatWord, projections.pattern):
+			flats = append(flats, f.paths...)
+		case b.options.Dataset == "" && 2*len(f.paths) > len(projections.paths):
+			return fault.Errorf("%s holds %d images named %s and %d named %s; choose the projections, as in --dataset '%[3]s'",
+				b.Path, len(projections.paths), projections.pattern, len(f.paths), f.pattern)
+		case b.options.Dataset == "":
+			b.note("%d images named %s are not taken as projections (--dataset, --flat, --dark)", len(f.paths), f.pattern)
+		}
+	}
+	b.name = projections.pattern
+	b.note("the projections are the %d files named %s, in natural order (--dataset)", len(projections.paths), projections.pattern)
+	b.warnOfGaps(projections)
+	if b.contents.data, err = b.openSeries(ctx, b.Path, projections.paths); err != nil {
+		return err
+	}
+	if b.contents.flat, err = b.folderReference(ctx, "flat", b.options.Flat, flats); err != nil {
+		return err
+	}
+	if b.contents.dark, err = b.folderReference(ctx, "dark", b.options.Dark, darks); err != nil {
+		return err
+	}
+	if lists := slices.DeleteFunc(others, func(path string) bool { return !angleFile.MatchString(path) }); len(lists) == 1 && b.options.Angles == "" {
+		b.options.Angles = lists[0]
+	}
+	return nil
+}
+
+// chooseProjections takes the images that --dataset matches, or else the largest
+// family that is not named as flats or darks.
+func (b *opener) chooseProjections(images []string) (projections family, rest []family, err error) {
+	for _, spec := range []string{b.options.Flat, b.options.Dark} {
+		if taken, err := expand(spec); err == nil {
+			images = slices.DeleteFunc(images, func(path string) bool {
+				return slices.ContainsFunc(taken, func(other string) bool { return samePath(path, other) })
+			})
+		}
+	}
+	if projections.pattern = b.options.Dataset; projections.pattern != "" {
+		images = slices.DeleteFunc(images, func(path string) bool {
+			relative, _ := filepath.Rel(b.Path, path)
+			matches, _ := filepath.Match(projections.pattern, relative)
+			if matches = matches || filepath.Dir(relative) == filepath.Clean(projections.pattern); matches {
+				projections.paths = append(projections.paths, path)
+			}
+			return matches
+		})
+		if slices.SortFunc(projections.paths, format.CompareNatural); len(projections.paths) == 0 {
+			err = fault.Errorf("no image in %s matches --dataset %s", b.Path, projections.pattern)
+		}
+		return projections, families(b.Path, images), err
+	}
+	if rest = families(b.Path, images); len(rest) == 0 {
+		return projections, nil, fault.Errorf("%s holds no TIFF or PNG images; name the scan's file itself", b.Path)
+	}
+	i := max(0, slices.IndexFunc(rest, func(f family) bool { return !f.is(flatWord, "") && !f.is(darkWord, "") }))
+	if len(rest[i].paths) == 1 && len(rest[0].paths) > 100 {
+		i = 0 // a stray picture beside projections that are named like flats
+	}
+	projections = rest[i]
+	return projections, slices.Delete(rest, i, i+1), nil
+}
+
+func samePath(a, b string) bool {
+	if filepath.Base(a) != filepath.Base(b) {
+		return false
+	}
+	a, _ = filepath.Abs(a)
+	b, _ = filepath.Abs(b)
+	return a == b
+}
+
+func (b *opener) folderReference(ctx context.Context, what, given string, paths []string) (*array.Array, error) {
+	if len(paths) == 0 || given != "" {
+		return nil, nil
+	}
+	b.note("the %s comes from %d files, such as %s (--%[1]s)", what, len(paths), filepath.Base(paths[0]))
+	return b.openSeries(ctx, paths[0], paths)
+}
+
+// warnOfGaps tells of files that are missing from a numbered series, since evenly
+// spaced angles would then be wrong for all that follow.
+func (b *opener) warnOfGaps(f family) {
+	last := func(path string) int {
+		numbers := number.FindAllString("0 "+strings.TrimSuffix(filepath.Base(path), filepath.Ext(path)), -1)
+		n, _ := strconv.Atoi(numbers[len(numbers)-1])
+		return n
+	}
+	var gaps []string
+	steady := 0
+	for i := 1; i < len(f.paths); i++ {
+		if step := last(f.paths[i]) - last(f.paths[i-1]); step == 1 {
+			steady++
+		} else if step > 1 {
+			gaps = append(gaps, filepath.Base(f.paths[i-1]))
+		}
+	}
+	if len(gaps) > 0 && steady > len(gaps) {
+		b.warn("the numbers of the files in %s have %d gaps, the first after %s: check that the angles allow for them", b.Path, len(gaps), gaps[0])
+	}
+}

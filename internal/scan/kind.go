@@ -1,0 +1,137 @@
+package scan
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+
+	"redrecon/internal/format/array"
+)
+
+// sampleViews is how many views are read to tell counts from line integrals.
+const sampleViews = 8
+
+// A profile sums up a sample of the projections.
+type profile struct {
+	dim, bright float64 // the levels at the two ends of the detector
+	mean, top   float64
+	whole       bool // every value is a whole number
+}
+
+// settleKind decides what the numbers measure.
+func (b *opener) settleKind(ctx context.Context) error {
+	b.Kind = Kind(b.options.Kind)
+	if b.Kind == "" && (b.Scan.flat.present() || b.Scan.dark.present()) {
+		b.Kind = Counts
+	}
+	if b.Kind = cmp.Or(b.Kind, b.kind); b.Kind != "" {
+		return nil
+	}
+	p, ok, err := b.sample(ctx)
+	if err != nil {
+		return err
+	}
+	if !ok {
+		return b.ask("%s holds no finite numbers in the views that were sampled; check the file, or give --kind", b.Path)
+	}
+	const evidence = "%s (--kind): the detector's ends read %.4g and %.4g, and its mean is %.4g"
+	switch b.Kind = p.kind(); {
+	case b.Kind == "":
+		return b.ask("%s could hold intensities, line integrals or emission: the detector's ends read %.4g and %.4g, and its mean is %.4g; "+
+			"say which with --kind counts, --kind attenuation or --kind emission", b.Path, p.dim, p.bright, p.mean)
+	case p.normalised():
+		b.Scan.flat.level = new(float32(1))
+		b.note(evidence, "taken as transmission, with an open beam of 1", p.dim, p.bright, p.mean)
+	case b.Kind == Counts:
+		b.note(evidence, "taken as counts", p.dim, p.bright, p.mean)
+	default:
+		b.note(evidence, "taken as line integrals", p.dim, p.bright, p.mean)
+	}
+	return nil
+}
+
+// normalised reports whether the data is transmission, already divided by the flat.
+func (p profile) normalised() bool {
+	return !p.whole && math.Abs(p.bright-1) < 0.05 && p.mean < 1.02*p.bright && p.dim > 0.02
+}
+
+// kind rests on this: a sample darkens the middle of the detector in counts, and
+// raises it from about zero in line integrals. It returns "" if in doubt.
+func (p profile) kind() Kind {
+	endsAtZero := math.Abs(p.dim) <= 0.02*p.top || max(-p.dim, p.bright) <= 0.1*p.top
+	switch {
+	case p.normalised():
+		return Counts
+	case p.whole && p.top > 1:
+		if p.bright >= 0.25*p.top {
+			return Counts
+		}
+	case endsAtZero && p.mean >= -0.1*p.top:
+		return Attenuation
+	case p.dim > 0 && p.bright >= 0.98*p.mean && p.top >= 20:
+		return Counts
+	case p.dim > 0 && p.dim >= p.mean && p.bright >= 0.7*p.top:
+		return Counts
+	case p.mean > (p.dim+p.bright)/2 && p.mean > 0 && p.top < 20:
+		return Attenuation // of a sample wider than the detector
+	case p.dim > 0.25*p.top && p.top >= 1000:
+		return Counts // in a beam that fades towards its edges
+	}
+	return ""
+}
+
+// sample reads a few rows near the middle of a few views.
+func (b *opener) sample(ctx context.Context) (p profile, ok bool, err error) {
+	var all, left, right []float64
+	data, end := b.Scan.data, max(1, b.Bins/32)
+	rows := []int{b.Rows / 2}
+	if data.array.Block(0) == 1 && data.array.Block(1) < b.Rows { // more rows cost little
+		rows = slices.Compact([]int{b.Rows / 4, b.Rows / 2, 3 * b.Rows / 4})
+	}
+	// Where all the views are decoded together, one read takes them all.
+	reads, span := min(sampleViews, b.Views), 1
+	if data.array.Block(0) >= b.Views {
+		reads, span = 1, min(data.run(0), batchBytes/(4*b.Bins))
+	}
+	values := make([]float32, span*b.Bins)
+	for i := range reads {
+		for _, row := range rows {
+			if err := array.Read(ctx, values, data.array, []int{data.picks[i*b.Views/reads], row, 0}, []int{span, 1, b.Bins}); err != nil {
+				return p, false, err
+			}
+			for view := 0; view < span; view += max(1, span/sampleViews) {
+				line := values[view*b.Bins : (view+1)*b.Bins]
+				all, left, right = appendFinite(all, line), appendFinite(left, line[:end]), appendFinite(right, line[b.Bins-end:])
+			}
+		}
+	}
+	if len(all) == 0 {
+		return p, false, nil
+	}
+	if len(left) == 0 || len(right) == 0 { // masked ends
+		left, right = slices.Clone(all[:1]), slices.Clone(all[len(all)-1:])
+	}
+	l, r := quantile(left, 0.5), quantile(right, 0.5)
+	p = profile{dim: min(l, r), bright: max(l, r), top: quantile(all, 0.99), whole: true}
+	for _, v := range all {
+		p.mean += min(v, p.top) / float64(len(all))
+		p.whole = p.whole && v == math.Trunc(v)
+	}
+	return p, true, nil
+}
+
+func appendFinite(dst []float64, values []float32) []float64 {
+	for _, v := range values {
+		if finite(float64(v)) {
+			dst = append(dst, float64(v))
+		}
+	}
+	return dst
+}
+
+// quantile sorts its argument.
+func quantile(values []float64, q float64) float64 {
+	slices.Sort(values)
+	return values[int(q*float64(len(values)))]
+}

@@ -1,0 +1,170 @@
+package scan
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"os"
+	"slices"
+	"strings"
+
+	"redrecon/internal/fault"
+	"redrecon/internal/format"
+	"redrecon/internal/format/array"
+)
+
+// contents is what a file says by itself, before the options and any inference.
+type contents struct {
+	format     format.Name
+	convention string // such as "NXtomo"
+	file       *format.File
+
+	data       *array.Array
+	name       string // of data in the file
+	layout     string // as in Options; "" if the file does not say
+	flat, dark *array.Array
+	keys       []float64 // NXtomo's image_key of each frame of data
+	angles     angleList
+	kind       Kind
+}
+
+// An opener builds a Scan.
+type opener struct {
+	*Scan
+	contents
+	options Options
+	order   []string // the axes of the stored projections
+	// undecided, if not nil, collects the questions that would otherwise end the opening.
+	undecided *[]string
+}
+
+// Open reads the headers of a file or a folder of images, and a few of its
+// values, and settles what they mean.
+func Open(ctx context.Context, path string, o Options) (*Scan, error) {
+	b := &opener{Scan: &Scan{Path: path}, options: o}
+	if err := b.build(ctx); err != nil {
+		return nil, errors.Join(err, b.Close())
+	}
+	return b.Scan, nil
+}
+
+func (b *opener) build(ctx context.Context) error {
+	if err := b.options.check(); err != nil {
+		return err
+	}
+	for _, step := range []func(context.Context) error{
+		b.findContents, b.findAngles, b.arrange, b.findReferences, b.settleAngles, b.settleKind, b.settleGeometry,
+	} {
+		if err := step(ctx); err != nil {
+			return err
+		}
+	}
+	b.finish()
+	return nil
+}
+
+// ask reports something that only the user can settle.
+func (b *opener) ask(format string, args ...any) error {
+	err := fault.Errorf(format, args...)
+	if b.undecided == nil {
+		return err
+	}
+	*b.undecided = append(*b.undecided, err.Error())
+	return nil
+}
+
+func (b *opener) findContents(ctx context.Context) error {
+	if info, err := os.Stat(b.Path); err == nil && info.IsDir() {
+		return b.readFolder(ctx)
+	}
+	file, err := b.openFile(ctx, b.Path)
+	if err != nil {
+		return err
+	}
+	b.file, b.format = file, file.Format
+	entries, err := file.Entries()
+	if err != nil {
+		return err
+	}
+	c := container{File: file, entries: entries}
+	for _, read := range []func(context.Context, container) (bool, error){b.readInterfile, b.readExchange, b.readNeXus, b.readHelsinki} {
+		if recognised, err := read(ctx, c); recognised || err != nil {
+			return err
+		}
+	}
+	return b.readPlain(ctx, c)
+}
+
+// openFile opens a file that stays open with the scan.
+func (b *opener) openFile(ctx context.Context, path string) (*format.File, error) {
+	file, err := format.Open(ctx, path)
+	if err == nil {
+		b.open = append(b.open, file)
+	}
+	return file, err
+}
+
+func (b *opener) finish() {
+	for _, closer := range b.open {
+		if file, ok := closer.(*format.File); ok {
+			b.Files = append(b.Files, file.Files()...)
+		}
+	}
+	slices.SortFunc(b.Files, format.CompareNatural)
+	b.Files = slices.Compact(b.Files)
+
+	data := b.Scan.data.array
+	b.RowBlock = data.Block(1)
+	for _, f := range []frames{b.Scan.data, b.Scan.flat.frames, b.Scan.dark.frames} {
+		if f.array == nil {
+			continue
+		}
+		// ReadViews holds at least one frame, and References at least one row of every frame.
+		held := max(batchBytes, 4*b.Bins*b.Rows)
+		if f.array != data {
+			held = max(batchBytes, 4*b.Bins*len(f.picks))
+		}
+		b.ReadMemory = max(b.ReadMemory, f.array.Scratch()+int64(min(held, 4*f.array.Len())))
+		for _, warning := range f.array.Warnings {
+			b.warn("%s: %s", f.array.Origin, warning)
+		}
+	}
+	b.Warnings = slices.Compact(b.Warnings)
+	if b.Kind != Counts {
+		b.Saturation = 0
+	} else if data.Type.Size <= 2 {
+		b.Saturation = cmp.Or(b.Saturation, float32(data.Type.Greatest()))
+	}
+}
+
+// check refuses options that are wrong whatever the file holds.
+func (o Options) check() error {
+	for _, word := range []struct {
+		flag, value string
+		choices     []string
+	}{
+		{"--kind", o.Kind, []string{string(Counts), string(Attenuation), string(Emission)}},
+		{"--geometry", o.Geometry, []string{parallel, fan, fanCurved}},
+	} {
+		if word.value != "" && !slices.Contains(word.choices, word.value) {
+			return fault.Errorf("%s is %q; give one of: %s", word.flag, word.value, strings.Join(word.choices, ", "))
+		}
+	}
+	for i, length := range []float64{o.SOD, o.SDD, o.DetectorPixel} {
+		if length < 0 || !finite(length) {
+			return fault.Errorf("%s is %g; give a positive length", []string{"--sod", "--sdd", "--detector-pixel"}[i], length)
+		}
+	}
+	_, _, isRange := parseRange(o.Angles)
+	switch {
+	case o.AngleUnit != "" && angleUnit(o.AngleUnit) == "":
+		return fault.Errorf("--angle-unit is %q; give degrees or radians", o.AngleUnit)
+	case o.Endpoint && !isRange:
+		return fault.Errorf("--endpoint has no effect without --angles A:B")
+	case o.Flat+o.Dark != "" && o.Kind != "" && Kind(o.Kind) != Counts:
+		return fault.Errorf("--flat and --dark have no effect with --kind %s; leave them out, or give --kind counts", o.Kind)
+	case o.Geometry == parallel && o.SOD+o.SDD > 0:
+		return fault.Errorf("--sod and --sdd have no effect with --geometry parallel")
+	}
+	return nil
+}

@@ -1,0 +1,185 @@
+package scan
+
+import (
+	"context"
+	"errors"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+
+	"redrecon/internal/fault"
+	"redrecon/internal/format"
+	"redrecon/internal/format/array"
+)
+
+var errNowhere = errors.New("no such file or array")
+
+// locate opens what a flag names: FILE, FILE:ARRAY, or an array in the scan's own
+// file. The name is "" if the flag gives none.
+func (b *opener) locate(ctx context.Context, spec string) (file *format.File, name string, err error) {
+	path := spec
+	if at := strings.LastIndex(spec, ":"); at > 0 && !exists(spec) {
+		path, name = spec[:at], spec[at+1:]
+	}
+	if exists(path) {
+		file, err = b.openFile(ctx, path)
+		return file, name, err
+	}
+	if b.file != nil {
+		if _, err := b.file.Array(spec); !errors.Is(err, array.ErrNoEntry) {
+			return b.file, spec, err
+		}
+	}
+	return nil, "", errNowhere
+}
+
+func exists(path string) bool {
+	_, err := os.Stat(path)
+	return err == nil
+}
+
+// findReferences gives the scan its flat and dark: a flag's, or else the file's.
+func (b *opener) findReferences(ctx context.Context) error {
+	if kind := Kind(b.options.Kind); kind != "" && kind != Counts {
+		if b.contents.flat != nil || b.Scan.flat.present() {
+			b.note("the file's flats and darks are left unused, since the data is %s", kind)
+		}
+		b.Scan.flat, b.Scan.dark = reference{}, reference{}
+		return nil
+	}
+	if err := b.findReference(ctx, &b.Scan.flat, "--flat", b.options.Flat, b.contents.flat); err != nil {
+		return err
+	}
+	if err := b.findReference(ctx, &b.Scan.dark, "--dark", b.options.Dark, b.contents.dark); err != nil {
+		return err
+	}
+	if flat, dark := b.Scan.flat.level, b.Scan.dark.level; flat != nil && (*flat <= 0 || dark != nil && *flat <= *dark) {
+		return fault.Errorf("the open beam (--flat) is %g; it must lie above 0 and above the dark", *flat)
+	}
+	return nil
+}
+
+func (b *opener) findReference(ctx context.Context, r *reference, flag, spec string, a *array.Array) error {
+	if level, err := strconv.ParseFloat(spec, 32); err == nil {
+		if !finite(level) {
+			return fault.Errorf("%s is %s; give a finite number", flag, spec)
+		}
+		*r = reference{level: new(float32(level))}
+		return nil
+	}
+	var err error
+	if spec != "" {
+		a, err = b.openReference(ctx, flag, spec)
+	}
+	if a == nil || err != nil {
+		return err
+	}
+	if a.Len() == 1 {
+		level, err := array.ReadAll[float32](ctx, a, 1)
+		*r = reference{level: &level[0]}
+		return err
+	}
+	stack := b.asFrames(a)
+	if stack == nil || stack.Shape[0] < 1 || stack.Shape[0] > MaxViews {
+		return fault.Errorf("%s has the shape %s, but the detector has %d rows of %d bins; give %s frames of that size",
+			a.Origin, array.ShapeText(a.Shape), b.Rows, b.Bins, flag)
+	}
+	*r = reference{frames: allFrames(stack)}
+	return nil
+}
+
+// asFrames returns flats or darks as frames x rows x bins, or nil if they do not
+// fit the detector. They may have the projections' axis order, or the usual one.
+func (b *opener) asFrames(a *array.Array) *array.Array {
+	for _, order := range [][]string{b.order, strings.Split(standardLayout, ",")} {
+		for _, missing := range [][]string{nil, {"views"}, {"rows"}, {"views", "rows"}} {
+			present := slices.DeleteFunc(slices.Clone(order), func(axis string) bool { return slices.Contains(missing, axis) })
+			if squeezed := a.Squeezed(len(present)); len(squeezed.Shape) == len(present) {
+				if stack := arranged(squeezed, present); stack.Shape[1] == b.Rows && stack.Shape[2] == b.Bins {
+					return stack
+				}
+			}
+		}
+	}
+	return nil
+}
+
+// openReference opens the frames that --flat or --dark names.
+func (b *opener) openReference(ctx context.Context, flag, spec string) (*array.Array, error) {
+	if info, err := os.Stat(spec); err != nil || !info.IsDir() {
+		file, name, err := b.locate(ctx, spec)
+		if err == nil {
+			return chooseReference(file, name, flag)
+		}
+		if !errors.Is(err, errNowhere) {
+			return nil, err
+		}
+	}
+	paths, err := expand(spec)
+	if err != nil {
+		return nil, fault.Errorf("%s %s is no number, file, folder of images or array of the scan: %w", flag, spec, err)
+	}
+	return b.openSeries(ctx, spec, paths)
+}
+
+// chooseReference opens the named array or, in a file of several, the one that is
+// named like the flag.
+func chooseReference(file *format.File, name, flag string) (*array.Array, error) {
+	if name == "" {
+		pattern := flatName
+		if flag == "--dark" {
+			pattern = darkName
+		}
+		entries, err := file.Entries()
+		if err != nil {
+			return nil, err
+		}
+		found := format.Narrow(entries, func(e array.Entry) bool { return e.Numeric && e.Rank() >= 1 })
+		found = format.Narrow(found, func(e array.Entry) bool { return named(pattern, e) })
+		if found = format.Narrow(found, func(e array.Entry) bool { return e.Rank() >= 2 }); len(found) != 1 {
+			return nil, fault.Errorf("%s has %d arrays that could serve; name one, as in %s %[1]s:NAME", file.Path, len(found), flag)
+		}
+		name = found[0].Name
+	}
+	return file.Array(name)
+}
+
+// expand returns the files that a list of files, folders and patterns names, with
+// commas between them.
+func expand(list string) ([]string, error) {
+	parts := strings.Split(list, ",")
+	if exists(list) {
+		parts = []string{list}
+	}
+	var paths []string
+	for _, part := range parts {
+		matches := []string{part}
+		if info, err := os.Stat(part); err != nil {
+			matches, _ = filepath.Glob(part)
+		} else if info.IsDir() {
+			if matches, _, err = listFolder(part); err != nil {
+				return nil, err
+			}
+		}
+		if len(matches) == 0 {
+			return nil, errors.New("nothing matches " + part)
+		}
+		slices.SortFunc(matches, format.CompareNatural)
+		paths = append(paths, matches...)
+	}
+	return paths, nil
+}
+
+func (b *opener) openSeries(ctx context.Context, origin string, paths []string) (*array.Array, error) {
+	if len(paths) > maxFrames {
+		return nil, fault.Errorf("%s has %d images, past the limit of %d views", origin, len(paths), MaxViews)
+	}
+	series, err := format.OpenSeries(ctx, origin, paths)
+	if err != nil {
+		return nil, err
+	}
+	b.open, b.Files = append(b.open, series), append(b.Files, paths...)
+	return series.Array, nil
+}
