@@ -7,15 +7,19 @@ import (
 	"redrecon/grid"
 )
 
-// PSNR returns the peak signal-to-noise ratio in decibels of two images of one
-// size, for values that span peak.
-func PSNR(img, truth grid.Image, peak float64) float64 {
+// MSE returns the mean squared difference of two images of one size.
+func MSE(img, truth grid.Image) float64 {
 	var sum float64
 	for i, v := range truth.Pix {
 		d := float64(img.Pix[i]) - float64(v)
 		sum += d * d
 	}
-	return 10 * math.Log10(peak*peak*float64(len(truth.Pix))/sum)
+	return sum / float64(len(truth.Pix))
+}
+
+// PSNR returns the peak signal-to-noise ratio in decibels, for values that span peak.
+func PSNR(img, truth grid.Image, peak float64) float64 {
+	return 10 * math.Log10(peak*peak/MSE(img, truth))
 }
 
 // Window is the side of SSIM's window, and so of the smallest image that has an SSIM.

@@ -42,6 +42,9 @@ type Object struct {
 	fine grid.Image
 }
 
+// Size returns the object's side in pixels.
+func (o Object) Size() int { return o.fine.W / 2 }
+
 // IsPhantom reports whether name is that of a built-in phantom, with or without a variant.
 func IsPhantom(name string) bool {
 	kind, _, _ := strings.Cut(name, ":")
@@ -65,9 +68,10 @@ func Phantom(name string, size int) (Object, error) {
 }
 
 // FromImage returns an image as an object of size pixels a side. Its values
-// times scale are attenuation per pixel of the image. With a scale of 0 they
-// are taken as that if it is plausible, and otherwise scaled to be.
-func FromImage(name string, img grid.Image, size int, scale float64) (Object, error) {
+// times scale are attenuation per pixel of the image. With a scale of 0,
+// values that were stored as floats are taken as that if it is plausible; all
+// others are scaled to be.
+func FromImage(name string, img grid.Image, size int, scale float64, floats bool) (Object, error) {
 	if err := checkSize(name, size); err != nil {
 		return Object{}, err
 	}
@@ -81,7 +85,7 @@ func FromImage(name string, img grid.Image, size int, scale float64) (Object, er
 	switch {
 	case depth == 0:
 		return Object{}, fault.Errorf("%s has no positive pixel, so there is nothing to scan; give another image", name)
-	case scale == 0 && depth >= 0.1 && depth <= 12:
+	case scale == 0 && floats && depth >= 0.1 && depth <= 12:
 		scale = 1
 	case scale == 0:
 		scale = usualDepth / depth

@@ -77,8 +77,8 @@ func Run(ctx context.Context, object Object, o Options) (Scan, error) {
 	if err != nil {
 		return Scan{}, err
 	}
-	if 2*g.Size > object.fine.W {
-		object.note("padded from %d to %d pixels a side, so that every view sees all of it", object.fine.W/2, g.Size)
+	if g.Size > object.Size() {
+		object.note("padded from %d to %d pixels a side, so that every view sees all of it", object.Size(), g.Size)
 		object.fine = centred(object.fine, 2*g.Size)
 	}
 	s := Scan{Options: o, Geometry: g, Truth: separably(object.fine, g.Size, average), Notes: object.Notes}
@@ -103,7 +103,7 @@ func Run(ctx context.Context, object Object, o Options) (Scan, error) {
 }
 
 func (o Options) geometry(object Object) (tomo.Geometry, error) {
-	arc, reach, bins := cmp.Or(o.Arc, 180), object.radius(), object.fine.W/2
+	arc, reach, bins := cmp.Or(o.Arc, 180), object.radius(), object.Size()
 	if o.SOD > 0 {
 		if least := 1.5 * max(reach, float64(bins)/2); o.SOD < least {
 			return tomo.Geometry{}, fault.Errorf("--sod %g puts the source in or next to %s; give at least %.0f pixels", o.SOD, object.Name, math.Ceil(least))

@@ -1,0 +1,149 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"redrecon/internal/fault"
+	"redrecon/internal/format"
+	"redrecon/internal/phantom"
+	"redrecon/internal/scan"
+	"redrecon/internal/simulate"
+)
+
+func init() { subcommands = append(subcommands, newSimulate) }
+
+// objectFlags say how to take an image or a phantom as an object to scan.
+type objectFlags struct {
+	size    int     // 0 is the image's own
+	largest int     // that a size of 0 can mean, if not 0
+	scale   float64 // 0 is automatic
+	dataset string
+}
+
+// load returns the image in a file, or the phantom of that name if there is no such file.
+func (f objectFlags) load(path, name string) (simulate.Object, error) {
+	if info, err := os.Stat(path); (err != nil || info.IsDir()) && simulate.IsPhantom(path) {
+		if f.scale != 0 || f.dataset != "" {
+			return simulate.Object{}, fault.Errorf("--scale and --dataset have no effect on the phantom %s; leave them out", path)
+		}
+		return simulate.Phantom(path, cmp.Or(f.size, simulate.PaperSize))
+	} else if os.IsNotExist(err) {
+		return simulate.Object{}, fault.Errorf("there is no file %s; give an image, or a built-in phantom: %s", path, strings.Join(phantom.Names, ", "))
+	}
+	img, white, err := format.ReadImage(path, f.dataset)
+	if err != nil {
+		return simulate.Object{}, err
+	}
+	side := max(img.W, img.H)
+	return simulate.FromImage(name, img, cmp.Or(f.size, min(side, cmp.Or(f.largest, side))), f.scale, white == 1)
+}
+
+type simulateFlags struct {
+	objectFlags
+	simulate.Options
+	out, truth, kind, geometry string
+	force                      bool
+}
+
+func newSimulate() *cobra.Command {
+	var f simulateFlags
+	cmd := &cobra.Command{
+		Use:   "simulate IMAGE -o SCAN.h5",
+		Short: "Make a noisy scan of an image or a built-in phantom",
+		Long: `Make a scan with Poisson noise, which redrecon reads back with no flags.
+
+IMAGE is a file, or one of the phantoms ` + strings.Join(phantom.Names, ", ") + `.
+A name such as chest:3 gives another specimen of the kind. The object is projected on
+a grid twice as fine as the reconstruction's. Lengths are in pixels.`,
+		Example: `  redrecon simulate chest -o scan.h5 --truth truth.tif
+  redrecon simulate rock:2 -o scan.h5 --size 512 --views 90 --dose 2000
+  redrecon simulate slice.png -o scan.h5 --geometry fan --sod 600 --sdd 1000`,
+		Args: cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error { return f.run(cmd, args[0]) },
+	}
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.StringVarP(&f.out, "output", "o", "", "the scan to write, a Data Exchange `FILE` ending in .h5")
+	flags.StringVar(&f.truth, "truth", "", "also write the image that a perfect reconstruction gives, to a .tif, .npy or .h5 `FILE`")
+	flags.IntVar(&f.Views, "views", simulate.PaperViews, "number of views")
+	flags.Float64Var(&f.Arc, "arc", 0, "`degrees` that the views are spread over (default 180, or 360 for a fan)")
+	flags.Float64Var(&f.Dose, "dose", simulate.LowDose, "mean `photons` of a ray through air; for emission, of the brightest ray")
+	flags.StringVar(&f.kind, "kind", "counts", "counts (transmission) or emission")
+	flags.StringVar(&f.geometry, "geometry", "", "parallel or fan (default parallel, or fan with --sod)")
+	flags.Float64Var(&f.SOD, "sod", 0, "`pixels` from the source to the axis (default twice the size)")
+	flags.Float64Var(&f.SDD, "sdd", 0, "`pixels` from the source to the detector (default twice --sod)")
+	flags.IntVar(&f.size, "size", 0, "resample to this many `pixels` a side (default the image's own; 256 for a phantom)")
+	flags.Float64Var(&f.scale, "scale", 0, "`factor` from the image's values to attenuation per pixel (default: chosen and reported)")
+	flags.StringVar(&f.dataset, "dataset", "", "the image's `name` inside an HDF5, MAT or npz file")
+	flags.Uint64Var(&f.Seed, "seed", 0, "seed of the noise")
+	flags.IntVar(&f.Threads, "threads", 0, "cores to use (default all)")
+	flags.BoolVar(&f.force, "force", false, "replace existing files")
+	return cmd
+}
+
+func (f *simulateFlags) check() error {
+	switch {
+	case f.out == "":
+		return fault.Errorf("simulate needs a file to write; give -o SCAN.h5")
+	case !slices.Contains([]string{".h5", ".hdf5"}, strings.ToLower(filepath.Ext(f.out))):
+		return fault.Errorf("%s could not hold the angles and the flat field; give a name that ends in .h5", f.out)
+	case f.truth != "" && !slices.Contains([]string{".tif", ".tiff", ".npy", ".h5"}, strings.ToLower(filepath.Ext(f.truth))):
+		return fault.Errorf("--truth %s is no format for exact values; give a name that ends in .tif, .npy or .h5", f.truth)
+	case filepath.Clean(f.truth) == filepath.Clean(f.out):
+		return fault.Errorf("-o and --truth are both %s; give two names", f.out)
+	case f.kind != "counts" && f.kind != "emission":
+		return fault.Errorf("--kind %q cannot be simulated; give counts or emission", f.kind)
+	case f.kind == "emission" && f.scale != 0:
+		return fault.Errorf("--scale has no effect with --kind emission; give --dose")
+	case f.geometry != "" && f.geometry != "parallel" && f.geometry != "fan":
+		return fault.Errorf("--geometry %q cannot be simulated; give parallel or fan", f.geometry)
+	case f.geometry == "parallel" && (f.SOD != 0 || f.SDD != 0):
+		return fault.Errorf("--sod and --sdd have no effect with --geometry parallel; leave them out, or give --geometry fan")
+	}
+	for _, path := range []string{f.out, f.truth} {
+		if info, err := os.Stat(filepath.Dir(path)); err != nil || !info.IsDir() {
+			return fault.Errorf("there is no folder %s to hold %s; make it first", filepath.Dir(path), filepath.Base(path))
+		}
+	}
+	return cmp.Or(refuseOverwrite(f.out, f.force), refuseOverwrite(f.truth, f.force))
+}
+
+func (f *simulateFlags) run(cmd *cobra.Command, path string) error {
+	if err := f.check(); err != nil {
+		return err
+	}
+	object, err := f.load(path, path)
+	if err != nil {
+		return err
+	}
+	beam := "parallel beam"
+	if f.Emission = f.kind == "emission"; f.geometry == "fan" || f.SOD != 0 || f.SDD != 0 {
+		f.SOD = cmp.Or(f.SOD, f.SDD/2, 2*float64(object.Size()))
+		f.SDD, beam = cmp.Or(f.SDD, 2*f.SOD), "fan beam"
+	}
+	s, err := simulate.Run(cmd.Context(), object, f.Options)
+	if err != nil {
+		return err
+	}
+	for _, note := range s.Notes {
+		cmd.PrintErrln(note)
+	}
+	g := s.Geometry
+	err = scan.WriteExchange(f.out, scan.Simulated{
+		Counts: s.Counts, Views: f.Views, Bins: g.Bins, Flat: float32(f.Dose), Geometry: g, Emission: f.Emission,
+	})
+	if err == nil && f.truth != "" {
+		err = format.WriteImage(f.truth, s.Truth, format.Meta{Pixel: g.Pixel})
+	}
+	if err == nil {
+		cmd.PrintErrln(fmt.Sprintf("wrote %s: %d views of %d bins, %s, %.10g photons a ray", f.out, f.Views, g.Bins, beam, f.Dose))
+	}
+	return err
+}
