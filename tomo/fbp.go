@@ -25,17 +25,31 @@ func FBP(dst grid.Image, sinogram []float32, g Geometry, filter Filter, threads 
 	if err != nil {
 		return err
 	}
-	threads = min(par.Threads(threads), batchViews/2)
-	f := newFiltering(g, filter, threads)
+	threads = par.Threads(threads)
+	f := newFiltering(g, filter, min(threads, batchViews/2))
 	smear := newSmearer(g, k, f.span, threads)
 	for first := 0; first < len(g.Angles); first += batchViews {
 		angles := batch(g.Angles, first)
-		par.For(threads, ceilDiv(len(angles), 2), func(worker, i int) {
-			f.filterPair(worker, smear.row(2*i), smear.row(2*i+1), sinogram, first+2*i)
+		smear.begin(angles)
+		par.For(len(f.workers), ceilDiv(len(angles), 2), func(worker, i int) {
+			f.filterPair(worker, smear.rows[2*i], smear.rows[min(2*i+1, len(angles)-1)], sinogram, first+2*i)
 		})
-		smear.run(dst.Pix, angles, first == 0)
+		smear.tiler.run(dst.Pix, first > 0)
+	}
+	if g.fan() {
+		clearNearSource(dst, g)
 	}
 	return nil
+}
+
+// clearNearSource clears the pixels beyond fanLimit.
+func clearNearSource(dst grid.Image, g Geometry) {
+	limit := fanLimit * g.SOD / g.Pixel
+	for i := 0; i < len(dst.Pix) && limit < g.corner()/g.Pixel; i++ {
+		if math.Hypot(float64(i%g.Size)-g.half(), float64(i/g.Size)-g.half()) > limit {
+			dst.Pix[i] = 0
+		}
+	}
 }
 
 func checkFBP(dst grid.Image, sinogram []float32, g Geometry, filter Filter) error {

@@ -61,6 +61,6 @@ func (f *forward) totalView(_, i int) {
 		f.kernels.add(total, f.bandSums(i, band))
 	}
 	for k, r := range v.runs {
-		v.weigh(f.row(i)[r.first:], total[k*maxLanes:][r.first:r.end], r.first)
+		f.weigh(f.row(i)[r.first:], total[k*maxLanes:][r.first:r.end], v, r.first)
 	}
 }

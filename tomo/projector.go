@@ -47,7 +47,20 @@ func NewProjector(g Geometry, threads int) (*Projector, error) {
 	}
 	g.Angles = slices.Clone(g.Angles)
 	w := newWorkspace(g, k, par.Threads(threads))
-	return &Projector{g.Angles, &engine{w.beam, newForward(w), newScatterer(w)}}, nil
+	return &Projector{g.Angles, &engine{w.beam, newForward(w), newAdjoint(w)}}, nil
+}
+
+func newAdjoint(w *workspace) adjoint {
+	switch {
+	case w.kernels.spreadFan.flat == nil:
+	case !w.fan():
+		return newSpreader(w)
+	default:
+		if bounds, ok := boundFan(w.Geometry); ok {
+			return newFanSpreader(w, bounds)
+		}
+	}
+	return newScatterer(w)
 }
 
 // Subset returns the projector of some of p's views, in the order given. It
@@ -124,6 +137,17 @@ func (w *workspace) bandCount() int { return ceilDiv(w.Size, bandLines) }
 
 // row returns the batch's view i of the sinogram.
 func (w *workspace) row(i int) []float32 { return w.sinogram[i*w.Bins:][:w.Bins] }
+
+// weigh sets dst to src times the lengths of a view's rays from the bin first on.
+func (w *workspace) weigh(dst, src []float32, v *view, first int) {
+	if !w.fan() {
+		w.kernels.scale(dst, src, v.lengths[0])
+		return
+	}
+	for j, length := range v.lengths[first:][:len(src)] {
+		dst[j] = src[j] * length
+	}
+}
 
 // crosses reports whether any ray of the batch crosses that kind of line.
 func (w *workspace) crosses(columns bool) bool {

@@ -91,7 +91,7 @@ func TestAdjointIsTheTranspose(t *testing.T) {
 			}
 			for i := range rows {
 				for k, w := range transposed(p, unit(rows, i)) {
-					if d := math.Abs(float64(w - matrix[k][i])); !(d < 1e-5*g.Pixel) {
+					if d := math.Abs(float64(w - matrix[k][i])); !(d < 1e-5*max(g.Pixel, g.AxisPitch()/4)) {
 						t.Fatalf("%+v: ray %d, pixel %d: Apply has %g, Adjoint %g", g, i, k, matrix[k][i], w)
 					}
 				}

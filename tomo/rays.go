@@ -116,22 +116,6 @@ func crossing(sin, cos float64, columns bool) (slope, secant float64) {
 	return sin * secant, secant
 }
 
-// weigh sets dst to src times the lengths of the rays from first on.
-func (v *view) weigh(dst, src []float32, first int) {
-	dst = dst[:len(src)]
-	if v.spacing != 0 {
-		length := v.lengths[0]
-		for j, y := range src {
-			dst[j] = y * length
-		}
-		return
-	}
-	lengths := v.lengths[first:][:len(src)]
-	for j, y := range src {
-		dst[j] = y * lengths[j]
-	}
-}
-
 func round(x float64) int64 { return int64(math.RoundToEven(x)) }
 
 func ceilDiv(a, b int) int { return (a + b - 1) / b }

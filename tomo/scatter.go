@@ -36,7 +36,7 @@ func (s *scatterer) planView(_, i int) {
 	v := &s.views[i]
 	s.trace(v, s.angles[i])
 	s.group(v)
-	v.weigh(s.weighted[i*s.Bins:], s.row(i), 0)
+	s.weigh(s.weighted[i*s.Bins:], s.row(i), v, 0)
 }
 
 func (s *scatterer) scatterBand(worker, index int) {

@@ -1,0 +1,69 @@
+package tomo
+
+import (
+	"math/rand/v2"
+	"testing"
+
+	"redrecon/grid"
+)
+
+// The benchmarks use all cores (or those of -cpu) and the kernel that
+// REDRECON_KERNEL names. An update is one pixel in one view in one direction.
+
+func reportRate(b *testing.B, updates int) {
+	b.ReportMetric(float64(updates)*float64(b.N)/b.Elapsed().Seconds()/1e9, "Gupdates/s")
+}
+
+// benchmarkPasses times a forward and an adjoint pass of each projector in turn.
+func benchmarkPasses(b *testing.B, g Geometry, projectors ...*Projector) {
+	rows, cols := projectors[0].Dims()
+	x, y, z := noise(rand.New(rand.NewPCG(1, 1)), cols), make([]float32, rows), make([]float32, cols)
+	b.ReportAllocs()
+	for i := 0; b.Loop(); i++ {
+		p := projectors[i%len(projectors)]
+		p.Apply(y, x)
+		p.Adjoint(z, y)
+	}
+	reportRate(b, 2*cols*rows/g.Bins)
+}
+
+func benchmarkWhole(b *testing.B, g Geometry) { benchmarkPasses(b, g, projector(b, g, 0)) }
+
+// benchmarkFan has the source two image widths from the axis.
+func benchmarkFan(curved bool) Geometry {
+	return fanOf(Parallel(evenAngles(720, 360), 512), 1024, 2, curved)
+}
+
+func BenchmarkParallel(b *testing.B)     { benchmarkWhole(b, Parallel(evenAngles(720, 180), 512)) }
+func BenchmarkParallel2048(b *testing.B) { benchmarkWhole(b, Parallel(evenAngles(720, 180), 2048)) }
+func BenchmarkFan(b *testing.B)          { benchmarkWhole(b, benchmarkFan(false)) }
+func BenchmarkCurved(b *testing.B)       { benchmarkWhole(b, benchmarkFan(true)) }
+
+func BenchmarkCoarsePixels(b *testing.B) {
+	g := Parallel(evenAngles(720, 180), 512)
+	g.Size, g.Pixel = 256, 2
+	benchmarkWhole(b, g)
+}
+
+// BenchmarkSubset is a solver's step: one of 30 interleaved subsets of 180 views.
+func BenchmarkSubset(b *testing.B) {
+	g := Parallel(evenAngles(180, 180), 256)
+	p, subsets := projector(b, g, 0), make([]*Projector, 30)
+	for i := range subsets {
+		subsets[i] = p.Subset([]int{i, i + 30, i + 60, i + 90, i + 120, i + 150})
+	}
+	benchmarkPasses(b, g, subsets...)
+}
+
+func benchmarkFiltered(b *testing.B, g Geometry) {
+	sinogram, image := noise(rand.New(rand.NewPCG(1, 1)), len(g.Angles)*g.Bins), grid.New(g.Size, g.Size)
+	for b.Loop() {
+		if err := FBP(image, sinogram, g, Ramp, 0); err != nil {
+			b.Fatal(err)
+		}
+	}
+	reportRate(b, len(g.Angles)*g.Size*g.Size)
+}
+
+func BenchmarkFBP(b *testing.B)         { benchmarkFiltered(b, Parallel(evenAngles(720, 180), 512)) }
+func BenchmarkFilteredFan(b *testing.B) { benchmarkFiltered(b, benchmarkFan(false)) }

@@ -1,0 +1,77 @@
+package main
+
+import (
+	. "github.com/mmcloughlin/avo/build"   //nolint:revive,staticcheck // reads as assembly
+	. "github.com/mmcloughlin/avo/operand" //nolint:revive,staticcheck
+	"github.com/mmcloughlin/avo/reg"
+)
+
+// project emits the twin of band.project: a block's rays in the lanes, and a loop
+// over pairs of lines.
+func (s isa) project() {
+	Implement("project" + s.name)
+	band := recordAt(Load(Param("b"), GP64()), "band")
+	sums := Load(Param("sums").Base(), GP64())
+	w := walker{isa: s, array: load64(band.field("pix")), naturals: address(naturals)}
+	w.mask, w.one = s.op(VMOVUPS, constant(fractionMask)), s.op(VMOVUPS, constant(floatOne))
+
+	each("blocks", "block", func(block record, _ LabelRef) {
+		totals := [2]vector{s.zero(), s.zero()}
+		first, lines := sharedLines(band, block)
+		JLE(LabelRef("store"))
+		w.enter(band, block, first)
+
+		Label("lines")
+		for _, total := range totals {
+			left, right, fraction := w.next()
+			VSUBPS(w.one, fraction, fraction)
+			VSUBPS(left, right, right)
+			VFMADD231PS(right, fraction, left)
+			VADDPS(left, total, total)
+		}
+		SUBQ(U8(2), lines)
+		JG(LabelRef("lines"))
+
+		Label("store")
+		VMOVUPS(s.op(VADDPS, totals[0], totals[1]), Mem{Base: sums})
+		LEAQ(Mem{Base: sums, Index: load32(block.field("count")), Scale: 4}, sums)
+	})
+	finish()
+}
+
+// sharedLines returns the first and the number of the lines that are both the
+// band's and the block's, and sets the flags by that number.
+func sharedLines(band, block record) (first, count reg.GPVirtual) {
+	first, count = load32(block.field("lo")), load32(block.field("hi"))
+	edge := load64(band.field("lo"))
+	CMPQ(first, edge)
+	CMOVQLT(edge, first)
+	ADDQ(U8(bandLines), edge)
+	CMPQ(count, edge)
+	CMOVQGT(edge, count)
+	SUBQ(first, count)
+	return first, count
+}
+
+// enter puts the walker on a block's rays at a line of the band. The band's stride
+// and margin are whole vectors, so only the scalar position needs to count them.
+func (w *walker) enter(band, block record, line reg.GPVirtual) {
+	w.base, w.baseStep = load64(block.field("base", "pos")), load64(block.field("base", "step"))
+	view, lane := recordAt(Load(Param("v"), GP64()), "view"), load32(block.field("lane"))
+	w.step = w.op(VMOVUPS, Mem{Base: load64(view.field("steps")), Index: lane, Scale: 4})
+	w.pos = w.op(VPADDD, Mem{Base: load64(view.field("offsets")), Index: lane, Scale: 4}, w.broadcast(block.field("base", "pos")))
+	VPADDD(w.op(VPMULLD, w.step, w.broadcastLow(line)), w.pos, w.pos)
+
+	shift := load64(line)
+	IMULQ(w.baseStep, shift)
+	ADDQ(shift, w.base)
+
+	stride := load64(band.field("stride"))
+	SUBQ(band.field("lo"), line)
+	IMULQ(stride, line)
+	ADDQ(U8(margin), line)
+	SHLQ(U8(fracBits), line)
+	ADDQ(line, w.base)
+	SHLQ(U8(fracBits), stride)
+	ADDQ(stride, w.baseStep)
+}
