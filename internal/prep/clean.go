@@ -1,28 +1,59 @@
 package prep
 
-import (
-	"context"
+import "redrecon/internal/scan"
 
-	"redrecon/internal/scan"
-)
-
+// clean returns a row with its faults marked, filled in and corrected.
 func (p *Plan) clean(row scan.Row) *sheet {
-	s := p.load(row)
-	s.fill()
-	s.noise = s.measureNoise()
+	s, _ := p.screen(row)
+	p.mend(s, p.detector.Center)
 	s.deepenStarved()
 	return s
 }
 
-func (p *Plan) survey(_ context.Context, s *scan.Scan, _ []scan.Row) error {
-	switch {
-	case p.Options.Center != nil:
-		p.setCenter(*p.Options.Center)
-	case s.Center != nil:
-		p.setCenter(*s.Center)
-	default:
-		p.setCenter(p.detector.Center)
-		p.warn("the axis is taken to be in the middle; give --center")
+// screen takes the steps that need no axis.
+func (p *Plan) screen(row scan.Row) (*sheet, air) {
+	s := p.load(row)
+	if p.seeksOutliers() {
+		s.markStuck()
 	}
-	return nil
+	s.fill()
+	s.noise = s.measureNoise()
+	if p.seeksOutliers() && s.markZingers() {
+		s.fill()
+	}
+	if p.kind == scan.Emission || p.Options.Air == "off" {
+		return s, air{}
+	}
+	return s, s.levelAir(p.openBeam > 0)
+}
+
+// Emission counts are too few, and their zeros too common, to tell an outlier.
+func (p *Plan) seeksOutliers() bool { return p.kind != scan.Emission && p.Options.Outliers != "off" }
+
+// A mending tells what mend found.
+type mending struct {
+	erratic bool
+	stripes int     // strong ones
+	faint   float64 // the size of the errors that all columns have, or zero
+}
+
+func (m mending) changed() bool { return m.erratic || m.stripes > 0 }
+
+// mend deals with the faults of whole columns. What stands still on the detector
+// may also be a part of the sample that is round about the axis, but then it shows
+// on both sides of it. An axis of NaN spares nothing.
+func (p *Plan) mend(s *sheet, axis float64) (found mending) {
+	if p.seeksOutliers() {
+		found.erratic = s.markFlickering()
+		if p.orbit.sweeps() {
+			found.erratic = s.markErratic(axis) || found.erratic
+		}
+		if found.erratic {
+			s.fill()
+		}
+	}
+	if p.rings.strength > 0 && s.bins >= 16 {
+		found.stripes, found.faint = s.removeStripes(axis, p.rings)
+	}
+	return found
 }

@@ -24,6 +24,10 @@ type Options struct {
 	Bin int `json:"bin,omitempty"`
 	// Rings is auto, off, on, or a strength, of which 1 equals on.
 	Rings string `json:"rings,omitempty"`
+	// Outliers and Air are auto or off: the search for zingers and faulty pixels,
+	// and the correction of the beam's level by the air beside the sample.
+	Outliers string `json:"outliers,omitempty"`
+	Air      string `json:"air,omitempty"`
 
 	// Paganin is the sample's delta over beta; zero retrieves no phase. Energy in
 	// keV, Distance from sample to detector in metres, and LengthUnit, that of the
@@ -45,6 +49,11 @@ func (o Options) Check() error {
 	} {
 		if !(flag.value >= 0) || math.IsInf(flag.value, 0) {
 			return fault.Errorf("--%s is %g; give a positive number", flag.name, flag.value)
+		}
+	}
+	for _, flag := range [][2]string{{"outliers", o.Outliers}, {"air", o.Air}} {
+		if word := flag[1]; word != "" && word != "auto" && word != "off" {
+			return fault.Errorf("--%s is %q; give auto or off", flag[0], word)
 		}
 	}
 	if o.Paganin == 0 && (o.Energy != 0 || o.Distance != 0 || o.LengthUnit != "") {

@@ -123,3 +123,33 @@ func runs(n int, holds func(i int) bool, visit func(lo, hi int)) {
 		lo = hi
 	}
 }
+
+func covariance(a, b []float64) float64 {
+	meanA, meanB, sum := mean(a), mean(b), 0.0
+	for i := range a {
+		sum += (a[i] - meanA) * (b[i] - meanB)
+	}
+	return sum / float64(max(len(a), 1))
+}
+
+func deviation(values []float64) float64 { return math.Sqrt(covariance(values, values)) }
+
+// minus returns a - b, element by element.
+func minus(a, b []float64) []float64 {
+	out := make([]float64, len(a))
+	for i := range out {
+		out[i] = a[i] - b[i]
+	}
+	return out
+}
+
+// changes returns the difference of each value from the one before.
+func changes(values []float64) []float64 { return minus(between(values, 1, len(values)), values) }
+
+// jitter returns the standard deviation of the part of a series that is new at each step.
+func jitter(values []float64) float64 { return deviation(changes(changes(values))) / math.Sqrt(6) }
+
+// wander returns the standard deviation of the rest, which changes slowly.
+func wander(values []float64) float64 {
+	return math.Sqrt(max(covariance(values, values)-square(jitter(values)), 0))
+}

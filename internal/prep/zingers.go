@@ -1,0 +1,114 @@
+package prep
+
+import "math"
+
+// zingerWidth is the most bins that one stray hit covers.
+const zingerWidth = 3
+
+// A spike is a short run of samples in one view, far from all its neighbours.
+type spike struct {
+	view, lo, hi int
+	excess       float64 // what it adds to the view's sum
+}
+
+// markZingers marks lone spikes, and reports whether there were any.
+func (s *sheet) markZingers() bool {
+	if s.views < 3 || s.bins < 8 {
+		return false
+	}
+	var spikes []spike
+	sums := make([]float64, s.views)
+	for v := range s.views {
+		sums[v] = mean(s.view(v)) * float64(s.bins)
+		spikes = s.findSpikes(spikes, v)
+	}
+	if len(spikes) == 0 {
+		return false
+	}
+	// A feature of the sample moves between the bins of a view, but leaves their
+	// sum alone; a zinger changes it.
+	usual := runningMedian(sums, 3)
+	for v := range sums {
+		sums[v] -= usual[v]
+	}
+	_, scatter := spread(append([]float64(nil), sums...))
+	excess := make([]float64, s.views)
+	for _, k := range spikes {
+		excess[k.view] += k.excess
+	}
+	found := false
+	for _, k := range spikes {
+		if missing := abs(sums[k.view] - excess[k.view]); missing > 5*scatter && missing > 0.7*abs(excess[k.view]) &&
+			abs(sums[k.view]) < 0.5*abs(k.excess) {
+			continue
+		}
+		for j := k.lo; j < k.hi; j++ {
+			if i := k.view*s.bins + j; s.flaws[i] == sound {
+				s.flaws[i], found = zinger, true
+			}
+		}
+	}
+	return found
+}
+
+// findSpikes appends those of one view. A bright spike need only stand out from
+// its neighbours. A dark one is what a dense speck casts, so it must also tower
+// over the whole of the views before and after, where a speck would show too.
+func (s *sheet) findSpikes(spikes []spike, v int) []spike {
+	view, before, after := s.view(v), s.view(max(v-1, 1-v)), s.view(min(v+1, 2*s.views-3-v))
+	floor := float32(min(0.02*s.noise.contrast(), 1e30))
+	ceiling := float32(math.NaN())
+	for j := 0; j < s.bins; j++ {
+		value := view[j]
+		var sign float32
+		switch {
+		case value < before[j]-floor && value < after[j]-floor && value < before[j]-4*s.noise.at(before[j]):
+			sign = -1
+		case value > s.noise.hi+25*floor:
+			if ceiling != ceiling {
+				_, a := extremes(before)
+				_, b := extremes(after)
+				ceiling = max(a, b, s.noise.hi)
+			}
+			if value-ceiling < max(ceiling-s.noise.lo, 10*s.noise.at(ceiling))/2 {
+				continue
+			}
+			sign = 1
+		default:
+			continue
+		}
+		for hi := j + 1; hi <= min(j+zingerWidth, s.bins); hi++ {
+			if excess := s.standsOut(view, before, after, j, hi, sign, floor); excess != 0 {
+				spikes, j = append(spikes, spike{v, j, hi, excess}), hi-1
+				break
+			}
+		}
+	}
+	return spikes
+}
+
+// standsOut returns the sum by which view[lo:hi] differs from its neighbours if it
+// lies beyond them all, on the side of sign, by more than noise and detail explain.
+func (s *sheet) standsOut(view, before, after []float32, lo, hi int, sign, floor float32) float64 {
+	least, most := extremes(between(view, lo-1, lo), between(view, hi, hi+1), between(before, lo-1, hi+1), between(after, lo-1, hi+1))
+	level := (least + most) / 2
+	margin := (most-least)/2 + max(5*s.noise.at(level), most-least, floor)
+	excess := 0.0
+	for _, value := range view[lo:hi] {
+		if sign*(value-level) <= margin {
+			return 0
+		}
+		excess += float64(value - level)
+	}
+	return excess
+}
+
+func extremes(lists ...[]float32) (least, most float32) {
+	least, most = math.MaxFloat32, -math.MaxFloat32
+	for _, list := range lists {
+		for _, value := range list {
+			least, most = min(least, value), max(most, value)
+		}
+	}
+	return least, most
+}
