@@ -61,14 +61,18 @@ func (m *Model) Denoise(ctx context.Context, dst, src grid.Image, sigma float32)
 	if err := m.forward(ctx, dst, src, f); ctx.Err() != nil {
 		return ctx.Err()
 	} else if err != nil {
-		return fault.Errorf("%s fails on %d x %d pixels (%w); if it needs other sizes, give --model-multiple or --model-tile",
-			m.info.Name, src.W, src.H, err)
+		return m.failure(src, err)
 	}
 	f.restore(dst, src, m.info.Output)
 	if !finite(dst.Pix...) {
 		return fault.Errorf("%s returns NaN or Inf; check its weights, and that the image has 1 as white", m.info.Name)
 	}
 	return nil
+}
+
+func (m *Model) failure(src grid.Image, err error) error {
+	return fault.Errorf("%s fails on %d x %d pixels (%w); if it needs other sizes, give --model-multiple or --model-tile",
+		m.info.Name, src.W, src.H, err)
 }
 
 // restore turns the network's output for src into the denoised image, in place.

@@ -85,24 +85,42 @@ func load(ctx context.Context, src source, o Options) (*Model, error) {
 	return m, nil
 }
 
-// settle completes the contract, running the network only for what is unknown.
+// settle adopts the first reading of the graph under which the network works.
+// It runs the network only to find what is neither stated nor overridden.
 func (m *Model) settle(ctx context.Context, readings []signature, hasMetadata bool) error {
-	if hasMetadata && m.info.Multiple > 0 && len(readings) == 1 {
-		m.adopt(readings[0])
-	} else if err := m.findShapes(ctx, readings); err != nil {
-		return err
+	known := m.info.Contract
+	var shapeErr, err error
+	for _, reading := range readings {
+		m.info.Contract = known
+		m.adopt(reading)
+		if m.info.Tile > 0 && reading.width > 0 && reading.height > 0 {
+			return fault.Errorf("%s takes tiles of %d x %d pixels only; leave out --model-tile", m.info.Name, reading.width, reading.height)
+		}
+		if !hasMetadata || known.Multiple == 0 || len(readings) > 1 {
+			if failure := m.findSizes(ctx); failure != nil {
+				shapeErr = cmp.Or(shapeErr, failure)
+				continue
+			}
+		}
+		if err = m.findRest(ctx); err == nil {
+			return nil
+		}
 	}
-	if m.info.Tile > 0 && m.sig.width > 0 && m.sig.height > 0 {
-		return fault.Errorf("%s takes tiles of %d x %d pixels only; leave out --model-tile", m.info.Name, m.sig.width, m.sig.height)
+	return cmp.Or(err, shapeErr)
+}
+
+func (m *Model) findRest(ctx context.Context) error {
+	needsHalo := m.info.Halo == 0
+	if needsHalo {
+		m.info.Halo = greatestHalo // for now, should the probe need tiles
 	}
-	if m.info.Output == "" || m.info.Range == 0 || m.info.SigmaMax == 0 {
-		m.info.Probed = true
+	if m.info.Probed = m.info.Output == "" || m.info.Range == 0 || m.info.SigmaMax == 0; m.info.Probed {
 		if err := m.findConventions(ctx); err != nil {
 			return err
 		}
 	}
 	m.info.SigmaRange = cmp.Or(m.info.SigmaRange, m.info.Range)
-	if m.info.Halo == 0 {
+	if needsHalo {
 		return m.findHalo(ctx)
 	}
 	return nil

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"math"
+	"slices"
 
 	"redrecon/grid"
 	"redrecon/internal/fault"
@@ -12,25 +13,19 @@ import (
 // greatestHalo bounds the halo of a network that sees the whole of its input.
 const greatestHalo = 96
 
-// findShapes adopts the first reading under which the graph runs, and finds
-// the sizes that it takes.
-func (m *Model) findShapes(ctx context.Context, readings []signature) error {
-	var first error
-	for _, reading := range readings {
-		m.adopt(reading)
-		err := m.findMultiple(ctx)
-		if err == nil {
-			if m.trySize(ctx, m.info.Multiple, m.info.Multiple) != nil {
-				m.leastSide = 64
-			}
-			return nil
-		}
-		first = cmp.Or(first, err)
+// findSizes finds the sizes of image that the graph takes.
+func (m *Model) findSizes(ctx context.Context) error {
+	if err := m.findMultiple(ctx); err != nil {
+		return fault.Errorf("%s does not return one channel of the size that it is given (%w); give a greyscale denoiser", m.info.Name, err)
 	}
-	return fault.Errorf("%s does not return an image of the size that it is given (%w); give a greyscale denoiser", m.info.Name, first)
+	m.leastSide = 0
+	if m.trySize(ctx, m.info.Multiple, m.info.Multiple) != nil {
+		m.leastSide = 64
+	}
+	return nil
 }
 
-// findMultiple tries odd multiples of ever larger numbers.
+// findMultiple finds the least number whose multiples the graph takes as sides.
 func (m *Model) findMultiple(ctx context.Context) (err error) {
 	candidates := []int{1, 2, 4, 8, 16, 32, 64, 128, 3, 6, 12, 24}
 	if m.info.Multiple > 0 {
@@ -38,17 +33,9 @@ func (m *Model) findMultiple(ctx context.Context) (err error) {
 	}
 	for _, multiple := range candidates {
 		// Primes, so that the sides are multiples of nothing else by luck.
-		w, h := 67, 71
-		if multiple >= 4 {
-			w, h = 17, 19
-		}
-		if multiple >= 16 {
-			w, h = 5, 7
-		}
-		if multiple >= 64 {
-			w, h = 1, 3
-		}
-		failure := m.trySize(ctx, w*multiple, h*multiple)
+		primes := []int{3, 5, 7, 11, 13, 17, 19, 37, 41, 67, 71}
+		i := slices.IndexFunc(primes, func(p int) bool { return p*multiple >= 64 })
+		failure := m.trySize(ctx, primes[i]*multiple, primes[i+1]*multiple)
 		if failure == nil {
 			m.info.Multiple = multiple
 			return nil
@@ -80,7 +67,7 @@ func (m *Model) findHalo(ctx context.Context) error {
 		clear(strip.Row(y)[:edge])
 	}
 	if err = cmp.Or(err, m.forward(ctx, after, strip, f)); err != nil {
-		return fault.Errorf("%s fails on %d x %d pixels (%w); give --model-multiple or --model-halo", m.info.Name, w, h, err)
+		return m.failure(strip, err)
 	}
 	reach := 0
 	for i := range before.Pix {
