@@ -37,7 +37,7 @@ func (p port) String() string {
 	return fmt.Sprintf("%q (%s [%s])", p.name, p.elem, strings.Join(sizes, ", "))
 }
 
-var errWire = errors.New("not a whole protocol buffer")
+var errWire = errors.New("it is cut off, or another kind of file")
 
 // A parser walks protocol buffers and remembers whether any was malformed.
 type parser struct{ err error }
@@ -131,7 +131,7 @@ func parseGraph(model []byte) (*graph, error) {
 		g.outputs = append(g.outputs, p.port(f.bytes))
 	}
 	if p.err == nil && (len(g.inputs) == 0 || len(g.outputs) == 0) {
-		return nil, errors.New("no graph with an input and an output")
+		return nil, errors.New("it has no graph with an input and an output")
 	}
 	return g, p.err
 }

@@ -50,7 +50,7 @@ func (s source) graph() (*graph, error) {
 	if len(s.data) > 10 && string(s.data[8:10]) == `{"` {
 		return nil, fault.Errorf("%s is a safetensors checkpoint, not an ONNX file; %s", s.name, convert)
 	}
-	return nil, fault.Errorf("%s is not an ONNX model, or is cut off (%w); download or export it again", s.name, err)
+	return nil, fault.Errorf("%s is not a valid ONNX model: %w; download or export it again", s.name, err)
 }
 
 // hash returns the SHA-256 of the model and its external data, and their size.

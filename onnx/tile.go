@@ -109,14 +109,14 @@ func (c cut) weights() [][]float32 {
 	for t, start := range c.starts {
 		all[t] = make([]float32, max(0, min(c.size, c.length-start)))
 		for i := range all[t] {
-			inside := c.size + fade // pixels from the nearest cut edge
+			inside := c.halo + fade // pixels from the nearest cut edge, up to the full share
 			if t > 0 {
-				inside = i
+				inside = min(inside, i)
 			}
 			if t < len(c.starts)-1 {
 				inside = min(inside, c.size-1-i)
 			}
-			all[t][i] = float32(min(max(inside-c.halo+1, 0), fade+1))
+			all[t][i] = float32(max(inside-c.halo+1, 0))
 			total[start+i] += all[t][i]
 		}
 	}
