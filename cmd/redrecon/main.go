@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -26,7 +27,13 @@ func main() {
 }
 
 // execute runs one command line and returns its exit code.
-func execute(ctx context.Context, args []string, stdout, stderr io.Writer) int {
+func execute(ctx context.Context, args []string, stdout, stderr io.Writer) (code int) {
+	defer func() { // Go's own exit code for a panic is 2, which would blame the input
+		if bug := recover(); bug != nil {
+			_, _ = fmt.Fprintf(stderr, "redrecon: internal error, please report it: %v\n%s", bug, debug.Stack())
+			code = 1
+		}
+	}()
 	root := newRoot()
 	for _, build := range subcommands {
 		root.AddCommand(build())

@@ -1,7 +1,132 @@
 package main
 
-import "github.com/spf13/cobra"
+import (
+	"cmp"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"redrecon/internal/fault"
+	"redrecon/internal/record"
+	"redrecon/internal/volume"
+)
+
+const rootExamples = `  redrecon demo                                          simulate, reconstruct, and save a picture
+  redrecon scan.h5 -o volume.tif                         everything is read from the file or chosen
+  redrecon sino.npy --angles 0:180 -o slice.tif          an array needs its angles
+  redrecon scan.h5 --center 290:300:1 -o axis.png        compare positions of the axis
+  redrecon scan.h5 --strength 0.5,1,2 -o strength.png    compare strengths
+  redrecon scan.h5 --model dncnn.onnx -o volume.h5       use another denoiser
+  redrecon scan.h5 -o slices/ --memory 4GiB --resume     go on after a kill
+  redrecon --config slice.tif.json -o again.tif          repeat a run exactly`
+
+// A rootCommand reconstructs a scan.
+type rootCommand struct {
+	jobFlags
+	history, shard string
+	json, validate bool
+}
 
 func newRoot() *cobra.Command {
-	return &cobra.Command{Use: "redrecon SCAN -o OUT", Short: "Reconstruct a tomographic scan"}
+	c := new(rootCommand)
+	cmd := &cobra.Command{
+		Use:   "redrecon SCAN -o OUT [flags]",
+		Short: "Reconstruct a tomographic scan",
+		Long: "Reconstruct a tomographic scan, with a denoiser as the prior. Whatever the file\n" +
+			"and the flags leave open is chosen from the data, and reported.",
+		Example: rootExamples,
+		Version: fullVersion(),
+		Args:    oneScan,
+		RunE:    c.run,
+
+		SuggestionsMinimumDistance: 2,
+		CompletionOptions:          cobra.CompletionOptions{HiddenDefaultCmd: true},
+	}
+	output := c.outputFlags("`file` to write, as .tif, .npy, .h5 or .png; or DIR/ for one TIFF a slice")
+	output.BoolVar(&c.json, "json", false, "print the run record on standard output")
+	output.StringVar(&c.history, "history", "", "CSV `file` for the epoch, seconds and objective of one slice")
+	output.BoolVar(&c.validate, "validate", false, "report how well the middle slice predicts views that are left out")
+	resources := c.resourceFlags()
+	resources.StringVar(&c.shard, "shard", "", "make part `I/N` of the slices, counting from 0, beside other shards in DIR/")
+	c.register(cmd, output, resources)
+	registerLibraryFlags(cmd)
+	cmd.SetFlagErrorFunc(explainFlagError)
+	cmd.SetVersionTemplate("redrecon {{.Version}}\n")
+	return cmd
+}
+
+func (c *rootCommand) run(cmd *cobra.Command, args []string) error {
+	if len(args) == 0 && c.config == "" {
+		return c.withoutScan(cmd)
+	}
+	report := newReporter(cmd.ErrOrStderr())
+	defer report.close()
+	request, err := c.request(cmd, args, report)
+	if err != nil {
+		return err
+	}
+	if c.history != "" && request.Settings.Method == "fbp" {
+		return fault.Errorf("--history has no effect with --method fbp, which has no epochs; leave it out")
+	}
+	request.Validate, c.out.History = c.validate, c.history
+	if c.out.Shard, err = volume.ParseShard(c.shard); err != nil {
+		return err
+	}
+	result, err := volume.Run(cmd.Context(), request, c.out)
+	if err == nil {
+		report.Note(summary(result, c.out))
+	}
+	if result != nil && c.json {
+		data, failure := result.Marshal()
+		if failure == nil {
+			_, failure = cmd.OutOrStdout().Write(data)
+		}
+		err = cmp.Or(err, failure)
+	}
+	return err
+}
+
+// withoutScan shows the help, or given a model, the demo.
+func (c *rootCommand) withoutScan(cmd *cobra.Command) error {
+	flags := cmd.Flags()
+	if flags.NFlag() == 0 {
+		return cmd.Help()
+	}
+	demo := flags.Changed("model")
+	flags.Visit(func(flag *pflag.Flag) {
+		demo = demo && (c.modelSet.Lookup(flag.Name) != nil || cmd.PersistentFlags().Lookup(flag.Name) != nil ||
+			slices.Contains([]string{"output", "force", "threads"}, flag.Name))
+	})
+	if !demo {
+		return fault.Errorf("no scan was given; write `redrecon SCAN -o OUT`, or try `redrecon demo`")
+	}
+	report := newReporter(cmd.ErrOrStderr())
+	if _, err := c.useThreads(report); err != nil {
+		return err
+	}
+	report.Note("no scan was given, so this is the demo with " + c.model.model)
+	return fault.Errorf("this build has no demo")
+}
+
+// summary is the last line of a run that went well.
+func summary(r *record.Record, out volume.Output) string {
+	switch {
+	case !r.Complete:
+		return fmt.Sprintf("shard %s is done, in %.1f s; the last shard to end completes %s", r.Shard, r.Seconds, out.Path)
+	case r.Slices == 0:
+		return "every slice was done already; " + out.Path + " is complete"
+	}
+	details := strings.ReplaceAll(strings.Trim(fmt.Sprint(r.Shape), "[]"), " ", " x ")
+	if r.Slices == 1 && r.Epochs > 0 {
+		details += fmt.Sprintf(", %d epochs", r.Epochs)
+	}
+	beside := filepath.Base(out.RecordPath())
+	if out.PreviewPath() != out.Path {
+		beside = filepath.Base(out.PreviewPath()) + " and " + beside
+	}
+	return fmt.Sprintf("wrote %s (%s) in %.1f s, with %s", out.Path, details, r.Seconds, beside)
 }

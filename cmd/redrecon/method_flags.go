@@ -1,0 +1,166 @@
+package main
+
+import (
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/pflag"
+
+	"redrecon/internal/fault"
+	"redrecon/internal/job"
+	"redrecon/recon"
+)
+
+// mostTiles bounds a contact sheet.
+const mostTiles = 100
+
+// methodFlags fill recon.Settings. Those that are more than one word or number wait as text.
+type methodFlags struct {
+	settings                               recon.Settings
+	strength, start, bounds, probabilities string
+}
+
+func (m *methodFlags) groups() (method, weights, solver *pflag.FlagSet) {
+	s := &m.settings
+	method = newGroup("Method")
+	method.StringVar(&m.strength, "strength", "", "`factor` on the automatic regularisation (default 1); a list such as 0.5,1,2 for a contact sheet; or auto")
+	method.StringVar(&s.Preset, "preset", "", "time against quality, by `name`: fast, default or best; or paper, the iteration as published")
+	method.StringVar(&s.Method, "method", "", "`name`: ered (default), red, tos-spdhg, spdhg, condat-vu or fbp")
+	method.StringVar(&s.Fit, "fit", "", "data fit, by `name`: wls (default), ls, kl (default for emission) or poisson")
+	method.StringVar(&s.Prior, "prior", "", "explicit prior, by `name`: qggmrf, huber, rdp, tv or none (default: the method's own)")
+	method.StringVar(&s.Group, "group", "", "eRED's `group`: d4 (default), rot90, flips, shifts or rotations, or several joined by +")
+	method.BoolVar(&s.GroupMean, "group-mean", false, "average over the whole group at each call, in place of one draw")
+	method.StringVar(&s.Filter, "filter", "", "FBP's `window`: ramp, shepp-logan, cosine, hamming or hann (default)")
+
+	weights = newGroup("Raw parameters (default: chosen from the data)")
+	weights.Float64Var(&s.Lambda, "lambda", 0, "`weight` of the RED term")
+	weights.Float64Var(&s.Sigma, "sigma", 0, "the denoiser's noise `level`, for the image scaled to [0, 1]")
+	weights.Float64Var(&s.Beta, "beta", 0, "`weight` of --prior")
+	weights.Float64Var(&s.P, "p", 0, "qGGMRF's `power` for small differences (default 2)")
+	weights.Float64Var(&s.Q, "q", 0, "qGGMRF's `power` for large differences (default 1.5)")
+	weights.Float64Var(&s.C, "c", 0, "`difference`, in the scaled image, at which the prior changes from one regime to the other")
+	weights.Float64Var(&s.Background, "background", 0, "`value` that the kl fit adds to each projection")
+	weights.Float64Var(&s.Scale, "scale", 0, "pixel `value` that the priors see as 1")
+	weights.Float64Var(&s.Noise, "noise", 0, "standard `deviation` of a sample of weight 1")
+	weights.StringVar(&m.bounds, "bounds", "", "least and greatest pixel value, as `LO:HI`; an empty side has no bound (default 0:)")
+
+	solver = newGroup("Solver")
+	solver.IntVar(&s.Epochs, "epochs", 0, "make exactly `N` passes over the views (default: stop on convergence)")
+	solver.IntVar(&s.Subsets, "subsets", 0, "divide the views into `N` subsets (default: by their number)")
+	solver.StringVar(&s.Sampling, "sampling", "", "`order` of the subsets: shuffled (default), uniform or importance")
+	solver.StringVar(&m.probabilities, "probabilities", "", "`list` of one probability a subset, in place of --sampling")
+	solver.StringVar(&s.Steps, "steps", "", "step `rule`: diagonal (default), scalar, adaptive or strong")
+	solver.Float64Var(&s.Gamma, "gamma", 0, "`balance` of the dual steps against the primal ones (default: from the data)")
+	solver.IntVar(&s.DenoiseEvery, "denoise-every", 0, "let `N` steps share one denoiser call (default: by the preset)")
+	solver.BoolVar(&s.Average, "average", false, "return the mean of all iterates")
+	solver.StringVar(&m.start, "init", "", "first `image`: fbp (default), zero, or a file")
+	solver.Uint64Var(&s.Seed, "seed", 0, "`number` that decides the random draws (default 0)")
+	return method, weights, solver
+}
+
+// fill puts the method into a request, and checks it.
+func (m *methodFlags) fill(r *job.Request) (err error) {
+	r.Settings = m.settings
+	s := &r.Settings
+	if s.Probabilities, err = positiveList("probabilities", m.probabilities); err != nil {
+		return err
+	}
+	if s.Bounds, err = parseBounds(m.bounds); err != nil {
+		return err
+	}
+	if m.start == "fbp" || m.start == "zero" {
+		s.Init = m.start
+	} else {
+		r.StartFile = m.start
+	}
+	if r.AutoStrength = m.strength == "auto"; !r.AutoStrength {
+		list, err := positiveList("strength", m.strength)
+		if err != nil {
+			return err
+		}
+		if len(list) == 1 {
+			s.Strength = list[0]
+		} else if r.Sweep.Strengths = list; len(list) > mostTiles {
+			return fault.Errorf("--strength lists %d values, but a contact sheet holds %d; give fewer", len(list), mostTiles)
+		}
+	}
+	probe := *s // with stand-ins for what is not known yet
+	if m.strength != "" && (s.Strength == 0 || s.Strength == 1) {
+		probe.Strength = 2
+	}
+	if r.StartFile != "" {
+		probe.Init = "zero"
+	}
+	return probe.Check()
+}
+
+func finite(text string) (float64, bool) {
+	value, err := strconv.ParseFloat(strings.TrimSpace(text), 64)
+	return value, err == nil && math.Abs(value) <= math.MaxFloat32
+}
+
+func positiveList(flag, text string) (list []float64, err error) {
+	if text == "" {
+		return nil, nil
+	}
+	for part := range strings.SplitSeq(text, ",") {
+		value, ok := finite(part)
+		if !ok || value <= 0 {
+			return nil, fault.Errorf("--%s %s holds %q; give numbers above 0, with a decimal point, and commas between them", flag, text, part)
+		}
+		list = append(list, value)
+	}
+	return list, nil
+}
+
+func parseBounds(text string) (*[2]float64, error) {
+	if text == "" {
+		return nil, nil
+	}
+	bounds := [2]float64{-math.MaxFloat32, math.MaxFloat32}
+	if text == "none" {
+		return &bounds, nil
+	}
+	parts := strings.Split(text, ":")
+	if len(parts) == 1 {
+		parts = strings.Split(text, ",")
+	}
+	ok := len(parts) == 2
+	for i := 0; ok && i < 2; i++ {
+		if open := [][]string{{"", "-inf"}, {"", "inf", "+inf"}}[i]; !slices.Contains(open, strings.ToLower(strings.TrimSpace(parts[i]))) {
+			bounds[i], ok = finite(parts[i])
+		}
+	}
+	if !ok {
+		return nil, fault.Errorf("--bounds %s must be LO:HI, such as 0:0.05; leave a side empty for no bound", text)
+	}
+	return &bounds, nil
+}
+
+// parseCenter reads one position of the axis, or the positions A:B:STEP with both ends.
+func parseCenter(text string) (one *float64, sweep []float64, err error) {
+	if text == "" || text == "auto" {
+		return nil, nil, nil
+	}
+	var values []float64
+	for part := range strings.SplitSeq(text, ":") {
+		value, ok := finite(part)
+		if values = append(values, value); !ok || len(values) > 3 {
+			return nil, nil, fault.Errorf("--center %s must be a bin such as 295.75, or A:B:STEP for a contact sheet", text)
+		}
+	}
+	if len(values) == 1 {
+		return &values[0], nil, nil
+	}
+	first, last, step := values[0], values[1], append(values, 1)[2]
+	steps := math.Floor((last-first)/step + 1e-9)
+	if !(step > 0 && steps >= 1 && steps < mostTiles) {
+		return nil, nil, fault.Errorf("--center %s must rise from A to B through 2 to %d positions; change the range or the step", text, mostTiles)
+	}
+	for i := range int(steps) + 1 {
+		sweep = append(sweep, first+float64(i)*step)
+	}
+	return nil, sweep, nil
+}

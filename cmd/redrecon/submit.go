@@ -1,0 +1,139 @@
+package main
+
+import (
+	"fmt"
+	"maps"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"redrecon/internal/fault"
+	"redrecon/internal/job"
+	"redrecon/internal/volume"
+)
+
+func init() { subcommands = append(subcommands, newSubmit) }
+
+// sbatchFlags go to sbatch under their own names.
+var sbatchFlags = []struct{ name, usage string }{
+	{"partition", "Slurm's partition, by `name`"},
+	{"time", "Slurm's time `limit` for each task, such as 4:00:00"},
+	{"account", "Slurm's account, by `name`"},
+	{"cpus-per-task", "`N` cores for each task (default: --threads, or the cluster's)"},
+	{"mem", "`size` of memory to reserve for each task, such as 16G (default: the cluster's)"},
+}
+
+// A submitCommand reconstructs a scan as a Slurm job array.
+type submitCommand struct {
+	jobFlags
+	cluster volume.Cluster
+	sbatch  []string
+	print   bool
+}
+
+func newSubmit() *cobra.Command {
+	c := new(submitCommand)
+	cmd := &cobra.Command{
+		Use:   "submit SCAN -o DIR/ --jobs N [flags]",
+		Short: "Reconstruct a scan as a Slurm job array",
+		Long: "Reconstruct a scan as a Slurm job array. The parameters are settled and the native libraries\n" +
+			"fetched here, first. Run again, the same command submits only what is missing.",
+		Example: "  redrecon submit scan.h5 -o slices/ --jobs 16 --cpus-per-task 32 --partition cpu --time 2:00:00\n" +
+			"  redrecon submit scan.h5 -o slices/ --jobs 16 --sbatch=--exclusive --wait\n" +
+			"  redrecon submit scan.h5 -o slices/ --jobs 16 --print > job.sh",
+		Args: oneScan,
+		RunE: c.run,
+	}
+	first := newGroup("Slurm and output")
+	first.IntVar(&c.cluster.Jobs, "jobs", 0, "divide the slices among `N` tasks")
+	first.BoolVar(&c.cluster.Wait, "wait", false, "return when the tasks have ended, with exit code 1 if slices are missing")
+	first.BoolVar(&c.print, "print", false, "print the batch script, and submit nothing")
+	for _, flag := range sbatchFlags {
+		first.String(flag.name, "", flag.usage)
+	}
+	first.StringArrayVar(&c.sbatch, "sbatch", nil, "any other `option` of sbatch, as in --sbatch=--qos=long; may be repeated")
+	first.AddFlagSet(c.outputFlags("`folder` for the slices, which every node can reach"))
+	first.Lookup("resume").Hidden = true // it is what submit does anyway
+	c.register(cmd, first, c.resourceFlags())
+	return cmd
+}
+
+func (c *submitCommand) run(cmd *cobra.Command, args []string) error {
+	report := newReporter(cmd.ErrOrStderr())
+	defer report.close()
+	request, err := c.request(cmd, args, report)
+	switch {
+	case err != nil:
+		return err
+	case c.cluster.Jobs < 1:
+		return fault.Errorf("give the number of tasks with --jobs N")
+	case c.print && (c.cluster.Wait || c.out.Force):
+		return fault.Errorf("--wait and --force have no effect with --print, which submits and changes nothing; leave them out")
+	case c.memory == "":
+		request.Memory = math.MaxInt64 / 4 // the tasks run elsewhere, and check for themselves
+	}
+	request.Scratch = "" // this one may exist on the compute nodes alone
+	c.cluster.Options = c.sbatchOptions(cmd)
+	if c.cluster.Command, err = c.taskCommand(cmd, request); err != nil {
+		return err
+	}
+	var text string
+	if c.print {
+		text, err = volume.Script(cmd.Context(), request, c.out, c.cluster)
+	} else {
+		text, err = volume.Submit(cmd.Context(), request, c.out, c.cluster)
+	}
+	if text != "" {
+		_, _ = fmt.Fprintln(cmd.OutOrStdout(), strings.TrimSuffix(text, "\n"))
+	}
+	return err
+}
+
+func (c *submitCommand) sbatchOptions(cmd *cobra.Command) []string {
+	var options []string
+	for _, flag := range sbatchFlags {
+		if cmd.Flags().Changed(flag.name) {
+			options = append(options, "--"+flag.name+"="+cmd.Flag(flag.name).Value.String())
+		}
+	}
+	if c.threads > 0 && !cmd.Flags().Changed("cpus-per-task") {
+		options = append(options, fmt.Sprintf("--cpus-per-task=%d", c.threads))
+	}
+	return append(options, c.sbatch...)
+}
+
+// taskCommand is this run as the main command, with every path absolute and the config spelled out.
+func (c *submitCommand) taskCommand(cmd *cobra.Command, request job.Request) ([]string, error) {
+	program, err := os.Executable()
+	if err != nil {
+		return nil, err
+	}
+	if strings.Contains(program, "go-build") {
+		request.Report.Warn(program + " is a temporary file of `go run`, which the tasks may not find; use an installed redrecon")
+	}
+	flags := maps.Clone(request.Flags)
+	flags["scan"] = request.Scan
+	for _, name := range []string{"output", "threads", "memory", "scratch", "onnxruntime", "hdf5"} {
+		if flag := cmd.Flag(name); flag.Changed {
+			flags[name] = flag.Value.String()
+		}
+	}
+	for _, name := range []string{"scan", "output", "scratch", "onnxruntime", "hdf5"} {
+		if path, ok := flags[name]; ok {
+			if flags[name], err = filepath.Abs(path); err != nil {
+				return nil, err
+			}
+		}
+	}
+	flags["output"] += "/"
+	command := []string{program, flags["scan"], "--resume", "--offline"}
+	delete(flags, "scan")
+	for _, name := range slices.Sorted(maps.Keys(flags)) {
+		command = append(command, "--"+name+"="+flags[name])
+	}
+	return command, nil
+}

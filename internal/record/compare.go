@@ -1,0 +1,54 @@
+package record
+
+import (
+	"fmt"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+)
+
+// Changes names what now asks for that r did not: another scan, model, starting
+// image or flag. The flags in ignore may differ.
+func (r *Record) Changes(now *Record, ignore ...string) []string {
+	var changes []string
+	if !r.Scan.Same(now.Scan) {
+		changes = append(changes, fmt.Sprintf("the scan has changed (its files differ from those of %s then)", r.Scan.Path))
+	}
+	if r.Start != nil && now.Start != nil && !r.Start.Same(*now.Start) {
+		changes = append(changes, "the image of --init has changed")
+	}
+	if r.Model != nil && now.Model != nil && r.Model.SHA256 != now.Model.SHA256 {
+		changes = append(changes, fmt.Sprintf("the model has changed (it was %s, is now %s)", r.Model, now.Model))
+	}
+	names := slices.AppendSeq(slices.Collect(maps.Keys(r.Flags)), maps.Keys(now.Flags))
+	slices.Sort(names)
+	for _, name := range slices.Compact(names) {
+		was, is := r.Flags[name], now.Flags[name]
+		if was != is && !moved(was, is) && !slices.Contains(ignore, name) {
+			changes = append(changes, fmt.Sprintf("the settings have changed (--%s was %s, is now %s)", name, shown(was), shown(is)))
+		}
+	}
+	return changes
+}
+
+func (m *Model) String() string {
+	if m.SHA256 == "" {
+		return m.Name
+	}
+	return fmt.Sprintf("%s %.8s", m.Name, m.SHA256)
+}
+
+// moved reports whether a flag names its file in another folder. The hashes
+// tell whether the contents are the same.
+func moved(was, is string) bool {
+	_, err := os.Stat(filepath.Dir(is))
+	return filepath.IsAbs(was) && filepath.IsAbs(is) && filepath.Base(was) == filepath.Base(is) && err == nil
+}
+
+func shown(value string) string {
+	if value == "" {
+		return "not given"
+	}
+	return value
+}

@@ -1,0 +1,124 @@
+package record
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"os"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/BurntSushi/toml"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+
+	"redrecon/internal/fault"
+)
+
+// A Config is the flags that a file gives.
+type Config struct {
+	// Flags are values as they would be typed, by the flag's long name. The key
+	// "scan" stands for the command's argument.
+	Flags map[string]string
+	// Record is the earlier run, if the file is its record.
+	Record *Record
+}
+
+// LoadConfig reads TOML or a run record, known by its content.
+func LoadConfig(path string) (Config, error) {
+	text, err := readText(path)
+	if err != nil {
+		return Config{}, err
+	}
+	if strings.HasPrefix(strings.TrimSpace(text), "{") {
+		r, err := parse(path, text)
+		if err != nil {
+			return Config{}, err
+		}
+		c := Config{Flags: maps.Clone(r.Flags), Record: r}
+		c.Flags["scan"] = r.Scan.Path
+		return c, nil
+	}
+	var table map[string]any
+	if _, err := toml.Decode(text, &table); err != nil {
+		if syntax, ok := errors.AsType[toml.ParseError](err); ok {
+			err = fmt.Errorf("line %d: %s", syntax.Position.Line, syntax.Message)
+		}
+		return Config{}, fault.Errorf("%s is not valid TOML: %w; write lines such as strength = 1.5 or angles = '0:180'", path, err)
+	}
+	c := Config{Flags: map[string]string{}}
+	if err := c.add(table); err != nil {
+		return Config{}, fault.Errorf("%s: %w", path, err)
+	}
+	if version, ok := c.Flags["version"]; ok && version != strconv.Itoa(Version) {
+		return Config{}, fault.Errorf("%s is a config of version %s, and this redrecon reads version %d; use a newer redrecon", path, version, Version)
+	}
+	delete(c.Flags, "version")
+	return c, nil
+}
+
+// add takes in a table. Tables within it only group keys.
+func (c Config) add(table map[string]any) error {
+	for key, value := range table {
+		if inner, ok := value.(map[string]any); ok {
+			if err := c.add(inner); err != nil {
+				return err
+			}
+			continue
+		}
+		name := strings.ReplaceAll(strings.ToLower(strings.TrimLeft(strings.TrimSpace(key), "-")), "_", "-")
+		if _, twice := c.Flags[name]; twice {
+			return fmt.Errorf("%s is given twice; remove one", name)
+		}
+		text, ok := typed(value)
+		if !ok {
+			return fmt.Errorf("%s must be a number, true, false, text in quotes or a list of these", key)
+		}
+		c.Flags[name] = text
+	}
+	return nil
+}
+
+// typed is a TOML value as it would be typed after its flag.
+func typed(value any) (text string, ok bool) {
+	switch v := value.(type) {
+	case string:
+		return strings.TrimSpace(v), true
+	case int64, bool:
+		return fmt.Sprint(v), true
+	case float64:
+		return strconv.FormatFloat(v, 'f', -1, 64), true
+	case []any:
+		parts := make([]string, len(v))
+		for i := range v {
+			if parts[i], ok = typed(v[i]); !ok {
+				return "", false
+			}
+		}
+		return strings.Join(parts, ","), ok
+	}
+	return "", false
+}
+
+// maxText is far above any config or record.
+const maxText = 16 << 20
+
+// readText returns a file in UTF-8 with Unix line ends. UTF-16 is known by its byte-order mark.
+func readText(path string) (string, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return "", fault.Errorf("cannot read %s: %w", path, cause(err))
+	}
+	defer file.Close()
+	data, err := io.ReadAll(transform.NewReader(io.LimitReader(file, maxText), unicode.BOMOverride(transform.Nop)))
+	if err != nil {
+		return "", fault.Errorf("cannot read %s: %w", path, cause(err))
+	}
+	text := string(data)
+	if !utf8.ValidString(text) || strings.ContainsRune(text, 0) {
+		return "", fault.Errorf("%s is not text in UTF-8; give a TOML file saved as UTF-8, or a run record", path)
+	}
+	return strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text), nil
+}

@@ -1,0 +1,123 @@
+// Package record is what a run leaves on disk about itself, and the files of
+// flags that start one.
+package record
+
+import (
+	"encoding/json"
+	"errors"
+	"os"
+
+	"redrecon/internal/atomicfile"
+	"redrecon/internal/fault"
+	"redrecon/internal/prep"
+	"redrecon/recon"
+)
+
+// Version is the format that this program writes, and the newest that it reads.
+const Version = 1
+
+// A Record says what was asked, what was chosen and how it went. docs/command.md
+// describes its keys.
+type Record struct {
+	Version  int    `json:"version"`
+	Program  string `json:"redrecon"`
+	Complete bool   `json:"complete"`
+
+	Scan  Input  `json:"scan"`
+	Start *Input `json:"init,omitempty"`
+	Model *Model `json:"model,omitempty"`
+	// Flags are those given that bear on the image, by their long names.
+	Flags map[string]string `json:"flags"`
+
+	// Preparation and Settings leave nothing to choose.
+	Preparation prep.Options   `json:"preparation"`
+	Settings    recon.Settings `json:"settings"`
+
+	Output string  `json:"output"`
+	Shape  []int   `json:"shape"`
+	Pixel  float64 `json:"pixel"`
+	Unit   string  `json:"unit,omitempty"`
+	Center float64 `json:"center"`
+	Views  int     `json:"views"`
+	Kind   string  `json:"kind"`
+
+	// The rest is about the process that wrote the record.
+	Shard         string            `json:"shard,omitempty"`
+	Slices        int               `json:"slices_done"`
+	Failed        []Failure         `json:"failed,omitempty"`
+	Kernel        string            `json:"kernel"`
+	Threads       int               `json:"threads"`
+	Seconds       float64           `json:"seconds"`
+	Epochs        int               `json:"epochs"`
+	DenoiserCalls int               `json:"denoiser_calls"`
+	Validation    *recon.Validation `json:"validation,omitempty"`
+	Sheet         []string          `json:"sheet,omitempty"`
+	Notes         []string          `json:"notes"`
+	Warnings      []string          `json:"warnings"`
+}
+
+// A Model identifies the denoiser.
+type Model struct {
+	Name   string `json:"name"`
+	SHA256 string `json:"sha256,omitempty"`
+	// Memory is the bound that made the model work in smaller tiles, if one did.
+	Memory int64 `json:"memory,omitempty"`
+}
+
+// A Failure is a slice that could not be made.
+type Failure struct {
+	Slice int    `json:"slice"`
+	Error string `json:"error"`
+}
+
+// Marshal returns the record as indented JSON, with a final newline.
+func (r *Record) Marshal() ([]byte, error) {
+	data, err := json.MarshalIndent(r, "", "  ")
+	return append(data, '\n'), err
+}
+
+// Save writes the record atomically.
+func (r *Record) Save(path string) error {
+	data, err := r.Marshal()
+	if err != nil {
+		return err
+	}
+	return atomicfile.WriteBytes(path, data)
+}
+
+// Load reads a record. Where there is no file, the error wraps fs.ErrNotExist.
+func Load(path string) (*Record, error) {
+	text, err := readText(path)
+	if err != nil {
+		return nil, err
+	}
+	return parse(path, text)
+}
+
+func parse(path, text string) (*Record, error) {
+	var head struct {
+		Version int `json:"version"`
+	}
+	if err := json.Unmarshal([]byte(text), &head); err != nil {
+		return nil, fault.Errorf("%s is damaged, or is not a run record: %w", path, err)
+	}
+	if head.Version > Version {
+		return nil, fault.Errorf("%s is a run record of version %d, and this redrecon reads up to %d; use a newer redrecon", path, head.Version, Version)
+	}
+	r := new(Record)
+	if err := json.Unmarshal([]byte(text), r); err != nil {
+		return nil, fault.Errorf("%s is damaged, or is not a run record: %w", path, err)
+	}
+	if r.Version < 1 || r.Flags == nil || r.Scan.Path == "" {
+		return nil, fault.Errorf("%s is JSON, but not a run record of redrecon; write flags of your own as TOML", path)
+	}
+	return r, nil
+}
+
+// cause is an error without the path that the message already names.
+func cause(err error) error {
+	if onPath, ok := errors.AsType[*os.PathError](err); ok {
+		return onPath.Err
+	}
+	return err
+}

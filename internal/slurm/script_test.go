@@ -1,0 +1,44 @@
+package slurm
+
+import (
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
+	"testing"
+
+	"redrecon/internal/fault"
+)
+
+func TestWordsReachTheCommandAsTheyAre(t *testing.T) {
+	words := []string{"my scan.h5", "it's", `say "x"`, "$HOME", "`date`", "$(date)", "a\nb", `back\slash`, "*", "", "~", "Überprobe", "#1"}
+	script, err := Array{Name: "n", Tasks: []int{2}, Shards: 3, Command: append([]string{"printf", `%s\0`}, words...)}.Script()
+	if err != nil {
+		t.Fatal(err)
+	}
+	shell := exec.Command("sh")
+	shell.Stdin, shell.Env = strings.NewReader(script), append(os.Environ(), "SLURM_ARRAY_TASK_ID=2")
+	out, err := shell.Output()
+	if got := strings.Split(string(out), "\x00"); err != nil || !slices.Equal(got, append(words, "--shard=2/3", "")) {
+		t.Errorf("got %q, %v from\n%s", got, err, script)
+	}
+}
+
+func TestDirectives(t *testing.T) {
+	script, err := Array{Name: "n", Tasks: []int{0, 1, 2, 5, 7, 8}, Shards: 9, Logs: "/a b/5%",
+		Options: []string{"--time=1:00:00", "--exclusive", `--comment=a "b"`}}.Script()
+	for _, want := range []string{"--job-name=n-9", "--array=0-2,5,7-8", `--output="/a b/5%%/slurm-%A_%a.log"`,
+		"--time=1:00:00", "--exclusive", `--comment="a \"b\""`} {
+		if err != nil || !strings.Contains(script, "\n#SBATCH "+want+"\n") {
+			t.Errorf("no %s in\n%s%v", want, script, err)
+		}
+	}
+}
+
+func TestBadOptionsAreRefused(t *testing.T) {
+	for _, option := range []string{"-p debug", "--time 5", "--comment=a\nb", "--array=1-3", "exclusive"} {
+		if _, err := (Array{Options: []string{option}}).Script(); !fault.Is(err) {
+			t.Errorf("%q: %v", option, err)
+		}
+	}
+}
