@@ -33,7 +33,7 @@ func (b *opener) settleGeometry(context.Context) error {
 	b.Curved = o.Geometry == fanCurved || o.Geometry == "" && b.Curved
 	stated := b.Pitch > 0 || o.DetectorPixel > 0
 	if b.Pitch > 0 && o.DetectorPixel == 0 && (b.Unit != "" || b.Pitch != 1) {
-		b.note("the file gives a detector pixel of %.6g %s, so the image holds attenuation per %[2]s (--detector-pixel)", b.Pitch, cmp.Or(b.Unit, "unit"))
+		b.note("the file gives a detector pixel of %.6g %s, so the image's values are per %[2]s (--detector-pixel)", b.Pitch, cmp.Or(b.Unit, "unit"))
 	}
 	b.Pitch = cmp.Or(b.Pitch, 1)
 	b.RowPitch = cmp.Or(b.RowPitch, b.Pitch)

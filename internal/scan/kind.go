@@ -53,7 +53,11 @@ func (b *opener) settleKind(ctx context.Context) error {
 
 // normalised reports whether the data is transmission, already divided by the flat.
 func (p profile) normalised() bool {
-	return !p.whole && math.Abs(p.bright-1) < 0.05 && p.mean < 1.02*p.bright && p.dim > 0.02
+	return p.peaksAtOne() && p.dim > 0.02
+}
+
+func (p profile) peaksAtOne() bool {
+	return !p.whole && math.Abs(p.bright-1) < 0.05 && p.mean < 1.02*p.bright && p.top < 1.5
 }
 
 // kind rests on this: a sample darkens the middle of the detector in counts, and
@@ -63,6 +67,7 @@ func (p profile) kind() Kind {
 	switch {
 	case p.normalised():
 		return Counts
+	case p.peaksAtOne(): // with one end at 0 and one at 1, either may be the air
 	case p.whole && p.top > 1:
 		if p.bright >= 0.25*p.top {
 			return Counts

@@ -29,7 +29,7 @@ func arranged(a *array.Array, order []string) *array.Array {
 }
 
 // arrange settles which axis is which, and checks the size against the limits.
-func (b *opener) arrange(context.Context) (err error) {
+func (b *opener) arrange(ctx context.Context) (err error) {
 	a := b.contents.data.Squeezed(3)
 	if rank := len(a.Shape); rank < 2 || rank > 3 || a.Len() == 0 {
 		return fault.Errorf("%s has the shape %s; a scan is views x bins, or views x rows x bins", a.Origin, array.ShapeText(a.Shape))
@@ -37,7 +37,7 @@ func (b *opener) arrange(context.Context) (err error) {
 	b.Stack = len(a.Shape) == 3
 	layout := cmp.Or(b.options.Layout, b.layout)
 	if layout == "" {
-		if layout, err = b.inferLayout(a); err != nil {
+		if layout, err = b.inferLayout(ctx, a); err != nil {
 			return err
 		}
 	}
@@ -69,7 +69,7 @@ func (b *opener) arrange(context.Context) (err error) {
 }
 
 // inferLayout finds the views as the axis that is as long as the list of angles.
-func (b *opener) inferLayout(a *array.Array) (string, error) {
+func (b *opener) inferLayout(ctx context.Context, a *array.Array) (string, error) {
 	shape, n := a.Shape, len(b.angles.values)
 	layouts := []string{"views,bins", "bins,views"}
 	if b.Stack {
@@ -86,6 +86,9 @@ func (b *opener) inferLayout(a *array.Array) (string, error) {
 		}
 	}
 	switch {
+	case !b.Stack && len(fitting) != 1 && b.convention == "" && looksTransposed(ctx, a):
+		b.note("the axes, %s, are taken as bins,views, since the first and last rows are empty and the outer columns are not (--layout)", array.ShapeText(shape))
+		return "bins,views", nil
 	case len(fitting) == 0, fitting[0] == layouts[0] && len(fitting) > 1:
 		if b.convention == "" {
 			b.note("the axes, %s, are taken as %s (--layout)", array.ShapeText(shape), layouts[0])
@@ -98,4 +101,26 @@ func (b *opener) inferLayout(a *array.Array) (string, error) {
 		b.note("the axes, %s, are %s, since there are %d angles (--layout)", array.ShapeText(shape), fitting[0], n)
 	}
 	return fitting[0], nil
+}
+
+// looksTransposed reports whether a sinogram has its bins on the first axis, as
+// those of MATLAB's and scikit-image's radon do. The ends of a detector see little
+// but air, whereas every view crosses the sample.
+func looksTransposed(ctx context.Context, a *array.Array) bool {
+	if min(a.Shape[0], a.Shape[1]) < 16 || a.Shape[0] > MaxBins || a.Len() > 1<<26 {
+		return false
+	}
+	var contrast [2][2]float64 // of the first and last row, and column
+	for axis, view := range []*array.Array{a, a.View(1, 0)} {
+		for end := range 2 {
+			line := make([]float32, view.Shape[1])
+			if array.Read(ctx, line, view, []int{end * (view.Shape[0] - 1), 0}, []int{1, len(line)}) != nil {
+				return false // the next read reports it
+			}
+			if values := appendFinite(nil, line); len(values) > 0 {
+				contrast[axis][end] = quantile(values, 0.98) - quantile(values, 0.02)
+			}
+		}
+	}
+	return max(contrast[0][0], contrast[0][1]) < 0.2*min(contrast[1][0], contrast[1][1])
 }

@@ -115,16 +115,16 @@ func (b *opener) finish() {
 
 	data := b.Scan.data.array
 	b.RowBlock = data.Block(1)
-	for _, f := range []frames{b.Scan.data, b.Scan.flat.frames, b.Scan.dark.frames} {
+	for i, f := range []frames{b.Scan.data, b.Scan.flat.frames, b.Scan.dark.frames} {
 		if f.array == nil {
 			continue
 		}
 		// ReadViews holds at least one frame, and References at least one row of every frame.
-		held := max(batchBytes, 4*b.Bins*b.Rows)
-		if f.array != data {
+		held := max(batchBytes, 4*b.Bins*b.Rows*b.viewBatch(b.Bins*b.Rows))
+		if i > 0 {
 			held = max(batchBytes, 4*b.Bins*len(f.picks))
 		}
-		b.ReadMemory = max(b.ReadMemory, f.array.Scratch()+int64(min(held, 4*f.array.Len())))
+		b.ReadMemory = max(b.ReadMemory, f.array.Scratch()+int64(min(held, 4*b.Bins*b.Rows*len(f.picks))))
 		for _, warning := range f.array.Warnings {
 			b.warn("%s: %s", f.array.Origin, warning)
 		}

@@ -104,7 +104,6 @@ func (b *opener) readHelsinki(ctx context.Context, c container) (bool, error) {
 	}
 	b.convention, b.kind = "Helsinki struct", Attenuation
 	if len(b.contents.data.Shape) == 3 {
-		b.layout = "bins,views,rows"
 		b.warn("%s is a cone-beam scan: each row is taken as a fan beam, which is exact for the middle one only", b.Path)
 	}
 	b.SOD, b.SDD = number("distanceSourceOrigin"), number("distanceSourceDetector")

@@ -63,9 +63,11 @@ func (s *Scan) ReadViews(ctx context.Context, lo, hi int, visit func(view int, f
 // viewBatch returns how many frames of the given size to read at once: whole
 // blocks of the file where they fit.
 func (s *Scan) viewBatch(size int) int {
-	batch := max(1, batchBytes/(4*size))
-	if block := s.data.array.Block(0); batch > block {
+	batch, block := max(1, batchBytes/(4*size)), s.data.array.Block(0)
+	if batch > block {
 		batch -= batch % block
+	} else if 4*s.RowBlock > s.Rows { // reading by rows is no way out
+		batch = min(block, max(1, 4*batchBytes/(4*size)))
 	}
 	return min(batch, s.data.array.Shape[0])
 }

@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"reflect"
 	"runtime"
 	"sync"
@@ -71,7 +72,6 @@ type api struct {
 	H5Pset_file_locking     func(access id, use, ignoreWhenDisabled bool) int32 `hdf5:"optional"`
 	H5Pset_chunk_cache      func(access id, slots, bytes uintptr, preemption float64) int32
 	H5Pset_virtual_view     func(access id, view int32) int32
-	H5Pset_efile_prefix     func(access id, prefix string) int32
 	H5Pget_layout           func(creation id) int32
 	H5Pget_chunk            func(creation id, rank int32, shape *uint64) int32
 	H5Pget_nfilters         func(creation id) int32
@@ -134,6 +134,13 @@ func Load(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	// Raw files that a dataset names lie beside it, not in the working directory.
+	const rawFolder = "HDF5_EXTFILE_PREFIX"
+	if os.Getenv(rawFolder) == "" {
+		if err := os.Setenv(rawFolder, "${ORIGIN}"); err != nil {
+			return err
+		}
+	}
 	if err := bind(path); err != nil {
 		return fmt.Errorf("cannot use %s as libhdf5, of which version 1.10 or later is needed: %w", path, err)
 	}
@@ -144,7 +151,6 @@ func Load(ctx context.Context) error {
 	}
 	const firstMissing = 0
 	c.H5Pset_virtual_view(datasetAccess, firstMissing)
-	c.H5Pset_efile_prefix(datasetAccess, "${ORIGIN}")
 	c.H5Pset_chunk_cache(datasetAccess, 0, 0, 1) // a read takes from each chunk once
 	noteCause = purego.NewCallback(func(depth uint32, e *errorRecord, _ uintptr) uintptr {
 		if depth == 0 {
