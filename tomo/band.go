@@ -12,6 +12,7 @@ type band struct {
 	stride int
 	size   int // of the image
 	lo, hi int // the lines that it holds
+	sweep  sweep
 }
 
 func newBand(size int) band {
@@ -30,12 +31,12 @@ func (b *band) line(k int) []float32 {
 }
 
 // load copies the band's lines from the image.
-func (b *band) load(k kernels, image []float32, columns bool) {
+func (b *band) load(k *kernels, image []float32, columns bool) {
 	if b.hi%2 != 0 {
 		clear(b.line(b.hi)) // the kernels take lines in pairs
 	}
 	if columns {
-		k.transpose(b.pix[margin:], b.stride, image[b.lo:], b.size, b.size, b.hi-b.lo)
+		k.transpose(b.pix[margin:], b.stride, image[b.lo:], b.size, b.size, b.hi-b.lo, false)
 		return
 	}
 	for row := b.lo; row < b.hi; row++ {
@@ -43,28 +44,35 @@ func (b *band) load(k kernels, image []float32, columns bool) {
 	}
 }
 
-// addTo adds the band's lines to the image.
-func (b *band) addTo(image []float32, columns bool) {
-	if !columns {
-		for row := b.lo; row < b.hi; row++ {
-			addGo(image[row*b.size:][:b.size], b.line(row))
-		}
-		return
+// store copies or adds the band's lines to the image, and clears its margins.
+func (b *band) store(k *kernels, image []float32, columns, add bool) {
+	if columns {
+		k.transpose(image[b.lo:], b.size, b.pix[margin:], b.stride, b.hi-b.lo, b.size, add)
 	}
-	for row := range b.size {
-		out := image[row*b.size:][b.lo:b.hi]
-		for k := range out {
-			out[k] += b.pix[k*b.stride+margin+row]
+	for line := b.lo; line < b.hi; line++ {
+		switch row := image[line*b.size:][:b.size]; {
+		case columns:
+		case add:
+			k.add(row, b.line(line))
+		default:
+			copy(row, b.line(line))
 		}
+		padded := b.pix[(line-b.lo)*b.stride:][:b.stride]
+		clear(padded[:margin])
+		clear(padded[margin+b.size:])
 	}
 }
 
-// lane returns the path of one of a block's rays through b.pix, which enters at
-// pos and takes n steps.
+// path returns a ray's positions in b.pix, counted from a line of the image.
+func (b *band) path(r ray, line int) ray {
+	return ray{r.at(line) + int64((line-b.lo)*b.stride+margin)*one, r.step + int64(b.stride)*one}
+}
+
+// lane returns the path of a block's ray i, which enters at pos and takes n steps.
 func (b *band) lane(v *view, bl *block, i int) (pos, step int64, n int) {
 	lo, hi := max(int(bl.lo), b.lo), min(int(bl.hi), b.hi)
-	r := ray{bl.base.pos + int64(v.offsets[int(bl.lane)+i]), int64(v.steps[int(bl.lane)+i])}
-	return r.at(lo) + int64((lo-b.lo)*b.stride+margin)*one, r.step + int64(b.stride)*one, hi - lo
+	r := b.path(v.lane(bl, i), lo)
+	return r.pos, r.step, hi - lo
 }
 
 // project sets sums to the band's share of the line integrals of the blocks'

@@ -11,30 +11,37 @@ type block struct {
 	lo, hi int32 // the lines on which the block can meet the image; both even
 	lane   int32 // where its rays' offsets from the base and their steps begin
 	count  int32
+	bend   float32 // see measureBend; only the adjoint of a fan sets it
 }
 
-// blockRays returns how many rays of that spacing fit a block.
-func (b *beam) blockRays(spacing int64) int {
-	return int(min(int64(b.lanes-1)*one/abs(spacing)+1, int64(b.lanes)))
+// lane returns a block's ray number i.
+func (v *view) lane(bl *block, i int) ray {
+	return ray{bl.base.pos + int64(v.offsets[int(bl.lane)+i]), int64(v.steps[int(bl.lane)+i])}
 }
 
-// group divides the runs of a traced view into blocks.
-func (b *beam) group(v *view) {
+// blockRays returns how many rays of a spacing fit a block of a width in pixels.
+func (b *beam) blockRays(width int, spacing int64) int {
+	return int(min(int64(width)*one/abs(spacing)+1, int64(b.lanes)))
+}
+
+// group divides the runs of a traced view into blocks of a width in pixels. In a
+// fan, a block takes every deal-th ray.
+func (b *beam) group(v *view, width, deal int) {
 	v.blocks = v.blocks[:0]
 	for i := range v.runs {
 		r, start := &v.runs[i], len(v.blocks)
 		if b.fan() {
-			b.groupFan(v, r.first, r.end)
+			b.groupFan(v, r, width, deal)
 		} else {
-			b.groupParallel(v)
+			b.groupParallel(v, width)
 		}
 		r.blocks = v.blocks[start:]
 	}
 }
 
 // groupParallel makes blocks that all share one set of lanes.
-func (b *beam) groupParallel(v *view) {
-	count, base := b.blockRays(v.spacing), v.rays[0]
+func (b *beam) groupParallel(v *view, width int) {
+	count, base := b.blockRays(width, v.spacing), v.rays[0]
 	lowest := min(0, int64(count-1)*v.spacing)
 	for i := range count {
 		v.offsets[i], v.steps[i] = int32(int64(i)*v.spacing-lowest), int32(base.step)
@@ -49,26 +56,33 @@ func (b *beam) groupParallel(v *view) {
 // groupFan gives each block as many rays as fit on the first and on the last
 // line, and so on all. The base joins the lowest crossings of those two lines,
 // which keeps it below the rays even where they meet at the source.
-func (b *beam) groupFan(v *view, first, end int) {
-	last := max(b.Size-1, 1)
-	slack := int64(last + 2) // for the rounding of positions and steps
-	width := int64(b.lanes-1)*one - 4*slack
-	for j := first; j < end; {
-		count := min(b.lanes, end-j)
-		p, q := v.rays[j], v.rays[j+count-1]
-		for abs(p.pos-q.pos) > width || abs(p.at(last)-q.at(last)) > width {
-			count--
-			q = v.rays[j+count-1]
+func (b *beam) groupFan(v *view, r *run, width, deal int) {
+	last, slack := max(b.Size-1, 1), roundingSlack(b.Size)
+	room, lane := int64(width)*one-4*slack, r.first
+	for first := r.first; first < min(r.first+deal, r.end); first++ {
+		for j := first; j < r.end; {
+			count := b.lanes
+			if j+count*deal > r.end {
+				count = ceilDiv(r.end-j, deal)
+			}
+			p, q := v.rays[j], v.rays[j+(count-1)*deal]
+			for abs(p.pos-q.pos) > room || abs(p.at(last)-q.at(last)) > room {
+				count--
+				q = v.rays[j+(count-1)*deal]
+			}
+			top, bottom := min(p.pos, q.pos), min(p.at(last), q.at(last))
+			base := ray{top - 2*slack, (bottom - top) / int64(last)}
+			v.blocks = append(v.blocks, b.newBlock(base, lane, count))
+			for ; count > 0; count, lane, j = count-1, lane+1, j+deal {
+				v.offsets[lane], v.steps[lane] = int32(v.rays[j].pos-base.pos), int32(v.rays[j].step)
+			}
 		}
-		top, bottom := min(p.pos, q.pos), min(p.at(last), q.at(last))
-		base := ray{top - 2*slack, (bottom - top) / int64(last)}
-		for i := j; i < j+count; i++ {
-			v.offsets[i], v.steps[i] = int32(v.rays[i].pos-base.pos), int32(v.rays[i].step)
-		}
-		v.blocks = append(v.blocks, b.newBlock(base, j, count))
-		j += count
 	}
 }
+
+// roundingSlack bounds, in fixed point, how far rounding moves one ray against
+// another within the image.
+func roundingSlack(size int) int64 { return int64(size) + 2 }
 
 // newBlock finds the lines on which the base is between -lanes and Size. It adds
 // at most three lines at each end, which a band's margin allows for.

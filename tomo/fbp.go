@@ -2,8 +2,7 @@ package tomo
 
 import (
 	"math"
-
-	"gonum.org/v1/gonum/dsp/fourier"
+	"math/bits"
 
 	"redrecon/grid"
 	"redrecon/internal/fault"
@@ -103,7 +102,6 @@ type filtering struct {
 }
 
 type filterScratch struct {
-	fft    *fourier.CmplxFFT
 	rows   [2][]float64
 	signal []complex128
 }
@@ -111,10 +109,10 @@ type filterScratch struct {
 func newFiltering(g Geometry, filter Filter, threads int) *filtering {
 	f := &filtering{weights: newRayWeights(newBeam(g, 0)), span: g.shadow(), workers: make([]filterScratch, threads)}
 	farthest := max(g.Bins, g.Bins-f.span.first, f.span.first+f.span.count)
-	n := fftLength(2*farthest + int(maxExtension*float64(g.Bins)))
+	n := 1 << bits.Len(uint(2*farthest+int(maxExtension*float64(g.Bins)))) // so that nothing wraps around
 	f.gains = filter.response(g, n)
 	for i := range f.workers {
-		f.workers[i] = filterScratch{fourier.NewCmplxFFT(n), [2][]float64{make([]float64, n), make([]float64, n)}, make([]complex128, n)}
+		f.workers[i] = filterScratch{[2][]float64{make([]float64, n), make([]float64, n)}, make([]complex128, n)}
 	}
 	return f
 }
@@ -131,15 +129,12 @@ func (f *filtering) filterPair(worker int, a, b, sinogram []float32, v int) {
 	for j := range s.signal {
 		s.signal[j] = complex(s.rows[0][j], s.rows[1][j])
 	}
-	for k, c := range s.fft.Coefficients(s.signal, s.signal) {
+	for k, c := range transform(s.signal) {
 		s.signal[k] = complex(real(c)*f.gains[k], imag(c)*f.gains[k])
 	}
-	s.fft.Sequence(s.signal, s.signal)
-	j := (f.span.first + len(s.signal)) % len(s.signal)
+	transform(s.signal) // the inverse transform, but for the order
 	for i := range a {
-		a[i], b[i] = float32(real(s.signal[j])), float32(imag(s.signal[j]))
-		if j++; j == len(s.signal) {
-			j = 0
-		}
+		c := s.signal[-(f.span.first+i)&(len(s.signal)-1)]
+		a[i], b[i] = float32(real(c)), float32(imag(c))
 	}
 }

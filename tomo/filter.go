@@ -2,6 +2,7 @@ package tomo
 
 import (
 	"math"
+	"math/bits"
 
 	"gonum.org/v1/gonum/dsp/fourier"
 
@@ -54,7 +55,7 @@ func (f Filter) response(g Geometry, n int) []float64 {
 		kernel[n-k] = kernel[k]
 	}
 	gains, coarse := make([]float64, n), max(g.Pixel/g.AxisPitch(), 1)
-	for k, ramp := range fourier.NewCmplxFFT(n).Coefficients(kernel, kernel) {
+	for k, ramp := range transform(kernel) {
 		if freq := float64(min(k, n-k)) / float64(n); freq*coarse < 1 {
 			window := windows[f](min(freq*coarse, 0.5)) * sinc(freq*coarse) / sinc(freq)
 			gains[k] = real(ramp) * window / (float64(n) * g.AxisPitch())
@@ -70,16 +71,13 @@ func sinc(x float64) float64 {
 	return math.Sin(math.Pi*x) / (math.Pi * x)
 }
 
-// fftLength returns the least length from n up that transforms quickly.
-func fftLength(n int) int {
-	best := math.MaxInt
-	for _, length := range []int{2, 6, 10, 18} {
-		for length < n {
-			length *= 2
-		}
-		best = min(best, length)
+// transform replaces x, whose length is a power of two, by its Fourier transform.
+// These two of gonum's forms are several times as fast as its general one.
+func transform(x []complex128) []complex128 {
+	if bits.TrailingZeros(uint(len(x)))%2 == 0 {
+		return fourier.CoefficientsRadix4(x)
 	}
-	return best
+	return fourier.CoefficientsRadix2(x)
 }
 
 // maxExtension is the farthest that a view is continued, in detector widths.

@@ -35,7 +35,7 @@ func (f *forward) bandSums(view, band int) []float32 {
 
 func (f *forward) planView(_, i int) {
 	f.trace(&f.views[i], f.angles[i])
-	f.group(&f.views[i])
+	f.group(&f.views[i], f.lanes-1, 1)
 }
 
 func (f *forward) projectBand(worker, task int) {
@@ -44,7 +44,7 @@ func (f *forward) projectBand(worker, task int) {
 		return
 	}
 	b.moveTo(index)
-	b.load(f.kernels, f.image, columns)
+	b.load(&f.kernels, f.image, columns)
 	for i := range f.angles {
 		v := &f.views[i]
 		for k, r := range v.runs {

@@ -4,50 +4,38 @@ import "redrecon/internal/cpu"
 
 // kernels are the inner loops for one kind of CPU.
 type kernels struct {
-	lanes int // rays in a block, and pixels on a tile's side
+	vector bool
+	lanes  int // rays in a block, and pixels on a tile's side
 
 	// project is band.project, but may write up to maxLanes values too many.
 	project func(b *band, sums []float32, v *view, blocks []block)
-	// spread back-projects parallel rays.
+	// scatter is band.scatter, but may read as many too many.
+	scatter func(b *band, values []float32, v *view, blocks []block)
+	// spread back-projects sheaves of parallel rays.
 	spread func(s *strip, sheaves []sheaf)
-	// spreadFan back-projects a fan's rays. The portable kernels scatter instead.
-	spreadFan fanKernel
-	// interpolate back-projects filtered views.
-	interpolate fanKernel
+	// interpolateFlat and interpolateCurved back-project filtered views.
+	interpolateFlat, interpolateCurved func(s *strip, views []fanView)
 
-	// add adds src to dst. Their length is a multiple of maxLanes.
+	// add adds the start of src to dst.
 	add func(dst, src []float32)
 	// scale sets the start of dst to src times a factor.
 	scale func(dst, src []float32, factor float32)
-	// transpose writes the transpose of src, of rows by cols, to dst.
-	transpose func(dst []float32, dstStride int, src []float32, srcStride, rows, cols int)
-}
-
-// A fanKernel has a form for each shape of detector.
-type fanKernel struct {
-	flat, curved func(s *strip, sheaves []fanSheaf)
-}
-
-func (k fanKernel) of(g Geometry) func(s *strip, sheaves []fanSheaf) {
-	if g.Curved {
-		return k.curved
-	}
-	return k.flat
+	// transpose copies or adds the transpose of src, of rows by cols, to dst.
+	transpose func(dst []float32, dstStride int, src []float32, srcStride, rows, cols int, add bool)
 }
 
 // families holds the kernels that this build has.
 var families = map[cpu.Kernel]kernels{
 	cpu.Portable: {
-		lanes:   maxLanes,
-		project: (*band).project,
-		spread:  spreadGo,
-		interpolate: fanKernel{
-			func(s *strip, sheaves []fanSheaf) { interpolateGo(s, sheaves, false) },
-			func(s *strip, sheaves []fanSheaf) { interpolateGo(s, sheaves, true) },
-		},
-		add:       addGo,
-		scale:     scaleGo,
-		transpose: transposeGo,
+		lanes:             maxLanes,
+		project:           (*band).project,
+		spread:            spreadGo,
+		scatter:           (*band).scatter,
+		interpolateFlat:   func(s *strip, views []fanView) { interpolateGo(s, views, false) },
+		interpolateCurved: func(s *strip, views []fanView) { interpolateGo(s, views, true) },
+		add:               addGo,
+		scale:             scaleGo,
+		transpose:         transposeGo,
 	},
 }
 
@@ -69,9 +57,12 @@ func scaleGo(dst, src []float32, factor float32) {
 	}
 }
 
-func transposeGo(dst []float32, dstStride int, src []float32, srcStride, rows, cols int) {
+func transposeGo(dst []float32, dstStride int, src []float32, srcStride, rows, cols int, add bool) {
 	for r := range rows {
 		for c, v := range src[r*srcStride:][:cols] {
+			if add {
+				v += dst[c*dstStride+r]
+			}
 			dst[c*dstStride+r] = v
 		}
 	}

@@ -5,18 +5,29 @@ import "redrecon/internal/cpu"
 //go:generate go run ./internal/asmgen -out kernels_amd64.s
 
 func init() {
-	families[cpu.AVX2] = kernels{
+	families[cpu.AVX2] = vectorKernels(sweepAVX2, kernels{
 		lanes: 8, project: projectAVX2, spread: spreadAVX2,
-		spreadFan:   fanKernel{spreadFlatAVX2, spreadCurvedAVX2},
-		interpolate: fanKernel{interpolateFlatAVX2, interpolateCurvedAVX2},
-		add:         addAVX2, scale: scaleAVX2, transpose: transposeAVX2,
-	}
-	families[cpu.AVX512] = kernels{
+		interpolateFlat: interpolateFlatAVX2, interpolateCurved: interpolateCurvedAVX2,
+	})
+	families[cpu.AVX512] = vectorKernels(sweepAVX512, kernels{
 		lanes: 16, project: projectAVX512, spread: spreadAVX512,
-		spreadFan:   fanKernel{spreadFlatAVX512, spreadCurvedAVX512},
-		interpolate: fanKernel{interpolateFlatAVX512, interpolateCurvedAVX512},
-		add:         addAVX2, scale: scaleAVX2, transpose: transposeAVX2,
+		interpolateFlat: interpolateFlatAVX512, interpolateCurved: interpolateCurvedAVX512,
+	})
+}
+
+// vectorKernels completes k with what both instruction sets share.
+func vectorKernels(kernel func(*sweep), k kernels) kernels {
+	k.scatter = func(b *band, values []float32, v *view, blocks []block) {
+		b.scatterBy(kernel, k.lanes, values, v, blocks)
 	}
+	k.vector, k.add, k.scale, k.transpose = true, addAVX2, scaleAVX2, transposeAVX2
+	return k
+}
+
+func addAVX2(dst, src []float32) {
+	n := len(dst) &^ 7
+	addGo(dst[n:], src[n:])
+	addVectors(dst, src[:n])
 }
 
 func scaleAVX2(dst, src []float32, factor float32) {
@@ -25,33 +36,38 @@ func scaleAVX2(dst, src []float32, factor float32) {
 	scaleVectors(dst, src[:n], factor)
 }
 
-func transposeAVX2(dst []float32, dstStride int, src []float32, srcStride, rows, cols int) {
-	wholeRows, wholeCols := rows&^7, cols&^7
-	for r := 0; r < wholeRows && wholeCols > 0; r += 8 {
-		transposeEight(dst[r:], dstStride, src[r*srcStride:], srcStride, wholeCols)
+func transposeAVX2(dst []float32, dstStride int, src []float32, srcStride, rows, cols int, add bool) {
+	kernel, wholeRows, wholeCols := transposeEight, rows&^7, cols&^7
+	if add {
+		kernel = addTransposedEight
+	}
+	// Pieces as wide as a band keep the lines of a tall dst in the cache.
+	for c := 0; c < wholeCols; c += bandLines {
+		for r := 0; r < wholeRows; r += 8 {
+			kernel(dst[c*dstStride+r:], dstStride, src[r*srcStride+c:], srcStride, min(bandLines, wholeCols-c))
+		}
 	}
 	if wholeCols < cols {
-		transposeGo(dst[wholeCols*dstStride:], dstStride, src[wholeCols:], srcStride, wholeRows, cols-wholeCols)
+		transposeGo(dst[wholeCols*dstStride:], dstStride, src[wholeCols:], srcStride, wholeRows, cols-wholeCols, add)
 	}
 	if wholeRows < rows {
-		transposeGo(dst[wholeRows:], dstStride, src[wholeRows*srcStride:], srcStride, rows-wholeRows, cols)
+		transposeGo(dst[wholeRows:], dstStride, src[wholeRows*srcStride:], srcStride, rows-wholeRows, cols, add)
 	}
 }
 
-func addAVX2(dst, src []float32)
+func addVectors(dst, src []float32)
 func scaleVectors(dst, src []float32, factor float32)
 func transposeEight(dst []float32, dstStride int, src []float32, srcStride, cols int)
+func addTransposedEight(dst []float32, dstStride int, src []float32, srcStride, cols int)
 
 func projectAVX2(b *band, sums []float32, v *view, blocks []block)
+func sweepAVX2(s *sweep)
 func spreadAVX2(s *strip, sheaves []sheaf)
-func spreadFlatAVX2(s *strip, sheaves []fanSheaf)
-func spreadCurvedAVX2(s *strip, sheaves []fanSheaf)
-func interpolateFlatAVX2(s *strip, sheaves []fanSheaf)
-func interpolateCurvedAVX2(s *strip, sheaves []fanSheaf)
+func interpolateFlatAVX2(s *strip, views []fanView)
+func interpolateCurvedAVX2(s *strip, views []fanView)
 
 func projectAVX512(b *band, sums []float32, v *view, blocks []block)
+func sweepAVX512(s *sweep)
 func spreadAVX512(s *strip, sheaves []sheaf)
-func spreadFlatAVX512(s *strip, sheaves []fanSheaf)
-func spreadCurvedAVX512(s *strip, sheaves []fanSheaf)
-func interpolateFlatAVX512(s *strip, sheaves []fanSheaf)
-func interpolateCurvedAVX512(s *strip, sheaves []fanSheaf)
+func interpolateFlatAVX512(s *strip, views []fanView)
+func interpolateCurvedAVX512(s *strip, views []fanView)

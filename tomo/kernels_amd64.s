@@ -132,6 +132,136 @@ DATA naturals<>+1008(SB)/8, $0x000000fd000000fc
 DATA naturals<>+1016(SB)/8, $0x000000ff000000fe
 GLOBL naturals<>(SB), RODATA|NOPTR, $1024
 
+DATA wholes<>+0(SB)/8, $0x0100000000000000
+DATA wholes<>+8(SB)/8, $0x0300000002000000
+DATA wholes<>+16(SB)/8, $0x0500000004000000
+DATA wholes<>+24(SB)/8, $0x0700000006000000
+DATA wholes<>+32(SB)/8, $0x0900000008000000
+DATA wholes<>+40(SB)/8, $0x0b0000000a000000
+DATA wholes<>+48(SB)/8, $0x0d0000000c000000
+DATA wholes<>+56(SB)/8, $0x0f0000000e000000
+DATA wholes<>+64(SB)/8, $0x1100000010000000
+DATA wholes<>+72(SB)/8, $0x1300000012000000
+DATA wholes<>+80(SB)/8, $0x1500000014000000
+DATA wholes<>+88(SB)/8, $0x1700000016000000
+DATA wholes<>+96(SB)/8, $0x1900000018000000
+DATA wholes<>+104(SB)/8, $0x1b0000001a000000
+DATA wholes<>+112(SB)/8, $0x1d0000001c000000
+DATA wholes<>+120(SB)/8, $0x1f0000001e000000
+DATA wholes<>+128(SB)/8, $0x2100000020000000
+DATA wholes<>+136(SB)/8, $0x2300000022000000
+DATA wholes<>+144(SB)/8, $0x2500000024000000
+DATA wholes<>+152(SB)/8, $0x2700000026000000
+DATA wholes<>+160(SB)/8, $0x2900000028000000
+DATA wholes<>+168(SB)/8, $0x2b0000002a000000
+DATA wholes<>+176(SB)/8, $0x2d0000002c000000
+DATA wholes<>+184(SB)/8, $0x2f0000002e000000
+DATA wholes<>+192(SB)/8, $0x3100000030000000
+DATA wholes<>+200(SB)/8, $0x3300000032000000
+DATA wholes<>+208(SB)/8, $0x3500000034000000
+DATA wholes<>+216(SB)/8, $0x3700000036000000
+DATA wholes<>+224(SB)/8, $0x3900000038000000
+DATA wholes<>+232(SB)/8, $0x3b0000003a000000
+DATA wholes<>+240(SB)/8, $0x3d0000003c000000
+DATA wholes<>+248(SB)/8, $0x3f0000003e000000
+DATA wholes<>+256(SB)/8, $0x4100000040000000
+DATA wholes<>+264(SB)/8, $0x4300000042000000
+DATA wholes<>+272(SB)/8, $0x4500000044000000
+DATA wholes<>+280(SB)/8, $0x4700000046000000
+DATA wholes<>+288(SB)/8, $0x4900000048000000
+DATA wholes<>+296(SB)/8, $0x4b0000004a000000
+DATA wholes<>+304(SB)/8, $0x4d0000004c000000
+DATA wholes<>+312(SB)/8, $0x4f0000004e000000
+DATA wholes<>+320(SB)/8, $0x5100000050000000
+DATA wholes<>+328(SB)/8, $0x5300000052000000
+DATA wholes<>+336(SB)/8, $0x5500000054000000
+DATA wholes<>+344(SB)/8, $0x5700000056000000
+DATA wholes<>+352(SB)/8, $0x5900000058000000
+DATA wholes<>+360(SB)/8, $0x5b0000005a000000
+DATA wholes<>+368(SB)/8, $0x5d0000005c000000
+DATA wholes<>+376(SB)/8, $0x5f0000005e000000
+DATA wholes<>+384(SB)/8, $0x6100000060000000
+DATA wholes<>+392(SB)/8, $0x6300000062000000
+DATA wholes<>+400(SB)/8, $0x6500000064000000
+DATA wholes<>+408(SB)/8, $0x6700000066000000
+DATA wholes<>+416(SB)/8, $0x6900000068000000
+DATA wholes<>+424(SB)/8, $0x6b0000006a000000
+DATA wholes<>+432(SB)/8, $0x6d0000006c000000
+DATA wholes<>+440(SB)/8, $0x6f0000006e000000
+DATA wholes<>+448(SB)/8, $0x7100000070000000
+DATA wholes<>+456(SB)/8, $0x7300000072000000
+DATA wholes<>+464(SB)/8, $0x7500000074000000
+DATA wholes<>+472(SB)/8, $0x7700000076000000
+DATA wholes<>+480(SB)/8, $0x7900000078000000
+DATA wholes<>+488(SB)/8, $0x7b0000007a000000
+DATA wholes<>+496(SB)/8, $0x7d0000007c000000
+DATA wholes<>+504(SB)/8, $0x7f0000007e000000
+DATA wholes<>+512(SB)/8, $0x8100000080000000
+DATA wholes<>+520(SB)/8, $0x8300000082000000
+DATA wholes<>+528(SB)/8, $0x8500000084000000
+DATA wholes<>+536(SB)/8, $0x8700000086000000
+DATA wholes<>+544(SB)/8, $0x8900000088000000
+DATA wholes<>+552(SB)/8, $0x8b0000008a000000
+DATA wholes<>+560(SB)/8, $0x8d0000008c000000
+DATA wholes<>+568(SB)/8, $0x8f0000008e000000
+DATA wholes<>+576(SB)/8, $0x9100000090000000
+DATA wholes<>+584(SB)/8, $0x9300000092000000
+DATA wholes<>+592(SB)/8, $0x9500000094000000
+DATA wholes<>+600(SB)/8, $0x9700000096000000
+DATA wholes<>+608(SB)/8, $0x9900000098000000
+DATA wholes<>+616(SB)/8, $0x9b0000009a000000
+DATA wholes<>+624(SB)/8, $0x9d0000009c000000
+DATA wholes<>+632(SB)/8, $0x9f0000009e000000
+DATA wholes<>+640(SB)/8, $0xa1000000a0000000
+DATA wholes<>+648(SB)/8, $0xa3000000a2000000
+DATA wholes<>+656(SB)/8, $0xa5000000a4000000
+DATA wholes<>+664(SB)/8, $0xa7000000a6000000
+DATA wholes<>+672(SB)/8, $0xa9000000a8000000
+DATA wholes<>+680(SB)/8, $0xab000000aa000000
+DATA wholes<>+688(SB)/8, $0xad000000ac000000
+DATA wholes<>+696(SB)/8, $0xaf000000ae000000
+DATA wholes<>+704(SB)/8, $0xb1000000b0000000
+DATA wholes<>+712(SB)/8, $0xb3000000b2000000
+DATA wholes<>+720(SB)/8, $0xb5000000b4000000
+DATA wholes<>+728(SB)/8, $0xb7000000b6000000
+DATA wholes<>+736(SB)/8, $0xb9000000b8000000
+DATA wholes<>+744(SB)/8, $0xbb000000ba000000
+DATA wholes<>+752(SB)/8, $0xbd000000bc000000
+DATA wholes<>+760(SB)/8, $0xbf000000be000000
+DATA wholes<>+768(SB)/8, $0xc1000000c0000000
+DATA wholes<>+776(SB)/8, $0xc3000000c2000000
+DATA wholes<>+784(SB)/8, $0xc5000000c4000000
+DATA wholes<>+792(SB)/8, $0xc7000000c6000000
+DATA wholes<>+800(SB)/8, $0xc9000000c8000000
+DATA wholes<>+808(SB)/8, $0xcb000000ca000000
+DATA wholes<>+816(SB)/8, $0xcd000000cc000000
+DATA wholes<>+824(SB)/8, $0xcf000000ce000000
+DATA wholes<>+832(SB)/8, $0xd1000000d0000000
+DATA wholes<>+840(SB)/8, $0xd3000000d2000000
+DATA wholes<>+848(SB)/8, $0xd5000000d4000000
+DATA wholes<>+856(SB)/8, $0xd7000000d6000000
+DATA wholes<>+864(SB)/8, $0xd9000000d8000000
+DATA wholes<>+872(SB)/8, $0xdb000000da000000
+DATA wholes<>+880(SB)/8, $0xdd000000dc000000
+DATA wholes<>+888(SB)/8, $0xdf000000de000000
+DATA wholes<>+896(SB)/8, $0xe1000000e0000000
+DATA wholes<>+904(SB)/8, $0xe3000000e2000000
+DATA wholes<>+912(SB)/8, $0xe5000000e4000000
+DATA wholes<>+920(SB)/8, $0xe7000000e6000000
+DATA wholes<>+928(SB)/8, $0xe9000000e8000000
+DATA wholes<>+936(SB)/8, $0xeb000000ea000000
+DATA wholes<>+944(SB)/8, $0xed000000ec000000
+DATA wholes<>+952(SB)/8, $0xef000000ee000000
+DATA wholes<>+960(SB)/8, $0xf1000000f0000000
+DATA wholes<>+968(SB)/8, $0xf3000000f2000000
+DATA wholes<>+976(SB)/8, $0xf5000000f4000000
+DATA wholes<>+984(SB)/8, $0xf7000000f6000000
+DATA wholes<>+992(SB)/8, $0xf9000000f8000000
+DATA wholes<>+1000(SB)/8, $0xfb000000fa000000
+DATA wholes<>+1008(SB)/8, $0xfd000000fc000000
+DATA wholes<>+1016(SB)/8, $0xff000000fe000000
+GLOBL wholes<>(SB), RODATA|NOPTR, $1024
+
 DATA arctan<>+0(SB)/4, $0x3b3bd74a
 DATA arctan<>+4(SB)/4, $0xbc846e02
 DATA arctan<>+8(SB)/4, $0x3d2fc1fe
@@ -159,31 +289,47 @@ DATA constants<>+96(SB)/8, $0x3f8000003f800000
 DATA constants<>+104(SB)/8, $0x3f8000003f800000
 DATA constants<>+112(SB)/8, $0x3f8000003f800000
 DATA constants<>+120(SB)/8, $0x3f8000003f800000
-DATA constants<>+128(SB)/8, $0x0080000000800000
-DATA constants<>+136(SB)/8, $0x0080000000800000
-DATA constants<>+144(SB)/8, $0x0080000000800000
-DATA constants<>+152(SB)/8, $0x0080000000800000
-DATA constants<>+160(SB)/8, $0x0080000000800000
-DATA constants<>+168(SB)/8, $0x0080000000800000
-DATA constants<>+176(SB)/8, $0x0080000000800000
-DATA constants<>+184(SB)/8, $0x0080000000800000
-DATA constants<>+192(SB)/8, $0x0000000100000001
-DATA constants<>+200(SB)/8, $0x0000000100000001
-DATA constants<>+208(SB)/8, $0x0000000100000001
-DATA constants<>+216(SB)/8, $0x0000000100000001
-DATA constants<>+224(SB)/8, $0x0000000100000001
-DATA constants<>+232(SB)/8, $0x0000000100000001
-DATA constants<>+240(SB)/8, $0x0000000100000001
-DATA constants<>+248(SB)/8, $0x0000000100000001
-DATA constants<>+256(SB)/8, $0x0000000000000000
-DATA constants<>+264(SB)/8, $0x0000000000000000
-DATA constants<>+272(SB)/8, $0x0000000000000000
-DATA constants<>+280(SB)/8, $0x0000000000000000
-DATA constants<>+288(SB)/8, $0x0000000000000000
-DATA constants<>+296(SB)/8, $0x0000000000000000
-DATA constants<>+304(SB)/8, $0x0000000000000000
-DATA constants<>+312(SB)/8, $0x0000000000000000
-GLOBL constants<>(SB), RODATA|NOPTR, $320
+DATA constants<>+128(SB)/8, $0x4b8000004b800000
+DATA constants<>+136(SB)/8, $0x4b8000004b800000
+DATA constants<>+144(SB)/8, $0x4b8000004b800000
+DATA constants<>+152(SB)/8, $0x4b8000004b800000
+DATA constants<>+160(SB)/8, $0x4b8000004b800000
+DATA constants<>+168(SB)/8, $0x4b8000004b800000
+DATA constants<>+176(SB)/8, $0x4b8000004b800000
+DATA constants<>+184(SB)/8, $0x4b8000004b800000
+DATA constants<>+192(SB)/8, $0x3380000033800000
+DATA constants<>+200(SB)/8, $0x3380000033800000
+DATA constants<>+208(SB)/8, $0x3380000033800000
+DATA constants<>+216(SB)/8, $0x3380000033800000
+DATA constants<>+224(SB)/8, $0x3380000033800000
+DATA constants<>+232(SB)/8, $0x3380000033800000
+DATA constants<>+240(SB)/8, $0x3380000033800000
+DATA constants<>+248(SB)/8, $0x3380000033800000
+DATA constants<>+256(SB)/8, $0x7fffffff7fffffff
+DATA constants<>+264(SB)/8, $0x7fffffff7fffffff
+DATA constants<>+272(SB)/8, $0x7fffffff7fffffff
+DATA constants<>+280(SB)/8, $0x7fffffff7fffffff
+DATA constants<>+288(SB)/8, $0x7fffffff7fffffff
+DATA constants<>+296(SB)/8, $0x7fffffff7fffffff
+DATA constants<>+304(SB)/8, $0x7fffffff7fffffff
+DATA constants<>+312(SB)/8, $0x7fffffff7fffffff
+DATA constants<>+320(SB)/8, $0x0000000100000001
+DATA constants<>+328(SB)/8, $0x0000000100000001
+DATA constants<>+336(SB)/8, $0x0000000100000001
+DATA constants<>+344(SB)/8, $0x0000000100000001
+DATA constants<>+352(SB)/8, $0x0000000100000001
+DATA constants<>+360(SB)/8, $0x0000000100000001
+DATA constants<>+368(SB)/8, $0x0000000100000001
+DATA constants<>+376(SB)/8, $0x0000000100000001
+DATA constants<>+384(SB)/8, $0x0000000000000000
+DATA constants<>+392(SB)/8, $0x0000000000000000
+DATA constants<>+400(SB)/8, $0x0000000000000000
+DATA constants<>+408(SB)/8, $0x0000000000000000
+DATA constants<>+416(SB)/8, $0x0000000000000000
+DATA constants<>+424(SB)/8, $0x0000000000000000
+DATA constants<>+432(SB)/8, $0x0000000000000000
+DATA constants<>+440(SB)/8, $0x0000000000000000
+GLOBL constants<>(SB), RODATA|NOPTR, $448
 
 // func projectAVX2(b *band, sums []float32, v *view, blocks []block)
 // Requires: AVX, AVX2, CMOV, FMA3
@@ -278,7 +424,7 @@ store:
 	VMOVUPS Y4, (CX)
 	MOVLQSX 28(SI), R8
 	LEAQ    (CX)(R8*4), CX
-	ADDQ    $0x00000020, SI
+	ADDQ    $0x00000028, SI
 	DECQ    DI
 	JNZ     blocks
 
@@ -341,8 +487,8 @@ sheaves:
 	VPADDD       Y9, Y8, Y8
 	VSUBPS       Y14, Y10, Y15
 	VSUBPS       Y11, Y14, Y14
-	VMAXPS       constants<>+256(SB), Y15, Y15
-	VMAXPS       constants<>+256(SB), Y14, Y14
+	VMAXPS       constants<>+384(SB), Y15, Y15
+	VMAXPS       constants<>+384(SB), Y14, Y14
 	VFMADD231PS  Y15, Y13, Y0
 	VFMADD231PS  Y14, Y12, Y0
 	MOVQ         DI, R10
@@ -359,8 +505,8 @@ sheaves:
 	VPADDD       Y9, Y8, Y8
 	VSUBPS       Y14, Y10, Y15
 	VSUBPS       Y11, Y14, Y14
-	VMAXPS       constants<>+256(SB), Y15, Y15
-	VMAXPS       constants<>+256(SB), Y14, Y14
+	VMAXPS       constants<>+384(SB), Y15, Y15
+	VMAXPS       constants<>+384(SB), Y14, Y14
 	VFMADD231PS  Y15, Y13, Y1
 	VFMADD231PS  Y14, Y12, Y1
 	MOVQ         DI, R10
@@ -377,8 +523,8 @@ sheaves:
 	VPADDD       Y9, Y8, Y8
 	VSUBPS       Y14, Y10, Y15
 	VSUBPS       Y11, Y14, Y14
-	VMAXPS       constants<>+256(SB), Y15, Y15
-	VMAXPS       constants<>+256(SB), Y14, Y14
+	VMAXPS       constants<>+384(SB), Y15, Y15
+	VMAXPS       constants<>+384(SB), Y14, Y14
 	VFMADD231PS  Y15, Y13, Y2
 	VFMADD231PS  Y14, Y12, Y2
 	MOVQ         DI, R10
@@ -395,8 +541,8 @@ sheaves:
 	VPADDD       Y9, Y8, Y8
 	VSUBPS       Y14, Y10, Y15
 	VSUBPS       Y11, Y14, Y14
-	VMAXPS       constants<>+256(SB), Y15, Y15
-	VMAXPS       constants<>+256(SB), Y14, Y14
+	VMAXPS       constants<>+384(SB), Y15, Y15
+	VMAXPS       constants<>+384(SB), Y14, Y14
 	VFMADD231PS  Y15, Y13, Y3
 	VFMADD231PS  Y14, Y12, Y3
 	MOVQ         DI, R10
@@ -413,8 +559,8 @@ sheaves:
 	VPADDD       Y9, Y8, Y8
 	VSUBPS       Y14, Y10, Y15
 	VSUBPS       Y11, Y14, Y14
-	VMAXPS       constants<>+256(SB), Y15, Y15
-	VMAXPS       constants<>+256(SB), Y14, Y14
+	VMAXPS       constants<>+384(SB), Y15, Y15
+	VMAXPS       constants<>+384(SB), Y14, Y14
 	VFMADD231PS  Y15, Y13, Y4
 	VFMADD231PS  Y14, Y12, Y4
 	MOVQ         DI, R10
@@ -431,8 +577,8 @@ sheaves:
 	VPADDD       Y9, Y8, Y8
 	VSUBPS       Y14, Y10, Y15
 	VSUBPS       Y11, Y14, Y14
-	VMAXPS       constants<>+256(SB), Y15, Y15
-	VMAXPS       constants<>+256(SB), Y14, Y14
+	VMAXPS       constants<>+384(SB), Y15, Y15
+	VMAXPS       constants<>+384(SB), Y14, Y14
 	VFMADD231PS  Y15, Y13, Y5
 	VFMADD231PS  Y14, Y12, Y5
 	MOVQ         DI, R10
@@ -449,8 +595,8 @@ sheaves:
 	VPADDD       Y9, Y8, Y8
 	VSUBPS       Y14, Y10, Y15
 	VSUBPS       Y11, Y14, Y14
-	VMAXPS       constants<>+256(SB), Y15, Y15
-	VMAXPS       constants<>+256(SB), Y14, Y14
+	VMAXPS       constants<>+384(SB), Y15, Y15
+	VMAXPS       constants<>+384(SB), Y14, Y14
 	VFMADD231PS  Y15, Y13, Y6
 	VFMADD231PS  Y14, Y12, Y6
 	MOVQ         DI, R10
@@ -467,8 +613,8 @@ sheaves:
 	VPADDD       Y9, Y8, Y8
 	VSUBPS       Y14, Y10, Y8
 	VSUBPS       Y11, Y14, Y14
-	VMAXPS       constants<>+256(SB), Y8, Y8
-	VMAXPS       constants<>+256(SB), Y14, Y14
+	VMAXPS       constants<>+384(SB), Y8, Y8
+	VMAXPS       constants<>+384(SB), Y14, Y14
 	VFMADD231PS  Y8, Y13, Y7
 	VFMADD231PS  Y14, Y12, Y7
 
@@ -536,213 +682,84 @@ stored:
 	VZEROUPPER
 	RET
 
-// func spreadFlatAVX2(s *strip, sheaves []fanSheaf)
-// Requires: AVX, AVX2, CMOV, FMA3
-TEXT ·spreadFlatAVX2(SB), $1088-32
-	LEAQ 63(SP), AX
-	ANDQ $-64, AX
-	MOVQ s+0(FP), CX
+// func sweepAVX2(s *sweep)
+// Requires: AVX, AVX2, FMA3
+TEXT ·sweepAVX2(SB), $0-8
+	MOVQ         s+0(FP), AX
+	MOVQ         96(AX), CX
+	MOVQ         120(AX), DX
+	VBROADCASTSS 56(AX), Y0
+	VBROADCASTSS (CX), Y1
+	VBROADCASTSS (DX), Y2
+	VMOVUPS      (DX), Y3
+	VPSUBD       Y2, Y3, Y2
+	VPADDD       Y2, Y2, Y2
+	VMOVUPS      (CX), Y3
+	VPSUBD       Y1, Y3, Y1
+	VPADDD       Y1, Y1, Y1
+	VPMULLD      Y0, Y2, Y0
+	VPADDD       Y1, Y0, Y0
+	VBROADCASTSS 40(AX), Y1
+	VPADDD       Y1, Y1, Y1
+	VMOVUPS      wholes<>+0(SB), Y3
+	VPSUBD       Y1, Y3, Y1
+	VBROADCASTSS 48(AX), Y3
+	VPADDD       Y3, Y3, Y3
+	VBROADCASTSS 144(AX), Y5
+	VMOVUPS      naturals<>+0(SB), Y6
+	VPSUBD       Y5, Y6, Y5
+	VPSRAD       $0x1f, Y5, Y5
+	MOVQ         72(AX), CX
+	VANDPS       (CX), Y5, Y5
+	VBROADCASTSS 152(AX), Y6
+	VBROADCASTSS 156(AX), Y7
+	VBROADCASTSS 160(AX), Y8
+	VMOVUPS      constants<>+128(SB), Y9
+	MOVQ         (AX), CX
+	LEAQ         wholes<>+0(SB), DX
+	MOVQ         24(AX), BX
+	MOVQ         32(AX), SI
+	MOVQ         64(AX), DI
+	MOVLQSX      148(AX), AX
 
-tile:
-	VXORPS X0, X0, X0
-	XORQ   DX, DX
+line:
+	MOVQ         BX, R8
+	SARQ         $0x17, R8
+	ADDQ         SI, BX
+	MOVBLZX      R8, R9
+	VBROADCASTSS (DX)(R9*4), Y10
+	VPADDD       Y10, Y1, Y10
+	VCVTDQ2PS    Y10, Y10
+	VCVTDQ2PS    Y0, Y11
+	VRCPPS       Y6, Y12
+	VFMADD213PS  Y8, Y10, Y12
+	VCVTPS2DQ    Y12, Y12
+	VXORPS       X4, X4, X4
+	MOVQ         AX, R9
 
-clear:
-	VMOVUPS Y0, (AX)(DX*1)
-	ADDQ    $0x20, DX
-	CMPQ    DX, $0x00000100
-	JB      clear
-	MOVQ    sheaves_base+8(FP), DX
-	MOVQ    sheaves_len+16(FP), BX
-	TESTQ   BX, BX
-	JZ      sheaves_done
-
-sheaves:
-	VBROADCASTSS 32(CX), Y1
-	VBROADCASTSS 56(CX), Y2
-	VPADDD       Y1, Y2, Y1
-	VPADDD       naturals<>+0(SB), Y1, Y1
-	VBROADCASTSS 40(CX), Y2
-	VBROADCASTSS 12(DX), Y3
-	VCVTDQ2PS    Y1, Y1
-	VBROADCASTSS 16(DX), Y4
-	VFMADD231PS  Y1, Y4, Y3
-	VCVTDQ2PS    Y2, Y1
-	VBROADCASTSS 20(DX), Y2
-	VFMADD231PS  Y1, Y2, Y3
-	VUCOMISS     64(DX), X3
-	JB           sheaves_next
-	VUCOMISS     68(DX), X3
-	JAE          sheaves_next
-	VBROADCASTSS 32(CX), Y1
-	VBROADCASTSS 56(CX), Y2
-	VPADDD       Y1, Y2, Y1
-	VPADDD       naturals<>+0(SB), Y1, Y1
-	VBROADCASTSS 40(CX), Y2
-	VBROADCASTSS (DX), Y4
-	VCVTDQ2PS    Y1, Y1
-	VBROADCASTSS 4(DX), Y5
-	VFMADD231PS  Y1, Y5, Y4
-	VCVTDQ2PS    Y2, Y1
-	VBROADCASTSS 8(DX), Y2
-	VFMADD231PS  Y1, Y2, Y4
-	VBROADCASTSS 8(DX), Y1
-	VBROADCASTSS 20(DX), Y2
-	VBROADCASTSS 28(DX), Y5
-	VBROADCASTSS 24(DX), Y6
-	VBROADCASTSS 32(DX), Y7
-	XORQ         SI, SI
-
-locate:
-	VDIVPS       Y3, Y4, Y8
-	VFMADD213PS  Y5, Y6, Y8
-	VMAXPS       constants<>+256(SB), Y8, Y8
-	VMINPS       Y7, Y8, Y8
-	VCVTTPS2DQ   Y8, Y8
-	VMOVUPS      Y8, 256(AX)(SI*1)
-	VADDPS       Y1, Y4, Y4
-	VADDPS       Y2, Y3, Y3
-	ADDQ         $0x20, SI
-	CMPQ         SI, $0x00000100
-	JB           locate
-	VBROADCASTSS 32(CX), Y1
-	VBROADCASTSS 56(CX), Y2
-	VPADDD       Y1, Y2, Y1
-	VPADDD       naturals<>+0(SB), Y1, Y1
-	VBROADCASTSS 40(CX), Y2
-	VMOVUPS      constants<>+128(SB), Y3
-	VXORPS       X0, X0, X0
-	MOVQ         40(DX), SI
-	MOVQ         72(DX), DI
-	MOVQ         96(DX), R8
-	MOVQ         120(DX), R9
-	XORQ         R10, R10
-
-fetch:
-	MOVLQSX      256(AX)(R10*1), R11
-	MOVLQSX      284(AX)(R10*1), R12
-	VBROADCASTSS 256(AX)(R10*1), Y4
-	VBROADCASTSS 284(AX)(R10*1), Y5
-	VPMINSD      Y4, Y5, Y4
-	MOVQ         R11, R13
-	CMPQ         R12, R11
-	CMOVQLT      R12, R11
-	CMOVQLT      R13, R12
-	SUBQ         R11, R12
-	VMOVUPS      256(AX)(R10*1), Y5
-	VPSUBD       Y4, Y5, Y4
-	VMOVUPS      (AX)(R10*1), Y5
-	VPMULLD      (R9)(R11*4), Y2, Y6
-	VPADDD       (DI)(R11*4), Y6, Y6
-	VPERMPS      Y6, Y4, Y6
-	VPERMPS      (R8)(R11*4), Y4, Y7
-	VPMULLD      Y1, Y7, Y7
-	VPADDD       Y6, Y7, Y6
-	VPABSD       Y6, Y6
-	VPSUBD       Y6, Y3, Y6
-	VPMAXSD      Y0, Y6, Y6
-	VCVTDQ2PS    Y6, Y6
-	VPERMPS      (SI)(R11*4), Y4, Y7
-	VFMADD231PS  Y6, Y7, Y5
-	VPMULLD      4(R9)(R11*4), Y2, Y6
-	VPADDD       4(DI)(R11*4), Y6, Y6
-	VPERMPS      Y6, Y4, Y6
-	VPERMPS      4(R8)(R11*4), Y4, Y7
-	VPMULLD      Y1, Y7, Y7
-	VPADDD       Y6, Y7, Y6
-	VPABSD       Y6, Y6
-	VPSUBD       Y6, Y3, Y6
-	VPMAXSD      Y0, Y6, Y6
-	VCVTDQ2PS    Y6, Y6
-	VPERMPS      4(SI)(R11*4), Y4, Y4
-	VFMADD231PS  Y6, Y4, Y5
-	VMOVUPS      Y5, (AX)(R10*1)
-	VPADDD       constants<>+192(SB), Y2, Y2
-	ADDQ         $0x20, R10
-	CMPQ         R10, $0x00000100
-	JB           fetch
-
-sheaves_next:
-	ADDQ $0x00000090, DX
-	DECQ BX
-	JNZ  sheaves
-
-sheaves_done:
-	MOVQ    (CX), DX
-	MOVQ    24(CX), BX
-	MOVQ    56(CX), SI
-	LEAQ    (DX)(SI*4), DX
-	CMPB    64(CX), $0x00
-	JNE     add
-	VMOVUPS (AX), Y1
-	VMOVUPS Y1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 32(AX), Y1
-	VMOVUPS Y1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 64(AX), Y1
-	VMOVUPS Y1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 96(AX), Y1
-	VMOVUPS Y1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 128(AX), Y1
-	VMOVUPS Y1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 160(AX), Y1
-	VMOVUPS Y1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 192(AX), Y1
-	VMOVUPS Y1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 224(AX), Y1
-	VMOVUPS Y1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	JMP     stored
-
-add:
-	VMOVUPS (AX), Y1
-	VADDPS  (DX), Y1, Y1
-	VMOVUPS Y1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 32(AX), Y1
-	VADDPS  (DX), Y1, Y1
-	VMOVUPS Y1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 64(AX), Y1
-	VADDPS  (DX), Y1, Y1
-	VMOVUPS Y1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 96(AX), Y1
-	VADDPS  (DX), Y1, Y1
-	VMOVUPS Y1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 128(AX), Y1
-	VADDPS  (DX), Y1, Y1
-	VMOVUPS Y1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 160(AX), Y1
-	VADDPS  (DX), Y1, Y1
-	VMOVUPS Y1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 192(AX), Y1
-	VADDPS  (DX), Y1, Y1
-	VMOVUPS Y1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 224(AX), Y1
-	VADDPS  (DX), Y1, Y1
-	VMOVUPS Y1, (DX)
-	LEAQ    (DX)(BX*4), DX
-
-stored:
-	ADDQ $0x08, SI
-	MOVQ SI, 56(CX)
-	CMPQ SI, 48(CX)
-	JL   tile
+tap:
+	VPERMPS     Y11, Y12, Y13
+	VSUBPS      Y10, Y13, Y13
+	VANDPS      constants<>+256(SB), Y13, Y13
+	VMINPS      Y9, Y13, Y13
+	VSUBPS      Y13, Y9, Y13
+	VPERMPS     Y5, Y12, Y14
+	VFMADD231PS Y13, Y14, Y4
+	VPADDD      constants<>+320(SB), Y12, Y12
+	DECQ        R9
+	JNZ         tap
+	VMOVUPS     (CX)(R8*4), Y10
+	VFMADD231PS constants<>+192(SB), Y4, Y10
+	VMOVUPS     Y10, (CX)(R8*4)
+	VPSUBD      Y3, Y1, Y1
+	VPADDD      Y2, Y0, Y0
+	VADDPS      Y7, Y6, Y6
+	DECQ        DI
+	JNZ         line
 	VZEROUPPER
 	RET
 
-// func interpolateFlatAVX2(s *strip, sheaves []fanSheaf)
+// func interpolateFlatAVX2(s *strip, views []fanView)
 // Requires: AVX, AVX2, CMOV, FMA3
 TEXT ·interpolateFlatAVX2(SB), $1088-32
 	LEAQ 63(SP), AX
@@ -758,57 +775,57 @@ clear:
 	ADDQ    $0x20, DX
 	CMPQ    DX, $0x00000100
 	JB      clear
-	MOVQ    sheaves_base+8(FP), DX
-	MOVQ    sheaves_len+16(FP), BX
+	MOVQ    views_base+8(FP), DX
+	MOVQ    views_len+16(FP), BX
 	TESTQ   BX, BX
-	JZ      sheaves_done
+	JZ      views_done
 
-sheaves:
+views:
 	VBROADCASTSS 32(CX), Y1
 	VBROADCASTSS 56(CX), Y2
 	VPADDD       Y1, Y2, Y1
+	VBROADCASTSS (DX), Y2
+	VBROADCASTSS 8(DX), Y3
 	VPADDD       naturals<>+0(SB), Y1, Y1
-	VBROADCASTSS 40(CX), Y2
-	VBROADCASTSS 12(DX), Y3
 	VCVTDQ2PS    Y1, Y1
-	VBROADCASTSS 16(DX), Y4
-	VFMADD231PS  Y1, Y4, Y3
-	VCVTDQ2PS    Y2, Y1
-	VBROADCASTSS 20(DX), Y2
-	VFMADD231PS  Y1, Y2, Y3
+	VBROADCASTSS 4(DX), Y4
+	VFMADD231PS  Y1, Y4, Y2
+	VBROADCASTSS 40(CX), Y1
+	VCVTDQ2PS    Y1, Y1
+	VFMADD231PS  Y1, Y3, Y2
 	VBROADCASTSS 32(CX), Y1
-	VBROADCASTSS 56(CX), Y2
-	VPADDD       Y1, Y2, Y1
+	VBROADCASTSS 56(CX), Y4
+	VPADDD       Y1, Y4, Y1
+	VBROADCASTSS 12(DX), Y4
+	VBROADCASTSS 20(DX), Y5
 	VPADDD       naturals<>+0(SB), Y1, Y1
-	VBROADCASTSS 40(CX), Y2
-	VBROADCASTSS (DX), Y4
 	VCVTDQ2PS    Y1, Y1
-	VBROADCASTSS 4(DX), Y5
+	VBROADCASTSS 16(DX), Y6
+	VFMADD231PS  Y1, Y6, Y4
+	VBROADCASTSS 40(CX), Y1
+	VCVTDQ2PS    Y1, Y1
 	VFMADD231PS  Y1, Y5, Y4
-	VCVTDQ2PS    Y2, Y1
-	VBROADCASTSS 8(DX), Y2
-	VFMADD231PS  Y1, Y2, Y4
-	VBROADCASTSS 8(DX), Y1
-	VBROADCASTSS 20(DX), Y2
-	VBROADCASTSS 28(DX), Y5
+	VBROADCASTSS 28(DX), Y1
 	VBROADCASTSS 24(DX), Y6
 	VBROADCASTSS 32(DX), Y7
+	VMOVUPS      constants<>+64(SB), Y8
 	XORQ         SI, SI
 
 locate:
-	VDIVPS      Y3, Y4, Y8
-	VFMADD213PS Y5, Y6, Y8
-	VMAXPS      constants<>+256(SB), Y8, Y8
-	VMINPS      Y7, Y8, Y8
-	VCVTTPS2DQ  Y8, Y9
-	VMOVUPS     Y9, 256(AX)(SI*1)
-	VCVTDQ2PS   Y9, Y9
-	VSUBPS      Y9, Y8, Y8
-	VMOVUPS     Y8, 512(AX)(SI*1)
-	VMULPS      Y3, Y3, Y8
-	VMOVUPS     Y8, 768(AX)(SI*1)
-	VADDPS      Y1, Y4, Y4
-	VADDPS      Y2, Y3, Y3
+	VDIVPS      Y4, Y8, Y9
+	VMULPS      Y9, Y2, Y10
+	VMULPS      Y9, Y9, Y9
+	VFMADD213PS Y1, Y6, Y10
+	VMAXPS      constants<>+384(SB), Y10, Y10
+	VMINPS      Y7, Y10, Y10
+	VCVTTPS2DQ  Y10, Y11
+	VMOVUPS     Y11, 256(AX)(SI*1)
+	VCVTDQ2PS   Y11, Y11
+	VSUBPS      Y11, Y10, Y10
+	VMOVUPS     Y10, 512(AX)(SI*1)
+	VMOVUPS     Y9, 768(AX)(SI*1)
+	VADDPS      Y3, Y2, Y2
+	VADDPS      Y5, Y4, Y4
 	ADDQ        $0x20, SI
 	CMPQ        SI, $0x00000100
 	JB          locate
@@ -816,22 +833,26 @@ locate:
 	XORQ        DI, DI
 
 fetch:
-	MOVLQSX      256(AX)(DI*1), R8
-	MOVLQSX      284(AX)(DI*1), R9
 	VBROADCASTSS 256(AX)(DI*1), Y1
 	VBROADCASTSS 284(AX)(DI*1), Y2
 	VPMINSD      Y1, Y2, Y1
-	MOVQ         R8, R10
-	CMPQ         R9, R8
-	CMOVQLT      R9, R8
-	CMOVQLT      R10, R9
-	SUBQ         R8, R9
 	VMOVUPS      256(AX)(DI*1), Y2
 	VPSUBD       Y1, Y2, Y1
+	MOVLQSX      256(AX)(DI*1), R8
+	MOVLQSX      284(AX)(DI*1), R9
+	CMPQ         R9, R8
+	CMOVQLT      R9, R8
 	VPERMPS      (SI)(R8*4), Y1, Y2
+	VPSLLD       $0x1c, Y1, Y3
+	VPERMPS      32(SI)(R8*4), Y1, Y4
+	VBLENDVPS    Y3, Y4, Y2, Y2
 	VPERMPS      4(SI)(R8*4), Y1, Y3
-	CMPQ         R9, $0x08
-	JB           fetched
+	VPSLLD       $0x1c, Y1, Y4
+	VPERMPS      36(SI)(R8*4), Y1, Y5
+	VBLENDVPS    Y4, Y5, Y3, Y3
+	VPSRLD       $0x04, Y1, Y1
+	VPTEST       Y1, Y1
+	JZ           fetched
 	VMOVUPS      256(AX)(DI*1), Y1
 	VXORPS       X4, X4, X4
 	VPCMPEQD     Y4, Y4, Y4
@@ -843,17 +864,17 @@ fetch:
 fetched:
 	VSUBPS      Y2, Y3, Y1
 	VFMADD231PS 512(AX)(DI*1), Y1, Y2
-	VDIVPS      768(AX)(DI*1), Y2, Y1
-	VADDPS      (AX)(DI*1), Y1, Y1
+	VMOVUPS     (AX)(DI*1), Y1
+	VFMADD231PS 768(AX)(DI*1), Y2, Y1
 	VMOVUPS     Y1, (AX)(DI*1)
 	ADDQ        $0x20, DI
 	CMPQ        DI, $0x00000100
 	JB          fetch
-	ADDQ        $0x00000090, DX
+	ADDQ        $0x00000040, DX
 	DECQ        BX
-	JNZ         sheaves
+	JNZ         views
 
-sheaves_done:
+views_done:
 	MOVQ    (CX), DX
 	MOVQ    24(CX), BX
 	MOVQ    56(CX), SI
@@ -928,237 +949,7 @@ stored:
 	VZEROUPPER
 	RET
 
-// func spreadCurvedAVX2(s *strip, sheaves []fanSheaf)
-// Requires: AVX, AVX2, CMOV, FMA3
-TEXT ·spreadCurvedAVX2(SB), $1088-32
-	LEAQ 63(SP), AX
-	ANDQ $-64, AX
-	MOVQ s+0(FP), CX
-
-tile:
-	VXORPS X0, X0, X0
-	XORQ   DX, DX
-
-clear:
-	VMOVUPS Y0, (AX)(DX*1)
-	ADDQ    $0x20, DX
-	CMPQ    DX, $0x00000100
-	JB      clear
-	MOVQ    sheaves_base+8(FP), DX
-	MOVQ    sheaves_len+16(FP), BX
-	TESTQ   BX, BX
-	JZ      sheaves_done
-
-sheaves:
-	VBROADCASTSS 32(CX), Y1
-	VBROADCASTSS 56(CX), Y2
-	VPADDD       Y1, Y2, Y1
-	VPADDD       naturals<>+0(SB), Y1, Y1
-	VBROADCASTSS 40(CX), Y2
-	VBROADCASTSS 12(DX), Y3
-	VCVTDQ2PS    Y1, Y1
-	VBROADCASTSS 16(DX), Y4
-	VFMADD231PS  Y1, Y4, Y3
-	VCVTDQ2PS    Y2, Y1
-	VBROADCASTSS 20(DX), Y2
-	VFMADD231PS  Y1, Y2, Y3
-	VUCOMISS     64(DX), X3
-	JB           sheaves_next
-	VUCOMISS     68(DX), X3
-	JAE          sheaves_next
-	VBROADCASTSS 32(CX), Y1
-	VBROADCASTSS 56(CX), Y2
-	VPADDD       Y1, Y2, Y1
-	VPADDD       naturals<>+0(SB), Y1, Y1
-	VBROADCASTSS 40(CX), Y2
-	VBROADCASTSS (DX), Y4
-	VCVTDQ2PS    Y1, Y1
-	VBROADCASTSS 4(DX), Y5
-	VFMADD231PS  Y1, Y5, Y4
-	VCVTDQ2PS    Y2, Y1
-	VBROADCASTSS 8(DX), Y2
-	VFMADD231PS  Y1, Y2, Y4
-	VBROADCASTSS 8(DX), Y1
-	VBROADCASTSS 20(DX), Y2
-	VBROADCASTSS 28(DX), Y5
-	VBROADCASTSS 24(DX), Y6
-	VBROADCASTSS 32(DX), Y7
-	XORQ         SI, SI
-
-locate:
-	VMULPS       Y3, Y3, Y8
-	VFMADD231PS  Y4, Y4, Y8
-	VSQRTPS      Y8, Y8
-	VADDPS       Y3, Y8, Y8
-	VDIVPS       Y8, Y4, Y8
-	VMULPS       Y8, Y8, Y9
-	VBROADCASTSS arctan<>+0(SB), Y10
-	VBROADCASTSS arctan<>+4(SB), Y11
-	VFMADD213PS  Y11, Y9, Y10
-	VBROADCASTSS arctan<>+8(SB), Y11
-	VFMADD213PS  Y11, Y9, Y10
-	VBROADCASTSS arctan<>+12(SB), Y11
-	VFMADD213PS  Y11, Y9, Y10
-	VBROADCASTSS arctan<>+16(SB), Y11
-	VFMADD213PS  Y11, Y9, Y10
-	VBROADCASTSS arctan<>+20(SB), Y11
-	VFMADD213PS  Y11, Y9, Y10
-	VBROADCASTSS arctan<>+24(SB), Y11
-	VFMADD213PS  Y11, Y9, Y10
-	VBROADCASTSS arctan<>+28(SB), Y11
-	VFMADD213PS  Y11, Y9, Y10
-	VBROADCASTSS arctan<>+32(SB), Y11
-	VFMADD213PS  Y11, Y9, Y10
-	VADDPS       Y8, Y8, Y8
-	VMULPS       Y10, Y8, Y8
-	VFMADD213PS  Y5, Y6, Y8
-	VMAXPS       constants<>+256(SB), Y8, Y8
-	VMINPS       Y7, Y8, Y8
-	VCVTTPS2DQ   Y8, Y8
-	VMOVUPS      Y8, 256(AX)(SI*1)
-	VADDPS       Y1, Y4, Y4
-	VADDPS       Y2, Y3, Y3
-	ADDQ         $0x20, SI
-	CMPQ         SI, $0x00000100
-	JB           locate
-	VBROADCASTSS 32(CX), Y1
-	VBROADCASTSS 56(CX), Y2
-	VPADDD       Y1, Y2, Y1
-	VPADDD       naturals<>+0(SB), Y1, Y1
-	VBROADCASTSS 40(CX), Y2
-	VMOVUPS      constants<>+128(SB), Y3
-	VXORPS       X0, X0, X0
-	MOVQ         40(DX), SI
-	MOVQ         72(DX), DI
-	MOVQ         96(DX), R8
-	MOVQ         120(DX), R9
-	XORQ         R10, R10
-
-fetch:
-	MOVLQSX      256(AX)(R10*1), R11
-	MOVLQSX      284(AX)(R10*1), R12
-	VBROADCASTSS 256(AX)(R10*1), Y4
-	VBROADCASTSS 284(AX)(R10*1), Y5
-	VPMINSD      Y4, Y5, Y4
-	MOVQ         R11, R13
-	CMPQ         R12, R11
-	CMOVQLT      R12, R11
-	CMOVQLT      R13, R12
-	SUBQ         R11, R12
-	VMOVUPS      256(AX)(R10*1), Y5
-	VPSUBD       Y4, Y5, Y4
-	VMOVUPS      (AX)(R10*1), Y5
-	VPMULLD      (R9)(R11*4), Y2, Y6
-	VPADDD       (DI)(R11*4), Y6, Y6
-	VPERMPS      Y6, Y4, Y6
-	VPERMPS      (R8)(R11*4), Y4, Y7
-	VPMULLD      Y1, Y7, Y7
-	VPADDD       Y6, Y7, Y6
-	VPABSD       Y6, Y6
-	VPSUBD       Y6, Y3, Y6
-	VPMAXSD      Y0, Y6, Y6
-	VCVTDQ2PS    Y6, Y6
-	VPERMPS      (SI)(R11*4), Y4, Y7
-	VFMADD231PS  Y6, Y7, Y5
-	VPMULLD      4(R9)(R11*4), Y2, Y6
-	VPADDD       4(DI)(R11*4), Y6, Y6
-	VPERMPS      Y6, Y4, Y6
-	VPERMPS      4(R8)(R11*4), Y4, Y7
-	VPMULLD      Y1, Y7, Y7
-	VPADDD       Y6, Y7, Y6
-	VPABSD       Y6, Y6
-	VPSUBD       Y6, Y3, Y6
-	VPMAXSD      Y0, Y6, Y6
-	VCVTDQ2PS    Y6, Y6
-	VPERMPS      4(SI)(R11*4), Y4, Y4
-	VFMADD231PS  Y6, Y4, Y5
-	VMOVUPS      Y5, (AX)(R10*1)
-	VPADDD       constants<>+192(SB), Y2, Y2
-	ADDQ         $0x20, R10
-	CMPQ         R10, $0x00000100
-	JB           fetch
-
-sheaves_next:
-	ADDQ $0x00000090, DX
-	DECQ BX
-	JNZ  sheaves
-
-sheaves_done:
-	MOVQ    (CX), DX
-	MOVQ    24(CX), BX
-	MOVQ    56(CX), SI
-	LEAQ    (DX)(SI*4), DX
-	CMPB    64(CX), $0x00
-	JNE     add
-	VMOVUPS (AX), Y1
-	VMOVUPS Y1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 32(AX), Y1
-	VMOVUPS Y1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 64(AX), Y1
-	VMOVUPS Y1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 96(AX), Y1
-	VMOVUPS Y1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 128(AX), Y1
-	VMOVUPS Y1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 160(AX), Y1
-	VMOVUPS Y1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 192(AX), Y1
-	VMOVUPS Y1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 224(AX), Y1
-	VMOVUPS Y1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	JMP     stored
-
-add:
-	VMOVUPS (AX), Y1
-	VADDPS  (DX), Y1, Y1
-	VMOVUPS Y1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 32(AX), Y1
-	VADDPS  (DX), Y1, Y1
-	VMOVUPS Y1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 64(AX), Y1
-	VADDPS  (DX), Y1, Y1
-	VMOVUPS Y1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 96(AX), Y1
-	VADDPS  (DX), Y1, Y1
-	VMOVUPS Y1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 128(AX), Y1
-	VADDPS  (DX), Y1, Y1
-	VMOVUPS Y1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 160(AX), Y1
-	VADDPS  (DX), Y1, Y1
-	VMOVUPS Y1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 192(AX), Y1
-	VADDPS  (DX), Y1, Y1
-	VMOVUPS Y1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 224(AX), Y1
-	VADDPS  (DX), Y1, Y1
-	VMOVUPS Y1, (DX)
-	LEAQ    (DX)(BX*4), DX
-
-stored:
-	ADDQ $0x08, SI
-	MOVQ SI, 56(CX)
-	CMPQ SI, 48(CX)
-	JL   tile
-	VZEROUPPER
-	RET
-
-// func interpolateCurvedAVX2(s *strip, sheaves []fanSheaf)
+// func interpolateCurvedAVX2(s *strip, views []fanView)
 // Requires: AVX, AVX2, CMOV, FMA3
 TEXT ·interpolateCurvedAVX2(SB), $1088-32
 	LEAQ 63(SP), AX
@@ -1174,80 +965,80 @@ clear:
 	ADDQ    $0x20, DX
 	CMPQ    DX, $0x00000100
 	JB      clear
-	MOVQ    sheaves_base+8(FP), DX
-	MOVQ    sheaves_len+16(FP), BX
+	MOVQ    views_base+8(FP), DX
+	MOVQ    views_len+16(FP), BX
 	TESTQ   BX, BX
-	JZ      sheaves_done
+	JZ      views_done
 
-sheaves:
+views:
 	VBROADCASTSS 32(CX), Y1
 	VBROADCASTSS 56(CX), Y2
 	VPADDD       Y1, Y2, Y1
+	VBROADCASTSS (DX), Y2
+	VBROADCASTSS 8(DX), Y3
 	VPADDD       naturals<>+0(SB), Y1, Y1
-	VBROADCASTSS 40(CX), Y2
-	VBROADCASTSS 12(DX), Y3
 	VCVTDQ2PS    Y1, Y1
-	VBROADCASTSS 16(DX), Y4
-	VFMADD231PS  Y1, Y4, Y3
-	VCVTDQ2PS    Y2, Y1
-	VBROADCASTSS 20(DX), Y2
-	VFMADD231PS  Y1, Y2, Y3
+	VBROADCASTSS 4(DX), Y4
+	VFMADD231PS  Y1, Y4, Y2
+	VBROADCASTSS 40(CX), Y1
+	VCVTDQ2PS    Y1, Y1
+	VFMADD231PS  Y1, Y3, Y2
 	VBROADCASTSS 32(CX), Y1
-	VBROADCASTSS 56(CX), Y2
-	VPADDD       Y1, Y2, Y1
+	VBROADCASTSS 56(CX), Y4
+	VPADDD       Y1, Y4, Y1
+	VBROADCASTSS 12(DX), Y4
+	VBROADCASTSS 20(DX), Y5
 	VPADDD       naturals<>+0(SB), Y1, Y1
-	VBROADCASTSS 40(CX), Y2
-	VBROADCASTSS (DX), Y4
 	VCVTDQ2PS    Y1, Y1
-	VBROADCASTSS 4(DX), Y5
+	VBROADCASTSS 16(DX), Y6
+	VFMADD231PS  Y1, Y6, Y4
+	VBROADCASTSS 40(CX), Y1
+	VCVTDQ2PS    Y1, Y1
 	VFMADD231PS  Y1, Y5, Y4
-	VCVTDQ2PS    Y2, Y1
-	VBROADCASTSS 8(DX), Y2
-	VFMADD231PS  Y1, Y2, Y4
-	VBROADCASTSS 8(DX), Y1
-	VBROADCASTSS 20(DX), Y2
-	VBROADCASTSS 28(DX), Y5
+	VBROADCASTSS 28(DX), Y1
 	VBROADCASTSS 24(DX), Y6
 	VBROADCASTSS 32(DX), Y7
+	VMOVUPS      constants<>+64(SB), Y8
 	XORQ         SI, SI
 
 locate:
-	VMULPS       Y3, Y3, Y8
-	VFMADD231PS  Y4, Y4, Y8
-	VSQRTPS      Y8, Y9
-	VADDPS       Y3, Y9, Y9
-	VDIVPS       Y9, Y4, Y9
-	VMULPS       Y9, Y9, Y10
-	VBROADCASTSS arctan<>+0(SB), Y11
-	VBROADCASTSS arctan<>+4(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS arctan<>+8(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS arctan<>+12(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS arctan<>+16(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS arctan<>+20(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS arctan<>+24(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS arctan<>+28(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS arctan<>+32(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VADDPS       Y9, Y9, Y9
-	VMULPS       Y11, Y9, Y9
-	VFMADD213PS  Y5, Y6, Y9
-	VMAXPS       constants<>+256(SB), Y9, Y9
-	VMINPS       Y7, Y9, Y9
-	VCVTTPS2DQ   Y9, Y10
-	VMOVUPS      Y10, 256(AX)(SI*1)
-	VCVTDQ2PS    Y10, Y10
-	VSUBPS       Y10, Y9, Y9
-	VMOVUPS      Y9, 512(AX)(SI*1)
-	VMOVUPS      Y8, 768(AX)(SI*1)
-	VADDPS       Y1, Y4, Y4
-	VADDPS       Y2, Y3, Y3
+	VMULPS       Y4, Y4, Y9
+	VFMADD231PS  Y2, Y2, Y9
+	VSQRTPS      Y9, Y10
+	VADDPS       Y4, Y10, Y10
+	VDIVPS       Y10, Y2, Y10
+	VMULPS       Y10, Y10, Y11
+	VBROADCASTSS arctan<>+0(SB), Y12
+	VBROADCASTSS arctan<>+4(SB), Y13
+	VFMADD213PS  Y13, Y11, Y12
+	VBROADCASTSS arctan<>+8(SB), Y13
+	VFMADD213PS  Y13, Y11, Y12
+	VBROADCASTSS arctan<>+12(SB), Y13
+	VFMADD213PS  Y13, Y11, Y12
+	VBROADCASTSS arctan<>+16(SB), Y13
+	VFMADD213PS  Y13, Y11, Y12
+	VBROADCASTSS arctan<>+20(SB), Y13
+	VFMADD213PS  Y13, Y11, Y12
+	VBROADCASTSS arctan<>+24(SB), Y13
+	VFMADD213PS  Y13, Y11, Y12
+	VBROADCASTSS arctan<>+28(SB), Y13
+	VFMADD213PS  Y13, Y11, Y12
+	VBROADCASTSS arctan<>+32(SB), Y13
+	VFMADD213PS  Y13, Y11, Y12
+	VADDPS       Y10, Y10, Y10
+	VMULPS       Y12, Y10, Y10
+	VDIVPS       Y9, Y8, Y9
+	VFMADD213PS  Y1, Y6, Y10
+	VMAXPS       constants<>+384(SB), Y10, Y10
+	VMINPS       Y7, Y10, Y10
+	VCVTTPS2DQ   Y10, Y11
+	VMOVUPS      Y11, 256(AX)(SI*1)
+	VCVTDQ2PS    Y11, Y11
+	VSUBPS       Y11, Y10, Y10
+	VMOVUPS      Y10, 512(AX)(SI*1)
+	VMOVUPS      Y9, 768(AX)(SI*1)
+	VADDPS       Y3, Y2, Y2
+	VADDPS       Y5, Y4, Y4
 	ADDQ         $0x20, SI
 	CMPQ         SI, $0x00000100
 	JB           locate
@@ -1255,22 +1046,26 @@ locate:
 	XORQ         DI, DI
 
 fetch:
-	MOVLQSX      256(AX)(DI*1), R8
-	MOVLQSX      284(AX)(DI*1), R9
 	VBROADCASTSS 256(AX)(DI*1), Y1
 	VBROADCASTSS 284(AX)(DI*1), Y2
 	VPMINSD      Y1, Y2, Y1
-	MOVQ         R8, R10
-	CMPQ         R9, R8
-	CMOVQLT      R9, R8
-	CMOVQLT      R10, R9
-	SUBQ         R8, R9
 	VMOVUPS      256(AX)(DI*1), Y2
 	VPSUBD       Y1, Y2, Y1
+	MOVLQSX      256(AX)(DI*1), R8
+	MOVLQSX      284(AX)(DI*1), R9
+	CMPQ         R9, R8
+	CMOVQLT      R9, R8
 	VPERMPS      (SI)(R8*4), Y1, Y2
+	VPSLLD       $0x1c, Y1, Y3
+	VPERMPS      32(SI)(R8*4), Y1, Y4
+	VBLENDVPS    Y3, Y4, Y2, Y2
 	VPERMPS      4(SI)(R8*4), Y1, Y3
-	CMPQ         R9, $0x08
-	JB           fetched
+	VPSLLD       $0x1c, Y1, Y4
+	VPERMPS      36(SI)(R8*4), Y1, Y5
+	VBLENDVPS    Y4, Y5, Y3, Y3
+	VPSRLD       $0x04, Y1, Y1
+	VPTEST       Y1, Y1
+	JZ           fetched
 	VMOVUPS      256(AX)(DI*1), Y1
 	VXORPS       X4, X4, X4
 	VPCMPEQD     Y4, Y4, Y4
@@ -1282,17 +1077,17 @@ fetch:
 fetched:
 	VSUBPS      Y2, Y3, Y1
 	VFMADD231PS 512(AX)(DI*1), Y1, Y2
-	VDIVPS      768(AX)(DI*1), Y2, Y1
-	VADDPS      (AX)(DI*1), Y1, Y1
+	VMOVUPS     (AX)(DI*1), Y1
+	VFMADD231PS 768(AX)(DI*1), Y2, Y1
 	VMOVUPS     Y1, (AX)(DI*1)
 	ADDQ        $0x20, DI
 	CMPQ        DI, $0x00000100
 	JB          fetch
-	ADDQ        $0x00000090, DX
+	ADDQ        $0x00000040, DX
 	DECQ        BX
-	JNZ         sheaves
+	JNZ         views
 
-sheaves_done:
+views_done:
 	MOVQ    (CX), DX
 	MOVQ    24(CX), BX
 	MOVQ    56(CX), SI
@@ -1457,7 +1252,7 @@ store:
 	VMOVUPS Z4, (CX)
 	MOVLQSX 28(SI), R8
 	LEAQ    (CX)(R8*4), CX
-	ADDQ    $0x00000020, SI
+	ADDQ    $0x00000028, SI
 	DECQ    DI
 	JNZ     blocks
 
@@ -1893,269 +1688,83 @@ stored:
 	VZEROUPPER
 	RET
 
-// func spreadFlatAVX512(s *strip, sheaves []fanSheaf)
-// Requires: AVX, AVX512F, CMOV
-TEXT ·spreadFlatAVX512(SB), $4160-32
-	LEAQ 63(SP), AX
-	ANDQ $-64, AX
-	MOVQ s+0(FP), CX
+// func sweepAVX512(s *sweep)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·sweepAVX512(SB), $0-8
+	MOVQ         s+0(FP), AX
+	MOVQ         96(AX), CX
+	MOVQ         120(AX), DX
+	VBROADCASTSS 56(AX), Z0
+	VBROADCASTSS (CX), Z1
+	VBROADCASTSS (DX), Z2
+	VMOVUPS      (DX), Z3
+	VPSUBD       Z2, Z3, Z2
+	VPADDD       Z2, Z2, Z2
+	VMOVUPS      (CX), Z3
+	VPSUBD       Z1, Z3, Z1
+	VPADDD       Z1, Z1, Z1
+	VPMULLD      Z0, Z2, Z0
+	VPADDD       Z1, Z0, Z0
+	VBROADCASTSS 40(AX), Z1
+	VPADDD       Z1, Z1, Z1
+	VMOVUPS      wholes<>+0(SB), Z3
+	VPSUBD       Z1, Z3, Z1
+	VBROADCASTSS 48(AX), Z3
+	VPADDD       Z3, Z3, Z3
+	VBROADCASTSS 144(AX), Z5
+	VMOVUPS      naturals<>+0(SB), Z6
+	VPSUBD       Z5, Z6, Z5
+	VPSRAD       $0x1f, Z5, Z5
+	MOVQ         72(AX), CX
+	VANDPS       (CX), Z5, Z5
+	VBROADCASTSS 152(AX), Z6
+	VBROADCASTSS 156(AX), Z7
+	VBROADCASTSS 160(AX), Z8
+	VMOVUPS      constants<>+128(SB), Z9
+	MOVQ         (AX), CX
+	LEAQ         wholes<>+0(SB), DX
+	MOVQ         24(AX), BX
+	MOVQ         32(AX), SI
+	MOVQ         64(AX), DI
+	MOVLQSX      148(AX), AX
 
-tile:
-	VXORPS X0, X0, X0
-	XORQ   DX, DX
+line:
+	MOVQ         BX, R8
+	SARQ         $0x17, R8
+	ADDQ         SI, BX
+	MOVBLZX      R8, R9
+	VBROADCASTSS (DX)(R9*4), Z10
+	VPADDD       Z10, Z1, Z10
+	VCVTDQ2PS    Z10, Z10
+	VCVTDQ2PS    Z0, Z11
+	VRCP14PS     Z6, Z12
+	VFMADD213PS  Z8, Z10, Z12
+	VCVTPS2DQ    Z12, Z12
+	VXORPS       X4, X4, X4
+	MOVQ         AX, R9
 
-clear:
-	VMOVUPS Z0, (AX)(DX*1)
-	ADDQ    $0x40, DX
-	CMPQ    DX, $0x00000400
-	JB      clear
-	MOVQ    sheaves_base+8(FP), DX
-	MOVQ    sheaves_len+16(FP), BX
-	TESTQ   BX, BX
-	JZ      sheaves_done
-
-sheaves:
-	VBROADCASTSS 32(CX), Z1
-	VBROADCASTSS 56(CX), Z2
-	VPADDD       Z1, Z2, Z1
-	VPADDD       naturals<>+0(SB), Z1, Z1
-	VBROADCASTSS 40(CX), Z2
-	VBROADCASTSS 12(DX), Z3
-	VCVTDQ2PS    Z1, Z1
-	VBROADCASTSS 16(DX), Z4
-	VFMADD231PS  Z1, Z4, Z3
-	VCVTDQ2PS    Z2, Z1
-	VBROADCASTSS 20(DX), Z2
-	VFMADD231PS  Z1, Z2, Z3
-	VUCOMISS     64(DX), X3
-	JB           sheaves_next
-	VUCOMISS     68(DX), X3
-	JAE          sheaves_next
-	VBROADCASTSS 32(CX), Z1
-	VBROADCASTSS 56(CX), Z2
-	VPADDD       Z1, Z2, Z1
-	VPADDD       naturals<>+0(SB), Z1, Z1
-	VBROADCASTSS 40(CX), Z2
-	VBROADCASTSS (DX), Z4
-	VCVTDQ2PS    Z1, Z1
-	VBROADCASTSS 4(DX), Z5
-	VFMADD231PS  Z1, Z5, Z4
-	VCVTDQ2PS    Z2, Z1
-	VBROADCASTSS 8(DX), Z2
-	VFMADD231PS  Z1, Z2, Z4
-	VBROADCASTSS 8(DX), Z1
-	VBROADCASTSS 20(DX), Z2
-	VBROADCASTSS 28(DX), Z5
-	VBROADCASTSS 24(DX), Z6
-	VBROADCASTSS 32(DX), Z7
-	XORQ         SI, SI
-
-locate:
-	VDIVPS       Z3, Z4, Z8
-	VFMADD213PS  Z5, Z6, Z8
-	VMAXPS       constants<>+256(SB), Z8, Z8
-	VMINPS       Z7, Z8, Z8
-	VCVTTPS2DQ   Z8, Z8
-	VMOVUPS      Z8, 1024(AX)(SI*1)
-	VADDPS       Z1, Z4, Z4
-	VADDPS       Z2, Z3, Z3
-	ADDQ         $0x40, SI
-	CMPQ         SI, $0x00000400
-	JB           locate
-	VBROADCASTSS 32(CX), Z1
-	VBROADCASTSS 56(CX), Z2
-	VPADDD       Z1, Z2, Z1
-	VPADDD       naturals<>+0(SB), Z1, Z1
-	VBROADCASTSS 40(CX), Z2
-	VMOVUPS      constants<>+128(SB), Z3
-	VXORPS       X0, X0, X0
-	MOVQ         40(DX), SI
-	MOVQ         72(DX), DI
-	MOVQ         96(DX), R8
-	MOVQ         120(DX), R9
-	XORQ         R10, R10
-
-fetch:
-	MOVLQSX      1024(AX)(R10*1), R11
-	MOVLQSX      1084(AX)(R10*1), R12
-	VBROADCASTSS 1024(AX)(R10*1), Z4
-	VBROADCASTSS 1084(AX)(R10*1), Z5
-	VPMINSD      Z4, Z5, Z4
-	MOVQ         R11, R13
-	CMPQ         R12, R11
-	CMOVQLT      R12, R11
-	CMOVQLT      R13, R12
-	SUBQ         R11, R12
-	VMOVUPS      1024(AX)(R10*1), Z5
-	VPSUBD       Z4, Z5, Z4
-	VMOVUPS      (AX)(R10*1), Z5
-	VPMULLD      (R9)(R11*4), Z2, Z6
-	VPADDD       (DI)(R11*4), Z6, Z6
-	VPERMPS      Z6, Z4, Z6
-	VPERMPS      (R8)(R11*4), Z4, Z7
-	VPMULLD      Z1, Z7, Z7
-	VPADDD       Z6, Z7, Z6
-	VPABSD       Z6, Z6
-	VPSUBD       Z6, Z3, Z6
-	VPMAXSD      Z0, Z6, Z6
-	VCVTDQ2PS    Z6, Z6
-	VPERMPS      (SI)(R11*4), Z4, Z7
-	VFMADD231PS  Z6, Z7, Z5
-	VPMULLD      4(R9)(R11*4), Z2, Z6
-	VPADDD       4(DI)(R11*4), Z6, Z6
-	VPERMPS      Z6, Z4, Z6
-	VPERMPS      4(R8)(R11*4), Z4, Z7
-	VPMULLD      Z1, Z7, Z7
-	VPADDD       Z6, Z7, Z6
-	VPABSD       Z6, Z6
-	VPSUBD       Z6, Z3, Z6
-	VPMAXSD      Z0, Z6, Z6
-	VCVTDQ2PS    Z6, Z6
-	VPERMPS      4(SI)(R11*4), Z4, Z4
-	VFMADD231PS  Z6, Z4, Z5
-	VMOVUPS      Z5, (AX)(R10*1)
-	VPADDD       constants<>+192(SB), Z2, Z2
-	ADDQ         $0x40, R10
-	CMPQ         R10, $0x00000400
-	JB           fetch
-
-sheaves_next:
-	ADDQ $0x00000090, DX
-	DECQ BX
-	JNZ  sheaves
-
-sheaves_done:
-	MOVQ    (CX), DX
-	MOVQ    24(CX), BX
-	MOVQ    56(CX), SI
-	LEAQ    (DX)(SI*4), DX
-	CMPB    64(CX), $0x00
-	JNE     add
-	VMOVUPS (AX), Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 64(AX), Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 128(AX), Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 192(AX), Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 256(AX), Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 320(AX), Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 384(AX), Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 448(AX), Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 512(AX), Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 576(AX), Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 640(AX), Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 704(AX), Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 768(AX), Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 832(AX), Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 896(AX), Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 960(AX), Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	JMP     stored
-
-add:
-	VMOVUPS (AX), Z1
-	VADDPS  (DX), Z1, Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 64(AX), Z1
-	VADDPS  (DX), Z1, Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 128(AX), Z1
-	VADDPS  (DX), Z1, Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 192(AX), Z1
-	VADDPS  (DX), Z1, Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 256(AX), Z1
-	VADDPS  (DX), Z1, Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 320(AX), Z1
-	VADDPS  (DX), Z1, Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 384(AX), Z1
-	VADDPS  (DX), Z1, Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 448(AX), Z1
-	VADDPS  (DX), Z1, Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 512(AX), Z1
-	VADDPS  (DX), Z1, Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 576(AX), Z1
-	VADDPS  (DX), Z1, Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 640(AX), Z1
-	VADDPS  (DX), Z1, Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 704(AX), Z1
-	VADDPS  (DX), Z1, Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 768(AX), Z1
-	VADDPS  (DX), Z1, Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 832(AX), Z1
-	VADDPS  (DX), Z1, Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 896(AX), Z1
-	VADDPS  (DX), Z1, Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 960(AX), Z1
-	VADDPS  (DX), Z1, Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-
-stored:
-	ADDQ $0x10, SI
-	MOVQ SI, 56(CX)
-	CMPQ SI, 48(CX)
-	JL   tile
+tap:
+	VPERMPS     Z11, Z12, Z13
+	VSUBPS      Z10, Z13, Z13
+	VRANGEPS    $0x0a, Z9, Z13, Z13
+	VSUBPS      Z13, Z9, Z13
+	VPERMPS     Z5, Z12, Z14
+	VFMADD231PS Z13, Z14, Z4
+	VPADDD      constants<>+320(SB), Z12, Z12
+	DECQ        R9
+	JNZ         tap
+	VMOVUPS     (CX)(R8*4), Z10
+	VFMADD231PS constants<>+192(SB), Z4, Z10
+	VMOVUPS     Z10, (CX)(R8*4)
+	VPSUBD      Z3, Z1, Z1
+	VPADDD      Z2, Z0, Z0
+	VADDPS      Z7, Z6, Z6
+	DECQ        DI
+	JNZ         line
 	VZEROUPPER
 	RET
 
-// func interpolateFlatAVX512(s *strip, sheaves []fanSheaf)
+// func interpolateFlatAVX512(s *strip, views []fanView)
 // Requires: AVX, AVX512F, CMOV
 TEXT ·interpolateFlatAVX512(SB), $4160-32
 	LEAQ 63(SP), AX
@@ -2171,57 +1780,57 @@ clear:
 	ADDQ    $0x40, DX
 	CMPQ    DX, $0x00000400
 	JB      clear
-	MOVQ    sheaves_base+8(FP), DX
-	MOVQ    sheaves_len+16(FP), BX
+	MOVQ    views_base+8(FP), DX
+	MOVQ    views_len+16(FP), BX
 	TESTQ   BX, BX
-	JZ      sheaves_done
+	JZ      views_done
 
-sheaves:
+views:
 	VBROADCASTSS 32(CX), Z1
 	VBROADCASTSS 56(CX), Z2
 	VPADDD       Z1, Z2, Z1
+	VBROADCASTSS (DX), Z2
+	VBROADCASTSS 8(DX), Z3
 	VPADDD       naturals<>+0(SB), Z1, Z1
-	VBROADCASTSS 40(CX), Z2
-	VBROADCASTSS 12(DX), Z3
 	VCVTDQ2PS    Z1, Z1
-	VBROADCASTSS 16(DX), Z4
-	VFMADD231PS  Z1, Z4, Z3
-	VCVTDQ2PS    Z2, Z1
-	VBROADCASTSS 20(DX), Z2
-	VFMADD231PS  Z1, Z2, Z3
+	VBROADCASTSS 4(DX), Z4
+	VFMADD231PS  Z1, Z4, Z2
+	VBROADCASTSS 40(CX), Z1
+	VCVTDQ2PS    Z1, Z1
+	VFMADD231PS  Z1, Z3, Z2
 	VBROADCASTSS 32(CX), Z1
-	VBROADCASTSS 56(CX), Z2
-	VPADDD       Z1, Z2, Z1
+	VBROADCASTSS 56(CX), Z4
+	VPADDD       Z1, Z4, Z1
+	VBROADCASTSS 12(DX), Z4
+	VBROADCASTSS 20(DX), Z5
 	VPADDD       naturals<>+0(SB), Z1, Z1
-	VBROADCASTSS 40(CX), Z2
-	VBROADCASTSS (DX), Z4
 	VCVTDQ2PS    Z1, Z1
-	VBROADCASTSS 4(DX), Z5
+	VBROADCASTSS 16(DX), Z6
+	VFMADD231PS  Z1, Z6, Z4
+	VBROADCASTSS 40(CX), Z1
+	VCVTDQ2PS    Z1, Z1
 	VFMADD231PS  Z1, Z5, Z4
-	VCVTDQ2PS    Z2, Z1
-	VBROADCASTSS 8(DX), Z2
-	VFMADD231PS  Z1, Z2, Z4
-	VBROADCASTSS 8(DX), Z1
-	VBROADCASTSS 20(DX), Z2
-	VBROADCASTSS 28(DX), Z5
+	VBROADCASTSS 28(DX), Z1
 	VBROADCASTSS 24(DX), Z6
 	VBROADCASTSS 32(DX), Z7
+	VMOVUPS      constants<>+64(SB), Z8
 	XORQ         SI, SI
 
 locate:
-	VDIVPS      Z3, Z4, Z8
-	VFMADD213PS Z5, Z6, Z8
-	VMAXPS      constants<>+256(SB), Z8, Z8
-	VMINPS      Z7, Z8, Z8
-	VCVTTPS2DQ  Z8, Z9
-	VMOVUPS     Z9, 1024(AX)(SI*1)
-	VCVTDQ2PS   Z9, Z9
-	VSUBPS      Z9, Z8, Z8
-	VMOVUPS     Z8, 2048(AX)(SI*1)
-	VMULPS      Z3, Z3, Z8
-	VMOVUPS     Z8, 3072(AX)(SI*1)
-	VADDPS      Z1, Z4, Z4
-	VADDPS      Z2, Z3, Z3
+	VDIVPS      Z4, Z8, Z9
+	VMULPS      Z9, Z2, Z10
+	VMULPS      Z9, Z9, Z9
+	VFMADD213PS Z1, Z6, Z10
+	VMAXPS      constants<>+384(SB), Z10, Z10
+	VMINPS      Z7, Z10, Z10
+	VCVTTPS2DQ  Z10, Z11
+	VMOVUPS     Z11, 1024(AX)(SI*1)
+	VCVTDQ2PS   Z11, Z11
+	VSUBPS      Z11, Z10, Z10
+	VMOVUPS     Z10, 2048(AX)(SI*1)
+	VMOVUPS     Z9, 3072(AX)(SI*1)
+	VADDPS      Z3, Z2, Z2
+	VADDPS      Z5, Z4, Z4
 	ADDQ        $0x40, SI
 	CMPQ        SI, $0x00000400
 	JB          locate
@@ -2229,42 +1838,43 @@ locate:
 	XORQ        DI, DI
 
 fetch:
-	MOVLQSX      1024(AX)(DI*1), R8
-	MOVLQSX      1084(AX)(DI*1), R9
 	VBROADCASTSS 1024(AX)(DI*1), Z1
 	VBROADCASTSS 1084(AX)(DI*1), Z2
 	VPMINSD      Z1, Z2, Z1
-	MOVQ         R8, R10
-	CMPQ         R9, R8
-	CMOVQLT      R9, R8
-	CMOVQLT      R10, R9
-	SUBQ         R8, R9
 	VMOVUPS      1024(AX)(DI*1), Z2
 	VPSUBD       Z1, Z2, Z1
-	VPERMPS      (SI)(R8*4), Z1, Z2
-	VPERMPS      4(SI)(R8*4), Z1, Z3
-	CMPQ         R9, $0x10
-	JB           fetched
+	MOVLQSX      1024(AX)(DI*1), R8
+	MOVLQSX      1084(AX)(DI*1), R9
+	CMPQ         R9, R8
+	CMOVQLT      R9, R8
+	VMOVUPS      (SI)(R8*4), Z2
+	VPERMT2PS    64(SI)(R8*4), Z1, Z2
+	VMOVUPS      4(SI)(R8*4), Z3
+	VPERMT2PS    68(SI)(R8*4), Z1, Z3
+	VPSRLD       $0x05, Z1, Z1
+	VPTESTMD     Z1, Z1, K1
+	KORTESTW     K1, K1
+	JZ           fetched
 	VMOVUPS      1024(AX)(DI*1), Z1
-	KXNORW       K1, K1, K1
-	VGATHERDPS   (SI)(Z1*4), K1, Z2
 	KXNORW       K2, K2, K2
-	VGATHERDPS   4(SI)(Z1*4), K2, Z3
+	VGATHERDPS   (SI)(Z1*4), K2, Z2
+	KXNORW       K3, K3, K3
+	VGATHERDPS   4(SI)(Z1*4), K3, Z3
 
 fetched:
 	VSUBPS      Z2, Z3, Z1
 	VFMADD231PS 2048(AX)(DI*1), Z1, Z2
-	VDIVPS      3072(AX)(DI*1), Z2, Z1
-	VADDPS      (AX)(DI*1), Z1, Z1
+	VMOVUPS     (AX)(DI*1), Z1
+	VFMADD231PS 3072(AX)(DI*1), Z2, Z1
 	VMOVUPS     Z1, (AX)(DI*1)
 	ADDQ        $0x40, DI
 	CMPQ        DI, $0x00000400
 	JB          fetch
-	ADDQ        $0x00000090, DX
+	ADDQ        $0x00000040, DX
 	DECQ        BX
-	JNZ         sheaves
+	JNZ         views
 
-sheaves_done:
+views_done:
 	MOVQ    (CX), DX
 	MOVQ    24(CX), BX
 	MOVQ    56(CX), SI
@@ -2395,293 +2005,7 @@ stored:
 	VZEROUPPER
 	RET
 
-// func spreadCurvedAVX512(s *strip, sheaves []fanSheaf)
-// Requires: AVX, AVX512F, CMOV
-TEXT ·spreadCurvedAVX512(SB), $4160-32
-	LEAQ 63(SP), AX
-	ANDQ $-64, AX
-	MOVQ s+0(FP), CX
-
-tile:
-	VXORPS X0, X0, X0
-	XORQ   DX, DX
-
-clear:
-	VMOVUPS Z0, (AX)(DX*1)
-	ADDQ    $0x40, DX
-	CMPQ    DX, $0x00000400
-	JB      clear
-	MOVQ    sheaves_base+8(FP), DX
-	MOVQ    sheaves_len+16(FP), BX
-	TESTQ   BX, BX
-	JZ      sheaves_done
-
-sheaves:
-	VBROADCASTSS 32(CX), Z1
-	VBROADCASTSS 56(CX), Z2
-	VPADDD       Z1, Z2, Z1
-	VPADDD       naturals<>+0(SB), Z1, Z1
-	VBROADCASTSS 40(CX), Z2
-	VBROADCASTSS 12(DX), Z3
-	VCVTDQ2PS    Z1, Z1
-	VBROADCASTSS 16(DX), Z4
-	VFMADD231PS  Z1, Z4, Z3
-	VCVTDQ2PS    Z2, Z1
-	VBROADCASTSS 20(DX), Z2
-	VFMADD231PS  Z1, Z2, Z3
-	VUCOMISS     64(DX), X3
-	JB           sheaves_next
-	VUCOMISS     68(DX), X3
-	JAE          sheaves_next
-	VBROADCASTSS 32(CX), Z1
-	VBROADCASTSS 56(CX), Z2
-	VPADDD       Z1, Z2, Z1
-	VPADDD       naturals<>+0(SB), Z1, Z1
-	VBROADCASTSS 40(CX), Z2
-	VBROADCASTSS (DX), Z4
-	VCVTDQ2PS    Z1, Z1
-	VBROADCASTSS 4(DX), Z5
-	VFMADD231PS  Z1, Z5, Z4
-	VCVTDQ2PS    Z2, Z1
-	VBROADCASTSS 8(DX), Z2
-	VFMADD231PS  Z1, Z2, Z4
-	VBROADCASTSS 8(DX), Z1
-	VBROADCASTSS 20(DX), Z2
-	VBROADCASTSS 28(DX), Z5
-	VBROADCASTSS 24(DX), Z6
-	VBROADCASTSS 32(DX), Z7
-	XORQ         SI, SI
-
-locate:
-	VMULPS       Z3, Z3, Z8
-	VFMADD231PS  Z4, Z4, Z8
-	VSQRTPS      Z8, Z8
-	VADDPS       Z3, Z8, Z8
-	VDIVPS       Z8, Z4, Z8
-	VMULPS       Z8, Z8, Z9
-	VBROADCASTSS arctan<>+0(SB), Z10
-	VBROADCASTSS arctan<>+4(SB), Z11
-	VFMADD213PS  Z11, Z9, Z10
-	VBROADCASTSS arctan<>+8(SB), Z11
-	VFMADD213PS  Z11, Z9, Z10
-	VBROADCASTSS arctan<>+12(SB), Z11
-	VFMADD213PS  Z11, Z9, Z10
-	VBROADCASTSS arctan<>+16(SB), Z11
-	VFMADD213PS  Z11, Z9, Z10
-	VBROADCASTSS arctan<>+20(SB), Z11
-	VFMADD213PS  Z11, Z9, Z10
-	VBROADCASTSS arctan<>+24(SB), Z11
-	VFMADD213PS  Z11, Z9, Z10
-	VBROADCASTSS arctan<>+28(SB), Z11
-	VFMADD213PS  Z11, Z9, Z10
-	VBROADCASTSS arctan<>+32(SB), Z11
-	VFMADD213PS  Z11, Z9, Z10
-	VADDPS       Z8, Z8, Z8
-	VMULPS       Z10, Z8, Z8
-	VFMADD213PS  Z5, Z6, Z8
-	VMAXPS       constants<>+256(SB), Z8, Z8
-	VMINPS       Z7, Z8, Z8
-	VCVTTPS2DQ   Z8, Z8
-	VMOVUPS      Z8, 1024(AX)(SI*1)
-	VADDPS       Z1, Z4, Z4
-	VADDPS       Z2, Z3, Z3
-	ADDQ         $0x40, SI
-	CMPQ         SI, $0x00000400
-	JB           locate
-	VBROADCASTSS 32(CX), Z1
-	VBROADCASTSS 56(CX), Z2
-	VPADDD       Z1, Z2, Z1
-	VPADDD       naturals<>+0(SB), Z1, Z1
-	VBROADCASTSS 40(CX), Z2
-	VMOVUPS      constants<>+128(SB), Z3
-	VXORPS       X0, X0, X0
-	MOVQ         40(DX), SI
-	MOVQ         72(DX), DI
-	MOVQ         96(DX), R8
-	MOVQ         120(DX), R9
-	XORQ         R10, R10
-
-fetch:
-	MOVLQSX      1024(AX)(R10*1), R11
-	MOVLQSX      1084(AX)(R10*1), R12
-	VBROADCASTSS 1024(AX)(R10*1), Z4
-	VBROADCASTSS 1084(AX)(R10*1), Z5
-	VPMINSD      Z4, Z5, Z4
-	MOVQ         R11, R13
-	CMPQ         R12, R11
-	CMOVQLT      R12, R11
-	CMOVQLT      R13, R12
-	SUBQ         R11, R12
-	VMOVUPS      1024(AX)(R10*1), Z5
-	VPSUBD       Z4, Z5, Z4
-	VMOVUPS      (AX)(R10*1), Z5
-	VPMULLD      (R9)(R11*4), Z2, Z6
-	VPADDD       (DI)(R11*4), Z6, Z6
-	VPERMPS      Z6, Z4, Z6
-	VPERMPS      (R8)(R11*4), Z4, Z7
-	VPMULLD      Z1, Z7, Z7
-	VPADDD       Z6, Z7, Z6
-	VPABSD       Z6, Z6
-	VPSUBD       Z6, Z3, Z6
-	VPMAXSD      Z0, Z6, Z6
-	VCVTDQ2PS    Z6, Z6
-	VPERMPS      (SI)(R11*4), Z4, Z7
-	VFMADD231PS  Z6, Z7, Z5
-	VPMULLD      4(R9)(R11*4), Z2, Z6
-	VPADDD       4(DI)(R11*4), Z6, Z6
-	VPERMPS      Z6, Z4, Z6
-	VPERMPS      4(R8)(R11*4), Z4, Z7
-	VPMULLD      Z1, Z7, Z7
-	VPADDD       Z6, Z7, Z6
-	VPABSD       Z6, Z6
-	VPSUBD       Z6, Z3, Z6
-	VPMAXSD      Z0, Z6, Z6
-	VCVTDQ2PS    Z6, Z6
-	VPERMPS      4(SI)(R11*4), Z4, Z4
-	VFMADD231PS  Z6, Z4, Z5
-	VMOVUPS      Z5, (AX)(R10*1)
-	VPADDD       constants<>+192(SB), Z2, Z2
-	ADDQ         $0x40, R10
-	CMPQ         R10, $0x00000400
-	JB           fetch
-
-sheaves_next:
-	ADDQ $0x00000090, DX
-	DECQ BX
-	JNZ  sheaves
-
-sheaves_done:
-	MOVQ    (CX), DX
-	MOVQ    24(CX), BX
-	MOVQ    56(CX), SI
-	LEAQ    (DX)(SI*4), DX
-	CMPB    64(CX), $0x00
-	JNE     add
-	VMOVUPS (AX), Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 64(AX), Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 128(AX), Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 192(AX), Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 256(AX), Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 320(AX), Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 384(AX), Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 448(AX), Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 512(AX), Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 576(AX), Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 640(AX), Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 704(AX), Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 768(AX), Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 832(AX), Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 896(AX), Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 960(AX), Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	JMP     stored
-
-add:
-	VMOVUPS (AX), Z1
-	VADDPS  (DX), Z1, Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 64(AX), Z1
-	VADDPS  (DX), Z1, Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 128(AX), Z1
-	VADDPS  (DX), Z1, Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 192(AX), Z1
-	VADDPS  (DX), Z1, Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 256(AX), Z1
-	VADDPS  (DX), Z1, Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 320(AX), Z1
-	VADDPS  (DX), Z1, Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 384(AX), Z1
-	VADDPS  (DX), Z1, Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 448(AX), Z1
-	VADDPS  (DX), Z1, Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 512(AX), Z1
-	VADDPS  (DX), Z1, Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 576(AX), Z1
-	VADDPS  (DX), Z1, Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 640(AX), Z1
-	VADDPS  (DX), Z1, Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 704(AX), Z1
-	VADDPS  (DX), Z1, Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 768(AX), Z1
-	VADDPS  (DX), Z1, Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 832(AX), Z1
-	VADDPS  (DX), Z1, Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 896(AX), Z1
-	VADDPS  (DX), Z1, Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-	VMOVUPS 960(AX), Z1
-	VADDPS  (DX), Z1, Z1
-	VMOVUPS Z1, (DX)
-	LEAQ    (DX)(BX*4), DX
-
-stored:
-	ADDQ $0x10, SI
-	MOVQ SI, 56(CX)
-	CMPQ SI, 48(CX)
-	JL   tile
-	VZEROUPPER
-	RET
-
-// func interpolateCurvedAVX512(s *strip, sheaves []fanSheaf)
+// func interpolateCurvedAVX512(s *strip, views []fanView)
 // Requires: AVX, AVX512F, CMOV
 TEXT ·interpolateCurvedAVX512(SB), $4160-32
 	LEAQ 63(SP), AX
@@ -2697,80 +2021,80 @@ clear:
 	ADDQ    $0x40, DX
 	CMPQ    DX, $0x00000400
 	JB      clear
-	MOVQ    sheaves_base+8(FP), DX
-	MOVQ    sheaves_len+16(FP), BX
+	MOVQ    views_base+8(FP), DX
+	MOVQ    views_len+16(FP), BX
 	TESTQ   BX, BX
-	JZ      sheaves_done
+	JZ      views_done
 
-sheaves:
+views:
 	VBROADCASTSS 32(CX), Z1
 	VBROADCASTSS 56(CX), Z2
 	VPADDD       Z1, Z2, Z1
+	VBROADCASTSS (DX), Z2
+	VBROADCASTSS 8(DX), Z3
 	VPADDD       naturals<>+0(SB), Z1, Z1
-	VBROADCASTSS 40(CX), Z2
-	VBROADCASTSS 12(DX), Z3
 	VCVTDQ2PS    Z1, Z1
-	VBROADCASTSS 16(DX), Z4
-	VFMADD231PS  Z1, Z4, Z3
-	VCVTDQ2PS    Z2, Z1
-	VBROADCASTSS 20(DX), Z2
-	VFMADD231PS  Z1, Z2, Z3
+	VBROADCASTSS 4(DX), Z4
+	VFMADD231PS  Z1, Z4, Z2
+	VBROADCASTSS 40(CX), Z1
+	VCVTDQ2PS    Z1, Z1
+	VFMADD231PS  Z1, Z3, Z2
 	VBROADCASTSS 32(CX), Z1
-	VBROADCASTSS 56(CX), Z2
-	VPADDD       Z1, Z2, Z1
+	VBROADCASTSS 56(CX), Z4
+	VPADDD       Z1, Z4, Z1
+	VBROADCASTSS 12(DX), Z4
+	VBROADCASTSS 20(DX), Z5
 	VPADDD       naturals<>+0(SB), Z1, Z1
-	VBROADCASTSS 40(CX), Z2
-	VBROADCASTSS (DX), Z4
 	VCVTDQ2PS    Z1, Z1
-	VBROADCASTSS 4(DX), Z5
+	VBROADCASTSS 16(DX), Z6
+	VFMADD231PS  Z1, Z6, Z4
+	VBROADCASTSS 40(CX), Z1
+	VCVTDQ2PS    Z1, Z1
 	VFMADD231PS  Z1, Z5, Z4
-	VCVTDQ2PS    Z2, Z1
-	VBROADCASTSS 8(DX), Z2
-	VFMADD231PS  Z1, Z2, Z4
-	VBROADCASTSS 8(DX), Z1
-	VBROADCASTSS 20(DX), Z2
-	VBROADCASTSS 28(DX), Z5
+	VBROADCASTSS 28(DX), Z1
 	VBROADCASTSS 24(DX), Z6
 	VBROADCASTSS 32(DX), Z7
+	VMOVUPS      constants<>+64(SB), Z8
 	XORQ         SI, SI
 
 locate:
-	VMULPS       Z3, Z3, Z8
-	VFMADD231PS  Z4, Z4, Z8
-	VSQRTPS      Z8, Z9
-	VADDPS       Z3, Z9, Z9
-	VDIVPS       Z9, Z4, Z9
-	VMULPS       Z9, Z9, Z10
-	VBROADCASTSS arctan<>+0(SB), Z11
-	VBROADCASTSS arctan<>+4(SB), Z12
-	VFMADD213PS  Z12, Z10, Z11
-	VBROADCASTSS arctan<>+8(SB), Z12
-	VFMADD213PS  Z12, Z10, Z11
-	VBROADCASTSS arctan<>+12(SB), Z12
-	VFMADD213PS  Z12, Z10, Z11
-	VBROADCASTSS arctan<>+16(SB), Z12
-	VFMADD213PS  Z12, Z10, Z11
-	VBROADCASTSS arctan<>+20(SB), Z12
-	VFMADD213PS  Z12, Z10, Z11
-	VBROADCASTSS arctan<>+24(SB), Z12
-	VFMADD213PS  Z12, Z10, Z11
-	VBROADCASTSS arctan<>+28(SB), Z12
-	VFMADD213PS  Z12, Z10, Z11
-	VBROADCASTSS arctan<>+32(SB), Z12
-	VFMADD213PS  Z12, Z10, Z11
-	VADDPS       Z9, Z9, Z9
-	VMULPS       Z11, Z9, Z9
-	VFMADD213PS  Z5, Z6, Z9
-	VMAXPS       constants<>+256(SB), Z9, Z9
-	VMINPS       Z7, Z9, Z9
-	VCVTTPS2DQ   Z9, Z10
-	VMOVUPS      Z10, 1024(AX)(SI*1)
-	VCVTDQ2PS    Z10, Z10
-	VSUBPS       Z10, Z9, Z9
-	VMOVUPS      Z9, 2048(AX)(SI*1)
-	VMOVUPS      Z8, 3072(AX)(SI*1)
-	VADDPS       Z1, Z4, Z4
-	VADDPS       Z2, Z3, Z3
+	VMULPS       Z4, Z4, Z9
+	VFMADD231PS  Z2, Z2, Z9
+	VSQRTPS      Z9, Z10
+	VADDPS       Z4, Z10, Z10
+	VDIVPS       Z10, Z2, Z10
+	VMULPS       Z10, Z10, Z11
+	VBROADCASTSS arctan<>+0(SB), Z12
+	VBROADCASTSS arctan<>+4(SB), Z13
+	VFMADD213PS  Z13, Z11, Z12
+	VBROADCASTSS arctan<>+8(SB), Z13
+	VFMADD213PS  Z13, Z11, Z12
+	VBROADCASTSS arctan<>+12(SB), Z13
+	VFMADD213PS  Z13, Z11, Z12
+	VBROADCASTSS arctan<>+16(SB), Z13
+	VFMADD213PS  Z13, Z11, Z12
+	VBROADCASTSS arctan<>+20(SB), Z13
+	VFMADD213PS  Z13, Z11, Z12
+	VBROADCASTSS arctan<>+24(SB), Z13
+	VFMADD213PS  Z13, Z11, Z12
+	VBROADCASTSS arctan<>+28(SB), Z13
+	VFMADD213PS  Z13, Z11, Z12
+	VBROADCASTSS arctan<>+32(SB), Z13
+	VFMADD213PS  Z13, Z11, Z12
+	VADDPS       Z10, Z10, Z10
+	VMULPS       Z12, Z10, Z10
+	VDIVPS       Z9, Z8, Z9
+	VFMADD213PS  Z1, Z6, Z10
+	VMAXPS       constants<>+384(SB), Z10, Z10
+	VMINPS       Z7, Z10, Z10
+	VCVTTPS2DQ   Z10, Z11
+	VMOVUPS      Z11, 1024(AX)(SI*1)
+	VCVTDQ2PS    Z11, Z11
+	VSUBPS       Z11, Z10, Z10
+	VMOVUPS      Z10, 2048(AX)(SI*1)
+	VMOVUPS      Z9, 3072(AX)(SI*1)
+	VADDPS       Z3, Z2, Z2
+	VADDPS       Z5, Z4, Z4
 	ADDQ         $0x40, SI
 	CMPQ         SI, $0x00000400
 	JB           locate
@@ -2778,42 +2102,43 @@ locate:
 	XORQ         DI, DI
 
 fetch:
-	MOVLQSX      1024(AX)(DI*1), R8
-	MOVLQSX      1084(AX)(DI*1), R9
 	VBROADCASTSS 1024(AX)(DI*1), Z1
 	VBROADCASTSS 1084(AX)(DI*1), Z2
 	VPMINSD      Z1, Z2, Z1
-	MOVQ         R8, R10
-	CMPQ         R9, R8
-	CMOVQLT      R9, R8
-	CMOVQLT      R10, R9
-	SUBQ         R8, R9
 	VMOVUPS      1024(AX)(DI*1), Z2
 	VPSUBD       Z1, Z2, Z1
-	VPERMPS      (SI)(R8*4), Z1, Z2
-	VPERMPS      4(SI)(R8*4), Z1, Z3
-	CMPQ         R9, $0x10
-	JB           fetched
+	MOVLQSX      1024(AX)(DI*1), R8
+	MOVLQSX      1084(AX)(DI*1), R9
+	CMPQ         R9, R8
+	CMOVQLT      R9, R8
+	VMOVUPS      (SI)(R8*4), Z2
+	VPERMT2PS    64(SI)(R8*4), Z1, Z2
+	VMOVUPS      4(SI)(R8*4), Z3
+	VPERMT2PS    68(SI)(R8*4), Z1, Z3
+	VPSRLD       $0x05, Z1, Z1
+	VPTESTMD     Z1, Z1, K1
+	KORTESTW     K1, K1
+	JZ           fetched
 	VMOVUPS      1024(AX)(DI*1), Z1
-	KXNORW       K1, K1, K1
-	VGATHERDPS   (SI)(Z1*4), K1, Z2
 	KXNORW       K2, K2, K2
-	VGATHERDPS   4(SI)(Z1*4), K2, Z3
+	VGATHERDPS   (SI)(Z1*4), K2, Z2
+	KXNORW       K3, K3, K3
+	VGATHERDPS   4(SI)(Z1*4), K3, Z3
 
 fetched:
 	VSUBPS      Z2, Z3, Z1
 	VFMADD231PS 2048(AX)(DI*1), Z1, Z2
-	VDIVPS      3072(AX)(DI*1), Z2, Z1
-	VADDPS      (AX)(DI*1), Z1, Z1
+	VMOVUPS     (AX)(DI*1), Z1
+	VFMADD231PS 3072(AX)(DI*1), Z2, Z1
 	VMOVUPS     Z1, (AX)(DI*1)
 	ADDQ        $0x40, DI
 	CMPQ        DI, $0x00000400
 	JB          fetch
-	ADDQ        $0x00000090, DX
+	ADDQ        $0x00000040, DX
 	DECQ        BX
-	JNZ         sheaves
+	JNZ         views
 
-sheaves_done:
+views_done:
 	MOVQ    (CX), DX
 	MOVQ    24(CX), BX
 	MOVQ    56(CX), SI
@@ -2944,9 +2269,9 @@ stored:
 	VZEROUPPER
 	RET
 
-// func addAVX2(dst []float32, src []float32)
+// func addVectors(dst []float32, src []float32)
 // Requires: AVX
-TEXT ·addAVX2(SB), $0-48
+TEXT ·addVectors(SB), $0-48
 	MOVQ dst_base+0(FP), AX
 	MOVQ src_base+24(FP), CX
 	MOVQ src_len+32(FP), DX
@@ -3042,6 +2367,77 @@ square:
 	VUNPCKLPD   Y5, Y4, Y6
 	VMOVUPS     Y6, (AX)(DX*2)
 	VUNPCKHPD   Y5, Y4, Y4
+	VMOVUPS     Y4, (AX)(BX*1)
+	LEAQ        (AX)(DX*4), AX
+	ADDQ        $0x20, CX
+	SUBQ        $0x08, R8
+	JG          square
+	VZEROUPPER
+	RET
+
+// func addTransposedEight(dst []float32, dstStride int, src []float32, srcStride int, cols int)
+// Requires: AVX
+TEXT ·addTransposedEight(SB), $0-72
+	MOVQ dst_base+0(FP), AX
+	MOVQ src_base+32(FP), CX
+	MOVQ dstStride+24(FP), DX
+	SHLQ $0x02, DX
+	LEAQ (DX)(DX*2), BX
+	MOVQ srcStride+56(FP), SI
+	SHLQ $0x02, SI
+	LEAQ (SI)(SI*2), DI
+	MOVQ cols+64(FP), R8
+
+square:
+	LEAQ        (CX)(SI*4), R9
+	VMOVUPS     (CX), X0
+	VINSERTF128 $0x01, (R9), Y0, Y0
+	VMOVUPS     (CX)(SI*1), X1
+	VINSERTF128 $0x01, (R9)(SI*1), Y1, Y1
+	VMOVUPS     (CX)(SI*2), X2
+	VINSERTF128 $0x01, (R9)(SI*2), Y2, Y2
+	VMOVUPS     (CX)(DI*1), X3
+	VINSERTF128 $0x01, (R9)(DI*1), Y3, Y3
+	VUNPCKLPS   Y1, Y0, Y4
+	VUNPCKLPS   Y3, Y2, Y5
+	VUNPCKLPD   Y5, Y4, Y6
+	VADDPS      (AX), Y6, Y6
+	VMOVUPS     Y6, (AX)
+	VUNPCKHPD   Y5, Y4, Y4
+	VADDPS      (AX)(DX*1), Y4, Y4
+	VMOVUPS     Y4, (AX)(DX*1)
+	VUNPCKHPS   Y1, Y0, Y4
+	VUNPCKHPS   Y3, Y2, Y5
+	VUNPCKLPD   Y5, Y4, Y6
+	VADDPS      (AX)(DX*2), Y6, Y6
+	VMOVUPS     Y6, (AX)(DX*2)
+	VUNPCKHPD   Y5, Y4, Y4
+	VADDPS      (AX)(BX*1), Y4, Y4
+	VMOVUPS     Y4, (AX)(BX*1)
+	LEAQ        (AX)(DX*4), AX
+	VMOVUPS     16(CX), X7
+	VINSERTF128 $0x01, 16(R9), Y7, Y7
+	VMOVUPS     16(CX)(SI*1), X8
+	VINSERTF128 $0x01, 16(R9)(SI*1), Y8, Y8
+	VMOVUPS     16(CX)(SI*2), X9
+	VINSERTF128 $0x01, 16(R9)(SI*2), Y9, Y9
+	VMOVUPS     16(CX)(DI*1), X10
+	VINSERTF128 $0x01, 16(R9)(DI*1), Y10, Y10
+	VUNPCKLPS   Y8, Y7, Y4
+	VUNPCKLPS   Y10, Y9, Y5
+	VUNPCKLPD   Y5, Y4, Y6
+	VADDPS      (AX), Y6, Y6
+	VMOVUPS     Y6, (AX)
+	VUNPCKHPD   Y5, Y4, Y4
+	VADDPS      (AX)(DX*1), Y4, Y4
+	VMOVUPS     Y4, (AX)(DX*1)
+	VUNPCKHPS   Y8, Y7, Y4
+	VUNPCKHPS   Y10, Y9, Y5
+	VUNPCKLPD   Y5, Y4, Y6
+	VADDPS      (AX)(DX*2), Y6, Y6
+	VMOVUPS     Y6, (AX)(DX*2)
+	VUNPCKHPD   Y5, Y4, Y4
+	VADDPS      (AX)(BX*1), Y4, Y4
 	VMOVUPS     Y4, (AX)(BX*1)
 	LEAQ        (AX)(DX*4), AX
 	ADDQ        $0x20, CX

@@ -47,20 +47,13 @@ func NewProjector(g Geometry, threads int) (*Projector, error) {
 	}
 	g.Angles = slices.Clone(g.Angles)
 	w := newWorkspace(g, k, par.Threads(threads))
-	return &Projector{g.Angles, &engine{w.beam, newForward(w), newAdjoint(w)}}, nil
-}
-
-func newAdjoint(w *workspace) adjoint {
-	switch {
-	case w.kernels.spreadFan.flat == nil:
-	case !w.fan():
-		return newSpreader(w)
-	default:
-		if bounds, ok := boundFan(w.Geometry); ok {
-			return newFanSpreader(w, bounds)
-		}
+	e := &engine{beam: w.beam, forward: newForward(w)}
+	if g.fan() || !k.vector {
+		e.adjoint = newScatterer(w)
+	} else {
+		e.adjoint = newSpreader(w)
 	}
-	return newScatterer(w)
+	return &Projector{g.Angles, e}, nil
 }
 
 // Subset returns the projector of some of p's views, in the order given. It

@@ -61,7 +61,7 @@ func newBeam(g Geometry, lanes int) *beam {
 func (b *beam) newView() view {
 	rays, blocks := b.Bins, b.Bins
 	if !b.fan() {
-		rays, blocks = 1, ceilDiv(b.Bins, b.blockRays(int64(b.Pitch/b.Pixel*1.5*one)))
+		rays, blocks = 1, ceilDiv(b.Bins, b.blockRays(b.lanes-2, int64(b.Pitch/b.Pixel*1.5*one)))
 	}
 	return view{
 		runs:    make([]run, 0, maxRuns),

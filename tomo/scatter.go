@@ -2,41 +2,58 @@ package tomo
 
 import "redrecon/internal/par"
 
-// A scatterer is the adjoint in plain Go: forward's steps in reverse, ray by ray.
-// It suits any geometry.
+// A scatterer is forward's steps in reverse: blocks of rays add to a band, and the
+// band to the image. It suits any geometry.
 type scatterer struct {
 	*workspace
-	weighted []float32 // the batch times its rays' lengths
+	deal     int       // a block takes every deal-th ray, so that they are about a pixel apart
+	weighted []float32 // the batch times its rays' lengths, in the blocks' order
 	columns  bool      // the kind of band in hand
+	add      bool      // the image holds earlier results
 
 	plan, scatter *par.Loop
 }
 
 func newScatterer(w *workspace) *scatterer {
-	s := &scatterer{workspace: w, weighted: make([]float32, len(w.views)*w.Bins)}
+	s := &scatterer{workspace: w, deal: 1, weighted: make([]float32, len(w.views)*w.Bins+maxLanes)}
+	if w.fan() {
+		s.deal = max(int(w.Pixel/w.AxisPitch()+0.5), 1)
+	}
 	s.plan = par.NewLoop(w.threads, s.planView)
 	s.scatter = par.NewLoop(len(w.bands), s.scatterBand)
 	return s
 }
 
 func (s *scatterer) run(image, sinogram []float32, angles []float64, first bool) {
-	s.image, s.sinogram, s.angles = image, sinogram, angles
-	if first {
-		clear(image)
-	}
+	s.image, s.sinogram, s.angles, s.add = image, sinogram, angles, !first
 	s.plan.Run(len(angles))
-	for _, s.columns = range [...]bool{false, true} {
+	for _, s.columns = range [...]bool{true, false} {
 		if s.crosses(s.columns) {
 			s.scatter.Run(s.bandCount())
+			s.add = true
 		}
 	}
 }
 
 func (s *scatterer) planView(_, i int) {
-	v := &s.views[i]
+	v, row, weighted := &s.views[i], s.row(i), s.weighted[i*s.Bins:]
 	s.trace(v, s.angles[i])
-	s.group(v)
-	s.weigh(s.weighted[i*s.Bins:], s.row(i), v, 0)
+	s.group(v, s.lanes-2, s.deal) // a pixel narrower than forward's, to write with one store
+	if !s.fan() {
+		s.weigh(weighted, row, v, 0)
+		return
+	}
+	k := 0
+	for _, r := range v.runs {
+		for first := r.first; first < min(r.first+s.deal, r.end); first++ {
+			for j := first; j < r.end; j, k = j+s.deal, k+1 {
+				weighted[k] = row[j] * v.lengths[j]
+			}
+		}
+	}
+	for k := range v.blocks {
+		v.blocks[k].bend = measureBend(v, &v.blocks[k], s.Size-1)
+	}
 }
 
 func (s *scatterer) scatterBand(worker, index int) {
@@ -47,10 +64,9 @@ func (s *scatterer) scatterBand(worker, index int) {
 		v := &s.views[i]
 		for _, r := range v.runs {
 			if r.columns == s.columns {
-				b.scatter(s.weighted[i*s.Bins+r.first:], v, r.blocks)
+				s.kernels.scatter(b, s.weighted[i*s.Bins+r.first:], v, r.blocks)
 			}
 		}
 	}
-	b.addTo(s.image, s.columns)
-	clear(b.pix) // forward counts on margins of zeros
+	b.store(&s.kernels, s.image, s.columns, s.add)
 }

@@ -22,12 +22,12 @@ func newSmearer(g Geometry, k kernels, bins span, threads int) *smearer {
 		s.tiler = newTiler(g.Size, k.lanes, threads, func(st *strip) { k.spread(st, sheaves[:s.count]) })
 		return s
 	}
-	sheaves, kernel := make([]fanSheaf, batchViews), k.interpolate.of(g)
-	for i := range sheaves {
-		sheaves[i].values = make([]float32, bins.count+fanPad)
+	views, kernel := make([]fanView, batchViews), k.interpolateFlat
+	if g.Curved {
+		kernel = k.interpolateCurved
 	}
-	s.aim = func(i int, sin, cos float64) []float32 { return sheaves[i].aim(g, sin, cos, bins.first, 1, bins.count) }
-	s.tiler = newTiler(g.Size, k.lanes, threads, func(st *strip) { kernel(st, sheaves[:s.count]) })
+	s.aim = func(i int, sin, cos float64) []float32 { return views[i].aim(g, sin, cos, bins) }
+	s.tiler = newTiler(g.Size, k.lanes, threads, func(st *strip) { kernel(st, views[:s.count]) })
 	return s
 }
 
@@ -40,13 +40,46 @@ func (s *smearer) begin(angles []float64) {
 	}
 }
 
+// A plane is a linear function of a pixel's column and row.
+type plane struct{ origin, perCol, perRow float32 }
+
+func (p plane) at(col, row int) float32 {
+	return p.origin + float32(col)*p.perCol + float32(row)*p.perRow
+}
+
+// A fanView is a filtered view in any geometry. A pixel's distances from the
+// source, across and along the central ray, are in units of SOD; a parallel beam
+// has a depth of 1. Their ratio, or its arc tangent on a curved detector, times
+// scale plus offset, is the pixel's place among the values, from 0 to last.
+type fanView struct {
+	across, depth       plane
+	scale, offset, last float32
+	values              []float32
+}
+
+// aim sets the view's angle. It returns the values of the bins, to be filled in.
+func (v *fanView) aim(g Geometry, sin, cos float64, bins span) []float32 {
+	const lead, tail = 1, 2*maxLanes + 2 // zeros
+	if v.values == nil {
+		v.values = make([]float32, lead+bins.count+tail)
+	}
+	unit, slant, scale := 1.0, 0.0, g.Pixel/g.Pitch
+	if g.fan() {
+		unit, slant, scale = g.Pixel/g.SOD, g.Pixel/g.SOD, g.SDD/g.Pitch
+	}
+	v.across = plane{float32(g.half() * (sin - cos) * unit), float32(cos * unit), float32(-sin * unit)}
+	v.depth = plane{float32(1 + g.half()*(sin+cos)*slant), float32(-sin * slant), float32(-cos * slant)}
+	v.scale, v.offset, v.last = float32(scale), float32(g.Center-float64(bins.first)+lead), float32(lead+bins.count)
+	return v.values[lead:][:bins.count]
+}
+
 // interpolateGo adds up, for each pixel, the values at its places over the squares
 // of its distances from the source: along the central ray if the detector is flat.
-func interpolateGo(s *strip, sheaves []fanSheaf, curved bool) {
+func interpolateGo(s *strip, views []fanView, curved bool) {
 	for r := range maxLanes {
 		line := s.line(r)
-		for i := range sheaves {
-			h := &sheaves[i]
+		for i := range views {
+			h := &views[i]
 			for c := range line {
 				across, depth := h.across.at(s.col+c, s.row+r), h.depth.at(s.col+c, s.row+r)
 				place, squared := across/depth, depth*depth

@@ -60,6 +60,7 @@ func (s isa) broadcastLow(r reg.GPVirtual) vector {
 
 var (
 	naturals  Mem // the integers 0 to 255
+	wholes    Mem // the same, times 2^24
 	arctan    Mem // atan(x)/x in powers of x*x, highest first
 	constants Mem // full vectors of each of constantValues
 )
@@ -67,12 +68,16 @@ var (
 const (
 	fractionMask = iota
 	floatOne
-	fixedOne
+	floatWhole
+	floatPerWhole
+	absMask
 	intOne
 	floatZero
 )
 
-var constantValues = []uint32{1<<fracBits - 1, math.Float32bits(1), 1 << fracBits, 1, 0}
+var constantValues = []uint32{
+	1<<fracBits - 1, math.Float32bits(1), math.Float32bits(1 << 24), math.Float32bits(1.0 / (1 << 24)), math.MaxInt32, 1, 0,
+}
 
 func constant(which int) Mem { return constants.Offset(64 * which) }
 
@@ -85,6 +90,10 @@ func declareData() {
 	naturals = GLOBL("naturals", RODATA|NOPTR)
 	for i := range 128 {
 		DATA(8*i, U64(2*i|(2*i+1)<<32))
+	}
+	wholes = GLOBL("wholes", RODATA|NOPTR)
+	for i := range uint64(128) {
+		DATA(int(8*i), U64((2*i|(2*i+1)<<32)<<24))
 	}
 	arctan = GLOBL("arctan", RODATA|NOPTR)
 	for i, term := range arctanTerms {
@@ -112,11 +121,7 @@ type walker struct {
 // position's fraction. Then it takes a step. Permutations ignore the high bits of
 // their indices, so the vector may wrap around.
 func (w walker) next() (left, right, onePlusFraction vector) {
-	start, low := load64(w.base), GP64()
-	SARQ(U8(fracBits), start)
-	ADDQ(w.baseStep, w.base)
-	MOVBLZX(start.As8(), low.As32())
-
+	start, low := split(w.base, w.baseStep)
 	index, first := w.op(VPSRLD, U8(fracBits), w.pos), Mem{Base: w.naturals, Index: low, Scale: 4}
 	if w.wide() {
 		VPSUBD_BCST(first, index, index)
@@ -141,6 +146,16 @@ func (w walker) advance() vector {
 	}
 	VPADDD(w.step, w.pos, w.pos)
 	return g
+}
+
+// split returns a fixed-point position's whole part and that part's low byte, and
+// then steps the position.
+func split(pos, step reg.GPVirtual) (whole, low reg.GPVirtual) {
+	whole, low = load64(pos), GP64()
+	SARQ(U8(fracBits), whole)
+	ADDQ(step, pos)
+	MOVBLZX(whole.As8(), low.As32())
+	return whole, low
 }
 
 func address(m Mem) reg.GPVirtual {

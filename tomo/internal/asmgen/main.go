@@ -30,14 +30,14 @@ func main() {
 	for _, s := range []isa{{"AVX2", 8}, {"AVX512", 16}} {
 		s.project()
 		s.spread()
-		for _, curved := range []bool{false, true} {
-			s.spreadFan(curved)
-			s.interpolate(curved)
-		}
+		s.sweep()
+		s.interpolate("interpolateFlat", false)
+		s.interpolate("interpolateCurved", true)
 	}
 	add()
 	scale()
-	transpose()
+	transpose("transposeEight", false)
+	transpose("addTransposedEight", true)
 	Generate()
 }
 
@@ -78,17 +78,6 @@ func each(param, typeName string, body func(r record, next LabelRef)) {
 	DECQ(left)
 	JNZ(LabelRef(param))
 	Label(param + "_done")
-}
-
-// repeat emits a loop that runs n times, with the byte offset of the turn's vector.
-func (s isa) repeat(label string, n int, body func(offset reg.Register)) {
-	offset := GP64()
-	XORQ(offset, offset)
-	Label(label)
-	body(offset)
-	ADDQ(U8(s.bytes()), offset)
-	CMPQ(offset, U32(n*s.bytes()))
-	JB(LabelRef(label))
 }
 
 func load64(src Op) reg.GPVirtual {

@@ -26,7 +26,7 @@ func elementwise(body func(dst, src Mem) vector) {
 }
 
 func add() {
-	Implement("addAVX2")
+	Implement("addVectors")
 	elementwise(func(dst, src Mem) vector { return avx2.op(VADDPS, src, avx2.op(VMOVUPS, dst)) })
 }
 
@@ -37,8 +37,8 @@ func scale() {
 }
 
 // transpose emits a loop over the squares of 8 by 8 along eight rows of src.
-func transpose() {
-	Implement("transposeEight")
+func transpose(name string, add bool) {
+	Implement(name)
 	dst, src := Load(Param("dst").Base(), GP64()), Load(Param("src").Base(), GP64())
 	dstRows, srcRows := rowsOf("dstStride"), rowsOf("srcStride")
 	cols := Load(Param("cols"), GP64())
@@ -54,8 +54,13 @@ func transpose() {
 		}
 		for i, unpack := range []func(...Op){VUNPCKLPS, VUNPCKHPS} {
 			top, bottom := avx2.op(unpack, v[1], v[0]), avx2.op(unpack, v[3], v[2])
-			VMOVUPS(avx2.op(VUNPCKLPD, bottom, top), dstRows(dst, 2*i))
-			VMOVUPS(avx2.op(VUNPCKHPD, bottom, top), dstRows(dst, 2*i+1))
+			for j, join := range []func(...Op){VUNPCKLPD, VUNPCKHPD} {
+				column, out := avx2.op(join, bottom, top), dstRows(dst, 2*i+j)
+				if add {
+					VADDPS(out, column, column)
+				}
+				VMOVUPS(column, out)
+			}
 		}
 		LEAQ(dstRows(dst, 4), dst)
 	}
