@@ -130,9 +130,9 @@ func (s Settings) fall(g tomo.Geometry) fall {
 		return fall{boost: 1}
 	}
 	sparse := sparsity(g)
-	first := math.Hypot(knob("b0", 1.5)*s.Sigma, knob("b1", 0.15)*sparse)
+	first := math.Hypot(knob("b0", 3.2)*s.Sigma, knob("b1", 0.15)*sparse)
 	f := fall{boost: max(min(first, 0.25)/s.Sigma, 1)}
-	f.epochs = int(math.Ceil(math.Log(f.boost) * (knob("f0", 5) + knob("f1", 8)*sparse)))
+	f.epochs = int(math.Ceil(math.Log(f.boost) * (knob("f0", 6) + knob("f1", 8)*sparse)))
 	if s.Epochs > 0 {
 		f.epochs = min(f.epochs, s.Epochs*2/3)
 	}

@@ -14,10 +14,10 @@ import (
 
 // modelError is the standard deviation, in pixels times Scale, by which a
 // projection of the true image misses even noise-free data.
-func modelError() float64 { return knob("floor", 0.15) }
+func modelError() float64 { return knob("floor", 0.3) }
 
 func subsetsFor(views int) int {
-	return min(views, max(int(knob("minsub", 10)), min(views/int(knob("vps", 8)), 60)))
+	return min(views, max(int(knob("minsub", 10)), min(views/int(knob("vps", 6)), 60)))
 }
 
 func (s Settings) stepsPerCall() int {
@@ -87,10 +87,10 @@ func (s *Settings) chooseWeights(samples []Sinogram) {
 	var curvature float64 // of the priors, as the solver feels it
 	if s.UsesDenoiser() {
 		if s.Sigma == 0 {
-			s.Sigma = min(0.15, math.Hypot(knob("sig", 0.035)*math.Pow(relative, -knob("sigp", 0.33)), knob("sigs", 0.02)*sparse))
+			s.Sigma = min(0.15, math.Hypot(knob("sig", 0.032)*math.Pow(relative, -knob("sigp", 0.33)), knob("sigs", 0.015)*sparse))
 		}
 		if s.Lambda == 0 {
-			s.Lambda = knob("lc", 0.6) / (s.Sigma * s.Sigma)
+			s.Lambda = knob("lc", 0.43) / (s.Sigma * s.Sigma)
 		}
 		curvature += knob("gred", 0.3) * s.Lambda
 	}

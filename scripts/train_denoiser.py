@@ -22,14 +22,17 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from training.chains import SIGMAS, Chains
+from training.chains import Chains
 from training.export import export
 from training.images import Patches, read_folders
 from training.network import Network
 from training.optimiser import Optimiser
+from training.rules import SIGMAS
+from training.scans import Scans
 
 CHECKPOINT_VERSION = 1
 HELD_OUT = 12  # one slice in this many only scores the network
+COLLECT_EVERY = 300  # steps between two rounds of whole scans
 FREE = {"output", "threads", "until"}  # options that may change when a run is taken up again
 
 
@@ -51,7 +54,8 @@ def parse(argv: list[str]) -> argparse.Namespace:
     add("--phantom-share", type=float, default=0.35, help="their share of the patches (default %(default)s)")
     add("--patch", type=int, default=64, help="side of a patch (default %(default)s)")
     add("--batch", type=int, default=12, help="patches a step (default %(default)s)")
-    add("--rate", type=float, default=0.01, help="highest learning rate (default %(default)s)")
+    add("--scans", type=int, default=6, help="how many of them come from whole scans (default %(default)s)")
+    add("--rate", type=float, default=0.005, help="highest learning rate (default %(default)s)")
     add("--bfloat16", action="store_true", help="faster on CPUs that have it, far slower on the others")
     add("--threads", type=int, default=1, help="(default %(default)s)")
     add("--seed", type=int, default=0)
@@ -62,6 +66,8 @@ def parse(argv: list[str]) -> argparse.Namespace:
         parser.error(f"--patch must be a multiple of {2 ** len(args.widths)}, up to 128")
     if min(args.steps, args.phantoms, args.batch, args.threads, *args.widths) < 1:
         parser.error("--steps, --phantoms, --batch, --threads and --widths must be at least 1")
+    if not 0 <= args.scans < args.batch:
+        parser.error("--scans must be less than --batch")
     if not args.output.parent.is_dir():
         parser.error(f"{args.output.parent} is not a folder; make it first")
     return args
@@ -118,27 +124,41 @@ class Run:
         unseen = slices[HELD_OUT - 1 :: HELD_OUT]
         self.held_out = Patches(unseen, min(24, args.phantoms), args.phantom_share, 64, np.random.default_rng([0, 1]))
         self.chains = Chains(40 * args.batch, patches, self.rng)
+        self.scans = Scans(patches, self.rng) if args.scans else None
         self.network = Network(args.widths, args.blocks).to(memory_format=torch.channels_last)  # type: ignore[call-overload, unused-ignore]
         self.optimiser = Optimiser(self.network, args.bfloat16)
         if saved:
             self.network.load_state_dict(saved["network"])
             self.optimiser.load_state_dict(saved["optimiser"])
             self.step, self.chains.state, self.rng.bit_generator.state = saved["step"], saved["chains"], saved["random"]
+            if self.scans:
+                self.scans.kept = saved["scans"]
         elif args.start:
             self.network.load_state_dict(load_checkpoint(Path(args.start))["network"])
 
+    def denoise(self, x: Tensor, sigma: Tensor) -> Tensor:
+        return denoise(self.network, x, sigma, int(self.rng.integers(8)), self.args.bfloat16)
+
     def learn(self) -> float:
         args = self.args
-        chosen = torch.from_numpy(self.rng.choice(40 * args.batch, args.batch, replace=False))
+        chosen = torch.from_numpy(self.rng.choice(40 * args.batch, args.batch - args.scans, replace=False))
         x, sigma, truth = self.chains.iterates(chosen)
-        denoised = denoise(self.network, x, sigma, int(self.rng.integers(8)), args.bfloat16)
+        if self.scans:
+            if self.step % COLLECT_EVERY == 0:
+                with torch.no_grad():
+                    for _ in range(1 if self.step else 3):
+                        self.scans.collect(self.denoise)
+            x, sigma, truth = (
+                torch.cat(pair) for pair in zip((x, sigma, truth), self.scans.draw(args.scans), strict=True)
+            )
+        denoised = self.denoise(x, sigma)
         # The logarithm makes this a PSNR; the constant keeps patches that are nearly exact from ruling it.
         loss: Any = torch.log(((denoised - truth) / sigma).square().mean((1, 2, 3)) + 0.1).mean()
         self.network.zero_grad()
         loss.backward()
         torch.nn.utils.clip_grad_norm_(self.network.parameters(), 5.0)
         self.optimiser.step(args.rate * min((self.step + 1) / 100, 1 - self.step / args.steps))
-        self.chains.advance(chosen, denoised.detach())
+        self.chains.advance(chosen, denoised.detach()[: len(chosen)])
         self.step += 1
         return float(loss.detach())
 
@@ -150,6 +170,7 @@ class Run:
             "network": self.network.state_dict(),
             "optimiser": self.optimiser.state_dict(),
             "chains": self.chains.state,
+            "scans": self.scans.kept if self.scans else [],
             "random": self.rng.bit_generator.state,
         }
         partial = self.checkpoint.with_suffix(".part")

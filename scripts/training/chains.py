@@ -9,14 +9,12 @@ patch, its noise and its last denoised image v, and every training step takes a 
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn import functional
 
 from training.images import Patches
 from training.phantoms import Random, log_uniform
+from training.rules import FALL, SIGMAS, USUAL_SIGMA, sharpen
 
-SIGMAS = (0.002, 0.25)  # the noise levels that training covers
-WHITE = 0.1  # share of chains that are one step of plain white-noise removal
-FALL = 0.7  # sigma's factor from one call to the next, until it reaches its final value
+WHITE = 0.65  # share of new chains that are one step of plain white-noise removal; others live ten times as long
 
 
 class Chains:
@@ -38,7 +36,7 @@ class Chains:
 
     def restart(self, i: int) -> None:
         truth = torch.from_numpy(self.patches.draw(self.rng).copy())
-        values = self.white(truth) if self.rng.uniform() < 5 * WHITE else self.scan(truth)
+        values = self.white(truth) if self.rng.uniform() < WHITE else self.scan(truth)
         for key, value in values.items():
             self.state[key][i] = value
         self.state["truth"][i] = truth
@@ -54,7 +52,7 @@ class Chains:
     def coverage(self) -> tuple[Tensor, float]:
         """The sampling's density over the frequency plane, relative to a full scan's, and the views per bin."""
         rng = self.rng
-        views = log_uniform(rng, 0.4, 2) if rng.uniform() < 0.6 else log_uniform(rng, 0.04, 0.4)
+        views = log_uniform(rng, 0.4, 2) if rng.uniform() < 0.55 else log_uniform(rng, 0.04, 0.4)
         spokes = max(16, round(views * log_uniform(rng, 200, 800)))
         filled = (views / (np.pi * self.radius)).clip(max=1)
         phase = (self.angle * spokes / np.pi + rng.uniform()) % 1
@@ -66,23 +64,21 @@ class Chains:
 
     def scan(self, truth: Tensor) -> dict[str, Tensor | float]:
         rng = self.rng
-        final = float(np.clip(0.028 * np.exp(rng.normal(0, 0.75)), 1.5 * SIGMAS[0], 0.16))
-        c, crossover = log_uniform(rng, 0.4, 0.9), log_uniform(rng, 0.015, 0.25)  # where H equals lambda
+        final = float(np.clip(0.85 * USUAL_SIGMA * np.exp(rng.normal(0, 0.75)), 1.5 * SIGMAS[0], 0.16))
+        c = log_uniform(rng, 0.28, 0.7)
+        crossover = 0.06 * (USUAL_SIGMA / final) ** 0.7 * np.exp(rng.normal(0, 0.6))  # where H equals lambda
         density, views = self.coverage()
         rays = sum(rng.normal(0, 0.6 / k) * np.cos(2 * k * self.angle + rng.uniform(0, 7)) for k in (1, 2, 3))
         gain = density * torch.from_numpy(c / final**2 * crossover / self.radius * self.blur * np.exp(rays)).float()
 
-        # Interpolation in the projector blurs more than a detector's bins do, so the data ask for a sharper image.
-        edge = functional.pad(truth[None], (1, 1, 1, 1), mode="replicate")[0]
-        laplacian = edge[:-2, 1:-1] + edge[2:, 1:-1] + edge[1:-1, :-2] + edge[1:-1, 2:] - 4 * truth
-        signal = torch.fft.rfft2(truth - rng.uniform(0.04, 0.11) * laplacian)
+        signal = torch.fft.rfft2(sharpen(truth[None], rng)[0])
         loudness = rng.uniform(0.85, 1.1) if rng.uniform() < (0.85 if views > 0.4 else 0.5) else rng.uniform()
         data = gain * signal + loudness * gain.sqrt() * torch.fft.rfft2(self.noise())
 
         hann = torch.from_numpy(np.cos(np.pi * self.radius.clip(max=0.5)) ** 2 * self.blur).float()
         start = torch.fft.irfft2(data / gain.clamp(min=1e-6) * density * hann)
-        sigma = min(final * log_uniform(rng, 1, 2 if views > 0.4 else 5), SIGMAS[1])
-        floor, left = 0 if rng.uniform() < 0.9 else -9, rng.integers(3, 14) if rng.uniform() < 0.92 else 50
+        sigma = min(final * log_uniform(rng, 1.2, 4 if views > 0.4 else 8), SIGMAS[1])
+        floor, left = 0 if rng.uniform() < 0.9 else -9, rng.integers(5, 16) if rng.uniform() < 0.92 else 50
         values = {"v": start.clamp(min=floor), "data": data, "gain": gain}
         return {**values, "c": c, "sigma": sigma, "final": final, "floor": floor, "left": float(left)}
 

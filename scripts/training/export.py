@@ -56,7 +56,9 @@ def export(network: Network, path: Path, sigmas: tuple[float, float]) -> None:
         for name, channels in (("input", 2), ("output", 1))
     ]
     graph = helper.make_graph(g.nodes, "denoiser", ends[0], ends[1], g.constants)
-    model = helper.make_model(graph, opset_imports=[helper.make_opsetid("", 17)], ir_version=8, producer_name="redrecon")
+    model = helper.make_model(
+        graph, opset_imports=[helper.make_opsetid("", 17)], ir_version=8, producer_name="redrecon"
+    )
     metadata = {
         "version": 1,
         "sigma_input": "plane",

@@ -50,20 +50,30 @@ class Patches:
     def draw(self, rng: Random) -> Plane:
         """Returns a patch; one of air alone is kept only now and then."""
         while True:
-            patch = self.from_phantom(rng) if rng.uniform() < self.share else self.from_slice(rng)
+            patch = self.from_phantom(rng) if rng.uniform() < self.share else self.from_slice(rng, self.side, 0.38)
             if patch.std() > 0.04 or rng.uniform() < 0.15:
                 return patch
+
+    def whole(self, rng: Random, side: int) -> Plane:
+        """Returns an image of a whole object."""
+        if rng.uniform() >= self.share:
+            return self.from_slice(rng, side, 0.04)
+        plane = self.phantoms[rng.integers(len(self.phantoms))]
+        plane = np.pad(plane, (side - len(plane)) // 2, mode="reflect")
+        radius = np.hypot(*(np.indices(plane.shape) - side / 2 + rng.uniform(-8, 8, (2, 1, 1))))
+        return np.asarray(plane * (rng.uniform(0.35, 0.47) * side - radius).clip(0, 1), np.float32)
 
     def from_phantom(self, rng: Random) -> Plane:
         plane = self.phantoms[rng.integers(len(self.phantoms))]
         y, x = rng.integers(len(plane) - self.side + 1, size=2)
         return plane[y : y + self.side, x : x + self.side]
 
-    def from_slice(self, rng: Random) -> Plane:
-        image, fine = self.slices[rng.integers(len(self.slices))], 2 * self.side
+    def from_slice(self, rng: Random, side: int, stray: float) -> Plane:
+        """Returns a square whose centre is at most `stray` of the slice's side from the slice's own."""
+        image, fine = self.slices[rng.integers(len(self.slices))], 2 * side
         step = rng.uniform(0.8, 1.25) if rng.uniform() < 0.8 else rng.uniform(0.5, 0.8)
         turn = step * np.exp(1j * (rng.uniform(0, 7) if rng.uniform() < 0.4 else rng.normal(0, 0.06)))
-        centre = complex(*(rng.uniform(0.12, 0.88, 2) * image.size))
+        centre = complex(*(rng.uniform(0.5 - stray, 0.5 + stray, 2) * image.size))
         corner = centre - turn * complex(fine, fine) / 2
         matrix = (turn.real, -turn.imag, corner.real, turn.imag, turn.real, corner.imag)
         patch = image.transform((fine, fine), Image.Transform.AFFINE, matrix, Image.Resampling.BICUBIC)

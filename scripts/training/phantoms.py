@@ -67,7 +67,9 @@ def fibres(rng: Random, levels: Plane) -> Plane:
     radius = log_uniform(rng, 4, 24)
     if rng.uniform() < 0.5:
         stretch = rng.uniform(2, 6)
-        shapes = [(outline(rng, radius / 2 * stretch, stretch, 32, 0), float(levels[1])) for _ in range(int(600 / radius))]
+        shapes = [
+            (outline(rng, radius / 2 * stretch, stretch, 32, 0), float(levels[1])) for _ in range(int(600 / radius))
+        ]
         return paint(np.full((FINE, FINE), levels[0], np.float32), shapes)
     row, column = np.indices((int(FINE / radius),) * 2).reshape(2, -1)
     centres = np.stack([row * 0.87, column + row % 2 / 2], 1) * radius * rng.uniform(2.2, 3)
@@ -88,7 +90,9 @@ def parts(rng: Random, levels: Plane) -> Plane:
     """Large shapes, some of them shells, with holes and inserts."""
     shapes = []
     for radius in np.sort([log_uniform(rng, 6, 380) for _ in range(rng.integers(6, 40))])[::-1]:
-        points = outline(rng, radius, log_uniform(rng, 0.6, 1.6), rng.choice([3, 4, 4, 6, 96, 96, 96]), rng.choice([0, 0.1]))
+        points = outline(
+            rng, radius, log_uniform(rng, 0.6, 1.6), rng.choice([3, 4, 4, 6, 96, 96, 96]), rng.choice([0, 0.1])
+        )
         shapes.append((points, float(rng.choice(levels))))
         if rng.uniform() < 0.3:
             middle = np.mean(points, 0)
