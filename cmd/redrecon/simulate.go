@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -18,32 +17,6 @@ import (
 )
 
 func init() { subcommands = append(subcommands, newSimulate) }
-
-// objectFlags say how to take an image or a phantom as an object to scan.
-type objectFlags struct {
-	size    int     // 0 is the image's own
-	largest int     // that a size of 0 can mean, if not 0
-	scale   float64 // 0 is automatic
-	dataset string
-}
-
-// load returns the image in a file, or the phantom of that name if there is no such file.
-func (f objectFlags) load(path, name string) (simulate.Object, error) {
-	if info, err := os.Stat(path); (err != nil || info.IsDir()) && simulate.IsPhantom(path) {
-		if f.scale != 0 || f.dataset != "" {
-			return simulate.Object{}, fault.Errorf("--scale and --dataset have no effect on the phantom %s; leave them out", path)
-		}
-		return simulate.Phantom(path, cmp.Or(f.size, simulate.PaperSize))
-	} else if os.IsNotExist(err) {
-		return simulate.Object{}, fault.Errorf("there is no file %s; give an image, or a built-in phantom: %s", path, strings.Join(phantom.Names, ", "))
-	}
-	img, white, err := format.ReadImage(path, f.dataset)
-	if err != nil {
-		return simulate.Object{}, err
-	}
-	side := max(img.W, img.H)
-	return simulate.FromImage(name, img, cmp.Or(f.size, min(side, cmp.Or(f.largest, side))), f.scale, white == 1)
-}
 
 type simulateFlags struct {
 	objectFlags
@@ -107,12 +80,15 @@ func (f *simulateFlags) check() error {
 	case f.geometry == "parallel" && (f.SOD != 0 || f.SDD != 0):
 		return fault.Errorf("--sod and --sdd have no effect with --geometry parallel; leave them out, or give --geometry fan")
 	}
-	for _, path := range []string{f.out, f.truth} {
-		if info, err := os.Stat(filepath.Dir(path)); err != nil || !info.IsDir() {
-			return fault.Errorf("there is no folder %s to hold %s; make it first", filepath.Dir(path), filepath.Base(path))
-		}
+	return cmp.Or(requireFolderOf(f.out), requireFolderOf(f.truth), refuseOverwrite(f.out, f.force), refuseOverwrite(f.truth, f.force))
+}
+
+// requireFolderOf is an error if there is no folder for a file at path.
+func requireFolderOf(path string) error {
+	if info, err := os.Stat(filepath.Dir(path)); err != nil || !info.IsDir() {
+		return fault.Errorf("there is no folder %s to hold %s; make it first", filepath.Dir(path), filepath.Base(path))
 	}
-	return cmp.Or(refuseOverwrite(f.out, f.force), refuseOverwrite(f.truth, f.force))
+	return nil
 }
 
 func (f *simulateFlags) run(cmd *cobra.Command, path string) error {
@@ -143,7 +119,7 @@ func (f *simulateFlags) run(cmd *cobra.Command, path string) error {
 		err = format.WriteImage(f.truth, s.Truth, format.Meta{Pixel: g.Pixel})
 	}
 	if err == nil {
-		cmd.PrintErrln(fmt.Sprintf("wrote %s: %d views of %d bins, %s, %.10g photons a ray", f.out, f.Views, g.Bins, beam, f.Dose))
+		cmd.PrintErrf("wrote %s: %d views of %d bins, %s, %.10g photons a ray\n", f.out, f.Views, g.Bins, beam, f.Dose)
 	}
 	return err
 }

@@ -7,7 +7,6 @@ import (
 	"html/template"
 	"image/color"
 	"math"
-	"slices"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
@@ -54,13 +53,13 @@ func (b *bench) convergenceCharts(c condition) (charts []chart, err error) {
 		for i, r := range b.racers(c, fit) {
 			l := line{Name: r.title(), Index: i}
 			for _, p := range r.Curve {
-				l.seconds, l.values = append(l.seconds, p.Seconds), append(l.values, max(p.gap(r.minimum), floorGap))
+				l.seconds, l.values = append(l.seconds, p.Seconds), append(l.values, math.Log10(max(p.gap(r.minimum), floorGap)))
 			}
 			ch.add(l)
 		}
 		if charts, err = ch.drawOnto(charts, "Relative gap to the minimum", func(p *plot.Plot) {
-			p.Y.Min, p.Y.Max = min(p.Y.Min, tolerance), max(p.Y.Max, 10*tolerance)
-			p.Y.Scale, p.Y.Tick.Marker = plot.LogScale{}, plot.TickerFunc(decades)
+			p.Y.Min, p.Y.Max = min(p.Y.Min, math.Log10(tolerance)), max(p.Y.Max, 0)
+			p.Y.Tick.Marker = plot.TickerFunc(decades)
 		}); err != nil {
 			return nil, err
 		}
@@ -124,9 +123,10 @@ func (c chart) drawOnto(charts []chart, quantity string, adjust func(*plot.Plot)
 		if _, err := canvas.WriteTo(&svg); err != nil {
 			return nil, err
 		}
-		c.Plots = append(c.Plots, dataURL("image/svg+xml", bytes.ReplaceAll(svg.Bytes(), []byte("Liberation Sans"), []byte("Liberation Sans,Arial,sans-serif"))))
+		anywhere := bytes.ReplaceAll(svg.Bytes(), []byte("Liberation Sans"), []byte("Liberation Sans,Arial,sans-serif"))
+		c.Plots = append(c.Plots, dataURL("image/svg+xml", anywhere))
 	}
-	return append(slices.Clip(charts), c), nil
+	return append(charts, c), nil
 }
 
 func newPlot(x, y string) *plot.Plot {
@@ -135,6 +135,7 @@ func newPlot(x, y string) *plot.Plot {
 	for _, axis := range []*plot.Axis{&p.X, &p.Y} {
 		axis.Label.TextStyle.Font.Variant, axis.Tick.Label.Font.Variant = "Sans", "Sans"
 		axis.Label.TextStyle.Font.Size, axis.Tick.Label.Font.Size, axis.Label.Padding = 10, 9, 4
+		axis.Tick.Marker = plot.TickerFunc(roundTicks)
 	}
 	lines := plotter.NewGrid()
 	lines.Vertical.Color, lines.Horizontal.Color = color.Gray{Y: 215}, color.Gray{Y: 215}
@@ -142,10 +143,24 @@ func newPlot(x, y string) *plot.Plot {
 	return p
 }
 
-// decades marks the powers of ten.
+// decades marks the powers of ten on an axis of logarithms.
 func decades(lo, hi float64) (ticks []plot.Tick) {
-	for e := int(math.Ceil(math.Log10(lo) - 1e-9)); math.Pow10(e) <= hi; e++ {
-		ticks = append(ticks, plot.Tick{Value: math.Pow10(e), Label: fmt.Sprint("1e", e)})
+	for e := math.Ceil(lo - 1e-9); e <= hi; e += math.Ceil((hi - lo) / 14) {
+		ticks = append(ticks, plot.Tick{Value: e, Label: fmt.Sprint("1e", int(e))})
+	}
+	return ticks
+}
+
+// roundTicks marks multiples of 1, 2 or 5 times a power of ten.
+func roundTicks(lo, hi float64) (ticks []plot.Tick) {
+	step := math.Pow(10, math.Floor(math.Log10((hi-lo)/8)))
+	for _, factor := range []float64{2, 2.5, 2} {
+		if (hi-lo)/step > 8 {
+			step *= factor
+		}
+	}
+	for i := math.Ceil(lo / step); i*step <= hi; i++ {
+		ticks = append(ticks, plot.Tick{Value: i * step, Label: fmt.Sprintf("%.6g", i*step)})
 	}
 	return ticks
 }

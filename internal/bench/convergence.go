@@ -13,7 +13,7 @@ const (
 	// tolerance is the relative distance from the minimum that counts as reaching it.
 	tolerance = 0.01
 	// referenceLength is how many times longer the run is that finds the minimum.
-	referenceLength = 3
+	referenceLength = 2
 )
 
 var fits = []string{"ls", "kl"}

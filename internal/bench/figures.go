@@ -33,14 +33,14 @@ type panel struct {
 
 func (b *bench) figure(s *scene) (figure, error) {
 	truth := s.scan.Truth
-	f, part := figure{Title: fmt.Sprintf("%s, %s, seed %d", s.image, s.condition, s.seed)}, busiest(truth)
+	f, part := figure{Title: fmt.Sprintf("%s, %s, seed %d", s.image, s.condition, s.seed)}, picture.Detail(truth)
 	lo, hi := picture.Window(truth)
 	show := func(name, score string, img grid.Image, isTruth bool) error {
 		p, whole := panel{Name: name, Score: score}, picture.Gray(img, lo, hi)
 		zoom := imaging.Crop(whole, part)
 		var errs [3]error
 		if isTruth {
-			outline(whole, part)
+			whole = picture.Gray(picture.Outlined(img, part, hi), lo, hi)
 		} else {
 			p.Error, errs[0] = pngURL(errorMap(img, truth, s.peak))
 		}
@@ -58,36 +58,6 @@ func (b *bench) figure(s *scene) (figure, error) {
 		err = errors.Join(err, decodeErr, show(r.rival.String(), fmt.Sprintf("%.2f dB, SSIM %.3f", r.PSNR, r.SSIM), img, false))
 	}
 	return f, err
-}
-
-// busiest returns the square, a quarter as wide as the image, with the most edges.
-func busiest(img grid.Image) (best image.Rectangle) {
-	side, most := img.W/4, float32(-1)
-	for top := 0; top+side < img.H; top += side / 4 {
-		for left := 0; left+side < img.W; left += side / 4 {
-			var edges float32
-			for y := top; y < top+side; y++ {
-				row, below := img.Row(y), img.Row(y+1)
-				for x := left; x < left+side; x++ {
-					edges += max(row[x]-row[x+1], row[x+1]-row[x]) + max(row[x]-below[x], below[x]-row[x])
-				}
-			}
-			if edges > most {
-				best, most = image.Rect(left, top, left+side, top+side), edges
-			}
-		}
-	}
-	return best
-}
-
-func outline(img *image.Gray, r image.Rectangle) {
-	white := color.Gray{Y: 255}
-	for i := range r.Dx() + 1 {
-		img.SetGray(r.Min.X+i, r.Min.Y, white)
-		img.SetGray(r.Min.X+i, r.Max.Y, white)
-		img.SetGray(r.Min.X, r.Min.Y+i, white)
-		img.SetGray(r.Max.X, r.Min.Y+i, white)
-	}
 }
 
 // errorMap is blue where img is too low, white where it is right, and red where it is too high.

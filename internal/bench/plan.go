@@ -24,6 +24,7 @@ const (
 type Model struct {
 	Name     string
 	Hash     string // of its file, if it has one
+	Contract string // what else decides its results, such as the flags that it was opened with
 	Denoiser red.Denoiser
 }
 

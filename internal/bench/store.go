@@ -43,7 +43,7 @@ type claim struct {
 func (b *bench) claimFolder(ctx context.Context) error {
 	plan := []any{b.Experiments, b.Groups, b.Doses, b.Views, b.Seeds, b.Epochs, b.Paper, b.Search}
 	for _, m := range b.Models {
-		plan = append(plan, m.Name, m.Hash)
+		plan = append(plan, m.Name, m.Hash, m.Contract)
 	}
 	for _, object := range b.Objects {
 		s, err := b.newScene(ctx, object, condition{Dose: 1, Views: 1}, 0)
@@ -74,7 +74,8 @@ func (b *bench) claimFolder(ctx context.Context) error {
 // runPath names a run by all that decides its image and its time.
 func (b *bench) runPath(s *scene, r rival, settings recon.Settings) string {
 	kernel, _ := cpu.Chosen() // the solver reports a bad choice
-	key := digest(b.Program, kernel, par.Threads(b.Threads), s.hash, r, b.model(r.Model).Hash, settings)
+	model := b.model(r.Model)
+	key := digest(b.Program, kernel, par.Threads(b.Threads), s.hash, r, model.Hash, model.Contract, settings)
 	return filepath.Join(b.Folder, runsFolder, key+".json")
 }
 

@@ -9,8 +9,8 @@ func hounsfield(hu float64) float64 { return (hu + 1000) / 2500 }
 func (c *canvas) tissue(hu float64) material { return c.mottled(hounsfield(hu), 0.005, 0.035) }
 
 func (c *canvas) bone(s shape) {
-	c.paint(s, c.mottled(hounsfield(1250), 0.1, 0.05))
-	c.paint(s.grown(-0.011), c.mottled(hounsfield(330), 0.05, 0.016))
+	c.paint(s, c.mottled(hounsfield(1050), 0.12, 0.05))
+	c.paint(s.grown(-0.014), c.mottled(hounsfield(380), 0.05, 0.016))
 }
 
 // trunk paints skin, fat and a wall of muscle.

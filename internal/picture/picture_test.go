@@ -121,3 +121,18 @@ func BenchmarkEncode(b *testing.B) {
 		}
 	})
 }
+
+func TestDetailHoldsTheEdges(t *testing.T) {
+	img := grid.New(64, 80)
+	img.Row(70)[9] = 1
+	part := Detail(img)
+	count := func(m grid.Image) (n int) {
+		for _, v := range m.Pix {
+			n += int(v)
+		}
+		return n
+	}
+	if large := Enlarged(img, part); large.W != 64 || count(large) != 16 || count(Outlined(grid.New(64, 80), part, 1)) != 60 {
+		t.Errorf("the detail %v misses the spot, or its frame", part)
+	}
+}

@@ -86,14 +86,14 @@ func scaled(tiles []Tile, lo, hi float32) (pictures []*image.Gray, width int) {
 	}
 	factor := min(math.Ceil(smallestTile/float64(longest)), largestTile/float64(longest))
 	for _, tile := range tiles {
-		pictures = append(pictures, Scale(Gray(tile.Image, lo, hi), factor))
+		pictures = append(pictures, resized(Gray(tile.Image, lo, hi), factor))
 		width = max(width, pictures[len(pictures)-1].Rect.Dx())
 	}
 	return pictures, width
 }
 
-// Scale resizes a picture. Enlarged, its pixels show as squares.
-func Scale(img *image.Gray, factor float64) *image.Gray {
+// resized returns a picture at another size. Enlarged, its pixels show as squares.
+func resized(img *image.Gray, factor float64) *image.Gray {
 	if factor == 1 || img.Rect.Empty() {
 		return img
 	}
@@ -102,10 +102,10 @@ func Scale(img *image.Gray, factor float64) *image.Gray {
 		filter = imaging.Box
 	}
 	side := func(n int) int { return max(1, int(math.Round(float64(n)*factor))) }
-	resized := imaging.Resize(img, side(img.Rect.Dx()), side(img.Rect.Dy()), filter)
-	gray := image.NewGray(resized.Rect)
+	colour := imaging.Resize(img, side(img.Rect.Dx()), side(img.Rect.Dy()), filter)
+	gray := image.NewGray(colour.Rect)
 	for i := range gray.Pix {
-		gray.Pix[i] = resized.Pix[4*i]
+		gray.Pix[i] = colour.Pix[4*i]
 	}
 	return gray
 }

@@ -151,6 +151,9 @@ func project(ctx context.Context, fine grid.Image, g tomo.Geometry, threads int)
 	return lines, ctx.Err()
 }
 
+// Peak is the truth's greatest value, against which PSNR and SSIM are taken.
+func (s Scan) Peak() float64 { return float64(slices.Max(s.Truth.Pix)) }
+
 // Sinogram returns the scan as the solver takes it. A ray that counted nothing
 // gets half a photon, which keeps its logarithm finite.
 func (s Scan) Sinogram() recon.Sinogram {
