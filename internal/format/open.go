@@ -169,15 +169,7 @@ func (f *File) openInterfile(header io.Reader) (*array.Array, error) {
 		return nil, err
 	}
 	f.Study = &h
-	// A header often names the data by its path on the scanner.
-	name, folder := strings.ReplaceAll(h.DataFile, `\`, "/"), filepath.Dir(f.Path)
-	path := name
-	if !filepath.IsAbs(name) {
-		path = filepath.Join(folder, name)
-	}
-	if _, err := os.Stat(path); err != nil {
-		path = filepath.Join(folder, filepath.Base(name))
-	}
+	path := findBeside(f.Path, h.DataFile)
 	r, size, err := f.openPart(path)
 	var a *array.Array
 	if err == nil {
@@ -187,4 +179,25 @@ func (f *File) openInterfile(header io.Reader) (*array.Array, error) {
 		return nil, fmt.Errorf("names the data file %s, which %w", path, err)
 	}
 	return a, nil
+}
+
+// findBeside returns the path of a file that a header names, often by its path on
+// the scanner, and in another case than it now has.
+func findBeside(header, name string) string {
+	name, folder := strings.ReplaceAll(name, `\`, "/"), filepath.Dir(header)
+	path := name
+	if !filepath.IsAbs(name) {
+		path = filepath.Join(folder, name)
+	}
+	if _, err := os.Stat(path); err == nil {
+		return path
+	}
+	name = filepath.Base(name)
+	neighbours, _ := os.ReadDir(folder)
+	for _, neighbour := range neighbours {
+		if plain, _ := text.Decode([]byte(neighbour.Name())); strings.EqualFold(plain, name) {
+			return filepath.Join(folder, neighbour.Name())
+		}
+	}
+	return filepath.Join(folder, name)
 }

@@ -127,7 +127,7 @@ func TestFramesAreCombinedRobustly(t *testing.T) {
 
 func TestInterfileWithItsDataUnderAnotherPath(t *testing.T) {
 	header := saveText(t, "study.h33", `!INTERFILE :=
-name of data file := C:\studies\study.i33
+name of data file := C:\studies\STUDY.I33
 number format := float
 number of bytes per pixel := 4
 imagedata byte order := LITTLEENDIAN
@@ -136,7 +136,7 @@ matrix size [2] := 1
 number of projections := 4
 extent of rotation := 360
 direction of rotation := CW`)
-	mustRefuse(t, header, Options{}, "study.i33", "does not exist")
+	mustRefuse(t, header, Options{}, "STUDY.I33", "does not exist")
 	values := []float32{0, 1, 2, 3, 4, 5, 6, 7}
 	check(t, os.WriteFile(strings.Replace(header, ".h33", ".i33", 1), array.AppendFloats(nil, values), 0o666))
 	if s := mustOpen(t, header, Options{}); s.Kind != Emission || !near(s.Angles[1], -math.Pi/2) || !slices.Equal(firstRow(t, s).Data, values) {

@@ -30,7 +30,7 @@ type Header struct {
 func Is(start []byte) bool {
 	decoded, _ := text.Decode(start)
 	for line := range strings.Lines(decoded) {
-		if key, _, ok := strings.Cut(line, ":="); ok && normal(key) == "interfile" {
+		if key, _, ok := strings.Cut(line, ":="); ok && (normal(key) == "interfile" || normal(key) == "nameofdatafile") {
 			return true
 		}
 	}

@@ -26,6 +26,8 @@ type cell struct {
 var (
 	numberPattern = regexp.MustCompile(`(?i)^([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[ed][+-]?\d+)?) ?(?:°|º|deg[a-z]*\.?|rad[a-z]*)?$`)
 	commaNumber   = regexp.MustCompile(`^[+-]?\d+(?:,(\d+)(?:[eE][+-]?\d+)?)?(?:°|º|deg|rad)?$`)
+	quoted        = regexp.MustCompile(`"[^"]*"`)
+	sheetError    = regexp.MustCompile(`#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?)`)
 	brackets      = strings.NewReplacer("[", " ", "]", " ", "{", " ", "}", " ")
 )
 
@@ -50,13 +52,14 @@ func parseCell(text string) cell {
 // lines returns the lines that hold anything, and apart from them the comments.
 func lines(text string) (all []line, comments []string) {
 	number := 0
+	text = quoted.ReplaceAllStringFunc(text, strings.NewReplacer("\n", " ", "#", "_").Replace)
 	for raw := range strings.Lines(text) {
 		number++
 		if trimmed := strings.TrimSpace(raw); strings.HasPrefix(trimmed, "%") || strings.HasPrefix(trimmed, "//") || strings.HasPrefix(trimmed, "sep=") {
 			comments = append(comments, trimmed)
 			continue
 		}
-		content, comment, commented := strings.Cut(raw, "#")
+		content, comment, commented := strings.Cut(sheetError.ReplaceAllString(raw, "NaN"), "#")
 		if commented {
 			comments = append(comments, strings.TrimSpace(comment))
 		}
@@ -75,8 +78,8 @@ func split(text string, separator rune) []cell {
 		if strings.Contains(text, `"`) {
 			reader := csv.NewReader(strings.NewReader(text))
 			reader.Comma, reader.LazyQuotes, reader.TrimLeadingSpace = separator, true, separator != '\t'
-			if quoted, err := reader.Read(); err == nil {
-				words = quoted
+			if record, err := reader.Read(); err == nil {
+				words = record
 			}
 		}
 	}
