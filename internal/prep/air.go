@@ -1,6 +1,9 @@
 package prep
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 // An air tells what levelAir took off the line integrals.
 type air struct {
@@ -24,7 +27,7 @@ func (s *sheet) levelAir(guessed bool) (found air) {
 	if s.views < 8 || s.bins < 32 {
 		return found
 	}
-	limit := 0.05*s.noise.contrast() + 5*float64(s.noise.sigma[0])
+	limit := 0.05*s.noise.contrast() + s.noise.inAir()
 	if guessed {
 		limit *= 5
 	}
@@ -56,7 +59,7 @@ func (s *sheet) levelAir(guessed bool) (found air) {
 // for as long as the columns read the same as the outermost in every view.
 func (s *sheet) findMargin(side int) (m margin, ok bool) {
 	width := max(s.bins/80, 2)
-	slack := 0.003*s.noise.contrast() + 1.5*float64(s.noise.sigma[0])/math.Sqrt(float64(width))
+	slack := 0.003*s.noise.contrast() + 1.5*s.noise.inAir()/math.Sqrt(float64(width))
 	for k := range 12 {
 		lo := k * width
 		if side < 0 {
@@ -135,12 +138,21 @@ func (s *sheet) findOffsets(margins []margin, drift []float64) []float64 {
 		doubt := m.uneven + wander(left) + jitter(left)/math.Sqrt(float64(s.views))
 		plain = plain || abs(m.level) > max(4*doubt, 1e-3*s.noise.contrast())
 	}
-	if !plain || s.counts == nil && s.noise.sigma[0] < 1e-5*(s.noise.hi-s.noise.lo) {
+	first, last := margins[0], margins[len(margins)-1]
+	// Air is the clearest thing in view, which the inside of a tube is not.
+	if level := max(first.level, last.level); level > 0 && s.clearest() < level/2-2*max(first.uneven, last.uneven) {
 		return offsets
 	}
-	first, last := margins[0], margins[len(margins)-1]
+	if !plain || s.counts == nil && s.noise.inAir() < 1e-5*s.noise.contrast() {
+		return offsets
+	}
 	for j := range offsets {
 		offsets[j] = first.level + (last.level-first.level)*(float64(j)-first.position)/max(last.position-first.position, 1)
 	}
 	return offsets
+}
+
+// clearest returns the least mean of a few neighbouring columns.
+func (s *sheet) clearest() float64 {
+	return slices.Min(runningMedian(s.columnMeans(), 3))
 }

@@ -7,7 +7,10 @@ import (
 )
 
 // An estimate is a position of the axis and its standard error, both in bins.
-type estimate struct{ center, err float64 }
+type estimate struct {
+	center, err float64
+	reversed    bool // the views of a fan beam fit the opposite sense of rotation
+}
 
 var unknown = estimate{err: math.Inf(1)}
 
@@ -43,7 +46,7 @@ func merge(estimates ...estimate) estimate {
 			sum, weight = sum+e.center/square(e.err), weight+1/square(e.err)
 		}
 	}
-	return estimate{sum / weight, 1 / math.Sqrt(weight)}
+	return estimate{center: sum / weight, err: 1 / math.Sqrt(weight)}
 }
 
 // findAxis estimates the axis from one row. It has three witnesses, of which a
@@ -60,7 +63,18 @@ func findAxis(s *sheet, o orbit, g tomo.Geometry) estimate {
 		t.aim(found.center) // the fan's angles count from the axis
 		found = t.axis()
 	}
+	if g.SDD > 0 && t.closed && found.known() {
+		found.reversed = t.fitsReversed(found.center)
+	}
 	return found
+}
+
+// fitsReversed reports whether opposite rays differ much less with the fan mirrored.
+func (t *turn) fitsReversed(center float64) bool {
+	mirrored := *t
+	mirrored.fan = minus(make([]float64, t.bins), t.fan)
+	sum := int(math.Round(2 * center))
+	return misfit(smoothed(mirrored.oppositePairs(), 2), sum) < 0.3*misfit(smoothed(t.oppositePairs(), 2), sum)
 }
 
 func (t *turn) axis() estimate {
@@ -79,10 +93,21 @@ func (t *turn) byOppositeRays() estimate {
 	if t.closed {
 		overlap = 0.03
 	}
-	start, _ := search(pairs, t.bins, overlap)
-	best := unknown
-	for radius := 1; start.known() && radius <= max(t.bins/32, 1) && best.err > 0.05; radius *= 2 {
-		best = better(best, refine(smoothed(pairs, radius), start.center, radius))
+	widest := max(t.bins/32, 1)
+	start, mismatch := search(pairs, t.bins, overlap)
+	if mismatch > 0.2 { // noise hides the match
+		if again, less := search(smoothed(pairs, widest/2), t.bins, overlap); again.known() && less < mismatch/2 {
+			start = again
+		}
+	}
+	if !start.known() {
+		return unknown
+	}
+	best := refine(smoothed(pairs, 1), start.center, 1)
+	for radius := widest; radius > 1 && best.err > 0.05; radius /= 2 {
+		if best = better(best, refine(smoothed(pairs, radius), start.center, radius)); best.known() {
+			start = best
+		}
 	}
 	return best
 }
@@ -100,7 +125,7 @@ func (t *turn) bySeam(start estimate) estimate {
 		seam := t.last + gap/2
 		pairs := []pair{{t.continued(t.last, -t.step, views, seam), t.continued(t.first, t.step, views, seam-math.Pi)}}
 		travel := (max(gap, 0) + float64(views-1)*t.step) / 2 * float64(t.bins) / 2
-		least := max(int(travel*seamBlur+0.5), 1)
+		least := max(int(travel/2+0.5), 1)
 		from := start
 		if start.err > 2 {
 			from, _ = search(smoothed(pairs, least), t.bins, 0.3)
@@ -112,5 +137,3 @@ func (t *turn) bySeam(start estimate) estimate {
 	best.err *= 1.5 // the least of many doubts is too hopeful
 	return best
 }
-
-var seamBlur = 0.5

@@ -17,6 +17,9 @@ func (p *Plan) screen(row scan.Row) (*sheet, air) {
 		s.markStuck()
 	}
 	s.fill()
+	if p.seeksOutliers() && s.markLostViews() {
+		s.fill()
+	}
 	s.noise = s.measureNoise()
 	if p.seeksOutliers() && s.markZingers() {
 		s.fill()
@@ -45,6 +48,7 @@ func (m mending) changed() bool { return m.erratic || m.stripes > 0 }
 func (p *Plan) mend(s *sheet, axis float64) (found mending) {
 	if p.seeksOutliers() {
 		found.erratic = s.markFlickering()
+		found.erratic = s.markGross(axis, p.orbit.sweeps()) || found.erratic
 		if p.orbit.sweeps() {
 			found.erratic = s.markErratic(axis) || found.erratic
 		}

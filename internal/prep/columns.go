@@ -76,6 +76,25 @@ func convert(counts []int) []float64 {
 	return values
 }
 
+// markGross marks the columns that count far more than their neighbours or, if dim
+// is set, far fewer. Such a pixel cannot be trusted to be linear.
+func (s *sheet) markGross(axis float64, dim bool) bool {
+	if s.counts == nil || s.views < 8 {
+		return false
+	}
+	const gross = 0.5
+	means := s.columnMeans()
+	excess, found := minus(means, runningMedian(means, widestFault/2)), false
+	runs(s.bins, func(j int) bool { return excess[j] < -gross || dim && excess[j] > gross }, func(lo, hi int) {
+		impossible := excess[lo] < 0 && means[lo] < -gross/4 // brighter than the open beam
+		if impossible || lo >= 2 && hi <= s.bins-2 && s.stripeAt(lo, hi, axis, 0) != nil {
+			s.condemn(lo, hi)
+			found = true
+		}
+	})
+	return found
+}
+
 // markErratic marks the columns whose error changes from view to view, as that of
 // a hot or non-linear pixel does, so that no offset can mend it.
 func (s *sheet) markErratic(axis float64) bool {
@@ -85,18 +104,23 @@ func (s *sheet) markErratic(axis float64) bool {
 	}
 	unrest := coarse.unrest()
 	usual := runningMedian(unrest, widestFault+4)
-	floor := square(2e-3 * s.noise.contrast())
+	least := 2e-3 * s.noise.contrast()
 	found := false
 	for lo := 2; lo < s.bins-2; lo++ {
-		if unrest[lo] < 2*usual[lo]+floor {
+		if unrest[lo] < 2*usual[lo]+least*least {
 			continue
 		}
 		for hi := lo + 1; hi <= min(lo+widestFault, s.bins-2); hi++ {
-			if !coarse.strays(lo, hi) {
+			if max(unrest[lo-2], unrest[hi+1]) > 0.6*min(unrest[lo], unrest[hi-1]) {
+				continue
+			}
+			g := coarse.gapAt(lo, hi)
+			if !g.erratic(least / 2) {
 				continue
 			}
 			from, to := mirror(axis, lo, hi)
-			if greatest(between(unrest, from, to)) < 0.2*greatest(unrest[lo:hi])+usual[lo] {
+			opposite, own := greatest(between(unrest, from, to)), greatest(unrest[lo:hi])
+			if from > 0 && to < s.bins && opposite < 0.2*own+usual[lo] || opposite == 0 && g.step(true) < 0.2*math.Sqrt(own) {
 				s.condemn(lo, hi)
 				found = true
 			}
@@ -149,34 +173,4 @@ func (s *sheet) unrest() []float64 {
 		squares[j] = max(squares[j]/n-square(sums[j]/n), 0)
 	}
 	return squares
-}
-
-// strays reports whether the first and last of the columns [lo, hi) wander, in
-// many views, from a straight line that suits the columns on both sides.
-func (s *sheet) strays(lo, hi int) bool {
-	var first, last, left, right []float64
-	for v := range s.views {
-		view := s.view(v)
-		slope := (view[hi] - view[lo-1]) / float32(hi-lo+1)
-		first = append(first, float64(view[lo]-view[lo-1]-slope))
-		last = append(last, float64(view[hi-1]-view[hi]+slope))
-		left = append(left, float64(view[lo-1]-view[lo-2]-slope))
-		right = append(right, float64(view[hi+1]-view[hi]-slope))
-	}
-	misfit := max(covariance(left, left), covariance(right, right))
-	for _, end := range [][]float64{first, last} {
-		if covariance(end, end) < (2+60/float64(s.views))*misfit {
-			return false
-		}
-		usual, astray := median(end), 0
-		for _, e := range end {
-			if square(e-usual) > 2*misfit+square(1e-3*s.noise.contrast()) {
-				astray++
-			}
-		}
-		if astray < max(8, s.views/10) {
-			return false
-		}
-	}
-	return true
 }

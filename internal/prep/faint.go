@@ -37,6 +37,23 @@ func (b bend) showsFaintStripes(axis float64) bool {
 	return agree/votes > 0.1+2.5/math.Sqrt(votes) && !b.symmetric(axis)
 }
 
+// growth returns by what share the stripes are weaker in the first view, and
+// stronger in the last, than in the middle one. They grow as the beam's fine
+// structure drifts away from that in the flat.
+func (b bend) growth() float64 {
+	common, split := ripple(b.value), ripple(b.split)
+	_, usual := spread(ripple(b.value))
+	for j := range common {
+		weight := 1 / math.Sqrt(square(usual)+square(common[j])+square(split[j])+square(10*b.doubt[j])+1e-60)
+		common[j], split[j] = weight*common[j], weight*split[j]
+	}
+	shared := covariance(common, split)
+	if !(abs(shared) > max(0.3, 6/math.Sqrt(float64(len(common))))*deviation(common)*deviation(split)) {
+		return 0
+	}
+	return clip(-2*shared/covariance(common, common), 1.5)
+}
+
 // symmetric reports whether the bend is alike on both sides of the axis, as that
 // of a sample with many round layers is.
 func (b bend) symmetric(axis float64) bool {
@@ -62,21 +79,22 @@ func (b bend) symmetric(axis float64) bool {
 // whose own bend is small in most places, and large at a few. It finds the
 // likeliest split by least squares, reweighted by what the stripes left unexplained.
 func (b bend) faintStripes(size float64) []float64 {
+	const leastBend = 0.03 // keeps whatever is wider than some 30 columns
 	n := len(b.value)
 	target, allowed := make([]float64, n), make([]float64, n)
 	for j, value := range b.value {
 		target[j] = value / size
-		allowed[j] = max(abs(target[j])-3*math.Sqrt(6), 0)
+		allowed[j] = max(abs(target[j])-5*math.Sqrt(6), 0)
 	}
 	stripes := mat.NewVecDense(n, nil)
 	r := stripes.RawVector().Data
 	for range 5 {
 		normal, side := mat.NewSymBandDense(n, 2, nil), make([]float64, n)
 		for j := range n {
-			normal.SetSymBand(j, j, 1)
+			normal.SetSymBand(j, j, 7/(6+min(r[j]*r[j], 16))) // large errors are not as rare as a normal law has it
 		}
 		for j := 1; j < n-1; j++ {
-			own := square(ownBend*b.doubt[j]/size) + square(leastBend) + reBend*square(greatest(around(allowed, j, 1)))
+			own := square(0.8*b.doubt[j]/size) + square(leastBend) + square(greatest(around(allowed, j, 1)))
 			addSecondDifference(normal, side, j, target[j], 1/own)
 		}
 		var factors mat.BandCholesky
@@ -92,8 +110,6 @@ func (b bend) faintStripes(size float64) []float64 {
 	}
 	return r
 }
-
-var ownBend, leastBend, reBend = 0.4, 0.02, 1.0
 
 // addSecondDifference adds to the normal equations that the second difference at
 // j should be target.

@@ -13,6 +13,7 @@ const (
 	noFlat
 	zinger
 	faultyPixel
+	lostView
 	flaws // the number of kinds
 )
 
@@ -23,6 +24,7 @@ var flawText = [flaws]string{
 	noFlat:      "the flat is not above the dark (dead or hot pixels)",
 	zinger:      "zingers (lone samples far from all their neighbours)",
 	faultyPixel: "pixels that are stuck, hot or erratic",
+	lostView:    "whole views without the beam, or without the sample",
 }
 
 // Faults counts the samples that were given zero weight. The zero Faults are none.

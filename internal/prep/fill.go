@@ -32,12 +32,12 @@ func (s *sheet) fill() {
 	s.fillCrossings(trust)
 }
 
-// keepOverexposed trusts the clipped values of a wide saturated patch, which is
-// air or nearly so, above anything that the sample's edge would suggest.
+// keepOverexposed takes a wide saturated patch for air, whatever the sample's edge
+// would suggest.
 func (s *sheet) keepOverexposed(trust []float32, from, to int) {
 	runs(to-from, func(i int) bool { return s.flaws[from+i] == saturated && s.data[from+i] > -0.3 }, func(lo, hi int) {
 		for i := from + lo; i < from+hi && hi-lo > 3; i++ {
-			s.data[i], trust[i] = max(s.data[i], 0), 1e6
+			s.data[i], trust[i] = 0, 1e6
 		}
 	})
 }
@@ -81,9 +81,16 @@ func (s *sheet) fillCrossings(trust []float32) {
 // deepenStarved halves the transmission of the unlit samples whose neighbours hold
 // only a few photons. Their zero is no fault, and says that the ray is darker.
 func (s *sheet) deepenStarved() {
-	const fewPhotons = 0.3 // the noise of a line integral from ten
+	const fewPhotons = 0.18 // the noise of a line integral from thirty
+	if s.noise.at(s.noise.hi) < fewPhotons {
+		return
+	}
+	alive := make([]bool, s.bins)
 	for i, f := range s.flaws {
-		if f == unlit && s.noise.at(s.data[i]) > fewPhotons {
+		alive[i%s.bins] = alive[i%s.bins] || f == sound
+	}
+	for i, f := range s.flaws {
+		if f == unlit && alive[i%s.bins] && s.data[i] > s.noise.hi-2 {
 			s.data[i] += math.Ln2
 		}
 	}

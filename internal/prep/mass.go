@@ -40,10 +40,10 @@ func (t *turn) byMass() estimate {
 	fitted.MulVec(design, &fit)
 	// Noise averages out over the views. Slow errors, such as beam hardening, do
 	// not; they show in the misfit, and in a mass that changes.
-	misfit := minus(centers, fitted.RawVector().Data)
-	slow := max(wander(misfit), 0.3*extent*wander(masses)/mean(masses))
-	variance := inverse.At(0, 0) * (covariance(misfit, misfit)*float64(n)/float64(n-3) + slow*slow*float64(n))
-	return estimate{t.geometry.Center + fit.AtVec(0), math.Sqrt(variance + square(2e-4*float64(hi-lo)))}
+	rest := minus(centers, fitted.RawVector().Data)
+	slow := max(wander(rest), 0.3*extent*wander(masses)/mean(masses))
+	variance := inverse.At(0, 0) * (covariance(rest, rest)*float64(n)/float64(n-3) + slow*slow*float64(n))
+	return estimate{center: t.geometry.Center + fit.AtVec(0), err: math.Sqrt(variance + square(2e-4*float64(hi-lo)))}
 }
 
 // massAngles returns the angles at which projections are complete.
@@ -86,7 +86,7 @@ func (t *turn) support() (lo, hi int, whole bool) {
 		}
 	}
 	peaks = runningMedian(peaks, 1)
-	noise := 4 * float64(t.noise.sigma[0]) / math.Sqrt(float64(n))
+	noise := 4 * t.noise.inAir() / math.Sqrt(float64(n))
 	faint, plain := noise+0.005*greatest(peaks), noise+0.04*greatest(peaks)
 	lo, hi = 0, t.bins
 	for lo < hi && peaks[lo] <= faint {

@@ -7,6 +7,17 @@ func (p pair) overlap(sum int) (lo, hi int) {
 	return max(p[0].lo, sum-p[1].hi+1), min(p[0].hi, sum-p[1].lo+1)
 }
 
+// misfit returns the sum of the squared differences of pairs mirrored about sum/2.
+func misfit(pairs []pair, sum int) (total float64) {
+	for _, p := range pairs {
+		lo, hi := p.overlap(sum)
+		for j := lo; j < hi; j++ {
+			total += square(float64(p[0].values[j] - p[1].values[sum-j]))
+		}
+	}
+	return total
+}
+
 // smoothed returns the pairs after two passes of a box filter.
 func smoothed(pairs []pair, radius int) []pair {
 	out := make([]pair, len(pairs))
@@ -63,7 +74,7 @@ func search(pairs []pair, bins int, share float64) (estimate, float64) {
 	if scores[best] > 0.7*rival {
 		return unknown, scores[best]
 	}
-	return estimate{(float64(best*factor) + float64(factor-1)) / 2, float64(factor)}, scores[best]
+	return estimate{center: float64(best*factor+factor-1) / 2, err: float64(factor)}, scores[best]
 }
 
 // mismatches returns, for twice each position of the axis, how much the pairs
@@ -111,7 +122,7 @@ func refine(pairs []pair, start float64, radius int) estimate {
 		}
 		next := sum + int(math.Round(clip(shift, float64(2*radius+1))))
 		if next == sum || next == previous {
-			return estimate{(float64(sum) + shift) / 2, math.Hypot(err/2, 0.01)}
+			return estimate{center: (float64(sum) + shift) / 2, err: math.Hypot(err/2, 0.01)}
 		}
 		sum, previous = next, sum
 	}

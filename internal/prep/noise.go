@@ -15,6 +15,9 @@ func (n *noise) class(value float32) int {
 
 func (n *noise) at(value float32) float32 { return n.sigma[n.class(value)] }
 
+// inAir returns the noise of the lowest values.
+func (n *noise) inAir() float64 { return float64(n.sigma[0]) }
+
 // contrast returns the range of the values.
 func (n *noise) contrast() float64 { return float64(n.hi - n.lo) }
 

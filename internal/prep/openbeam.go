@@ -7,7 +7,7 @@ import (
 )
 
 // findOpenBeam returns the level of the brightest plateau in the rows, less the
-// dark, and whether that plateau lies at an end of the detector, as air does.
+// dark, and whether that plateau reaches in from an end of the detector, as air does.
 func findOpenBeam(rows []scan.Row, bins int) (level float32, atEdge bool) {
 	width := min(max(bins/64, 3), 9, bins)
 	var patches, edges, steps []float32
@@ -27,27 +27,27 @@ func findOpenBeam(rows []scan.Row, bins int) (level float32, atEdge bool) {
 				step := abs(patch[0] - patch[width-1])
 				value := median(patch)
 				patches, steps = append(patches, value), append(steps, step)
-				if k == 0 || k == count-1 {
+				if k == count/20 || k == count-1-count/20 {
 					edges = append(edges, value)
 				}
 			}
 		}
 	}
-	level, sigma := brightestPlateau(patches, steps, width)
-	return level, quantile(edges, 0.9) > 0.97*level-2*sigma
+	level = brightestPlateau(patches, steps, width)
+	return level, quantile(edges, 0.8) > 0.985*level
 }
 
 // brightestPlateau starts among the brightest patches and moves to the middle of
 // those that equal them within the noise, which steps measure.
-func brightestPlateau(patches, steps []float32, width int) (level, sigma float32) {
-	level = quantile(append([]float32(nil), patches...), 0.99)
+func brightestPlateau(patches, steps []float32, width int) float32 {
+	level := quantile(append([]float32(nil), patches...), 0.99)
 	var near []float32
 	for i, value := range patches {
 		if value > 0.9*level {
 			near = append(near, steps[i])
 		}
 	}
-	sigma = 1.3 * median(near) / float32(math.Sqrt(float64(width)))
+	sigma := 1.3 * median(near) / float32(math.Sqrt(float64(width)))
 	for range 8 {
 		near = near[:0]
 		for _, value := range patches {
@@ -59,5 +59,5 @@ func brightestPlateau(patches, steps []float32, width int) (level, sigma float32
 			level = float32(mean(near))
 		}
 	}
-	return level, sigma
+	return level
 }

@@ -99,7 +99,10 @@ func (p *Plan) settleLevels(s *scan.Scan, rows []scan.Row) error {
 		return nil
 	}
 	p.saturation = cmp.Or(findClipping(rows), s.Saturation, math.MaxFloat32)
-	if rows[0].Flat != nil {
+	if flat := rows[len(rows)/2].Flat; flat != nil {
+		if quantile(slices.Clone(flat), 0.9) >= p.saturation {
+			p.warn("the flat reaches %g counts, at which the detector clips, so values may be too low", p.saturation)
+		}
 		return nil
 	}
 	level, atEdge := findOpenBeam(rows, s.Bins)

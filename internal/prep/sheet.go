@@ -44,12 +44,23 @@ func (s *sheet) condemn(lo, hi int) {
 	}
 }
 
-// subtract takes one value a bin off every view.
-func (s *sheet) subtract(profile []float64) {
+func (s *sheet) columnMeans() []float64 {
+	means, share := make([]float64, s.bins), 1/float64(s.views)
 	for v := range s.views {
-		view := s.view(v)
+		for j, value := range s.view(v) {
+			means[j] += share * float64(value)
+		}
+	}
+	return means
+}
+
+// subtract takes one value a bin off every view: 1-growth times that off the first,
+// rising to 1+growth times off the last.
+func (s *sheet) subtract(profile []float64, growth float64) {
+	for v := range s.views {
+		view, factor := s.view(v), 1+growth*(float64(2*v+1)/float64(s.views)-1)
 		for j, p := range profile {
-			view[j] -= float32(p)
+			view[j] -= float32(factor * p)
 		}
 	}
 }

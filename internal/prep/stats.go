@@ -1,6 +1,9 @@
 package prep
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 // madToSigma turns a median absolute deviation into a normal standard deviation.
 const madToSigma = 1.4826
@@ -68,6 +71,9 @@ func partition[T float](values []T, pivot T) int {
 
 // median reorders its values.
 func median[T float](values []T) T { return quantile(values, 0.5) }
+
+// medianOf leaves its values in order.
+func medianOf(values []float64) float64 { return median(slices.Clone(values)) }
 
 // spread returns the median and a robust standard deviation. It overwrites its values.
 func spread[T float](values []T) (center, sigma T) {

@@ -2,54 +2,6 @@ package prep
 
 import "math"
 
-// A bend holds what the views agree on about each column's second difference. A
-// stripe, which becomes a ring, adds the same to every view; the sample's detail
-// passes through a column and is voted down.
-type bend struct {
-	value []float64
-	doubt []float64 // the standard error of value
-	// split is half of what the first half of the views says less the second.
-	split []float64
-}
-
-// measureBend takes a mean that gives little weight to noisy and outlying samples.
-func (s *sheet) measureBend() bend {
-	floor := float32(1e-4*s.noise.contrast()) + 1e-15
-	usual := make([]float32, s.bins)
-	var column []float32
-	for j := 1; j < s.bins-1; j++ {
-		column = column[:0]
-		for i := j; i < len(s.data); i += s.bins * (s.views/48 + 1) {
-			column = append(column, s.data[i-1]-2*s.data[i]+s.data[i+1])
-		}
-		usual[j] = median(column)
-	}
-	var tolerance [noiseClasses]float32
-	for c, sigma := range s.noise.sigma {
-		tolerance[c] = 36*sigma*sigma + floor*floor
-	}
-	type sum struct{ weight, value, squares float64 }
-	halves := [2][]sum{make([]sum, s.bins), make([]sum, s.bins)}
-	for v := range s.views {
-		view, sums := s.view(v), halves[2*v/s.views]
-		for j := 1; j < s.bins-1; j++ {
-			e := view[j-1] - 2*view[j] + view[j+1] - usual[j]
-			w := 1 / float64(tolerance[s.noise.class((view[j-1]+view[j]+view[j+1])/3)]+e*e)
-			sums[j].weight += w
-			sums[j].value += w * float64(e)
-			sums[j].squares += square(w * float64(e))
-		}
-	}
-	b := bend{make([]float64, s.bins), make([]float64, s.bins), make([]float64, s.bins)}
-	for j := 1; j < s.bins-1; j++ {
-		x, y := halves[0][j], halves[1][j]
-		b.value[j] = float64(usual[j]) + (x.value+y.value)/(x.weight+y.weight)
-		b.doubt[j] = 1.3*math.Sqrt(x.squares+y.squares)/(x.weight+y.weight) + float64(floor)
-		b.split[j] = (x.value/x.weight - y.value/y.weight) / 2
-	}
-	return b
-}
-
 // removeStripes returns the number of strong stripes, and the size of the faint
 // ones if the data shows them, whether or not the mode has them removed.
 func (s *sheet) removeStripes(axis float64, mode ringMode) (strong int, faint float64) {
@@ -60,86 +12,113 @@ func (s *sheet) removeStripes(axis float64, mode ringMode) (strong int, faint fl
 		axis = math.NaN()
 	}
 	b := s.measureBend()
-	stripes, strong := b.strongStripes(axis, 4.5/math.Sqrt(mode.strength), 1e-3*s.noise.contrast())
-	for j := 1; j < s.bins-1; j++ {
-		b.value[j] -= stripes[j-1] - 2*stripes[j] + stripes[j+1]
+	for range 4 { // a stripe can hide its neighbours
+		stripes, count := s.strongStripes(b, axis, 4/math.Sqrt(mode.strength))
+		if count == 0 {
+			break
+		}
+		s.subtract(stripes, 0)
+		strong += count
+		for j := 1; j < s.bins-1; j++ {
+			b.value[j] -= stripes[j-1] - 2*stripes[j] + stripes[j+1]
+		}
 	}
 	size := b.faintSize()
 	if b.showsFaintStripes(axis) {
 		faint = size
 	}
 	if mode.faint && size > 0 {
-		for j, r := range b.faintStripes(size * mode.strength) {
-			stripes[j] += r
-		}
-	}
-	if strong > 0 || mode.faint {
-		s.subtract(stripes)
+		s.subtract(b.faintStripes(size*mode.strength), b.growth())
 	}
 	return strong, faint
 }
 
 // strongStripes finds the places where the views jump and, within a few columns,
 // jump back. The edge of a disc or a tube does not come back.
-func (b bend) strongStripes(axis, threshold, least float64) (stripes []float64, count int) {
-	n := len(b.value)
-	slope, rough := make([]float64, n), minus(b.value, runningMedian(b.value, 4))
-	for j := 1; j < n; j++ {
-		slope[j], rough[j] = slope[j-1]+b.value[j-1], abs(rough[j])
-	}
-	jumps := minus(slope, runningMedian(slope, 5)) // from column j-1 to j
-	scale := runningMedian(rough, 16)
-	for j := range scale {
-		scale[j] = max(madToSigma*scale[j], greatest(around(b.doubt, j, 1)), greatest(around(b.split, j, 1))/2) / math.Sqrt(3)
-	}
-	stripes = make([]float64, n)
-	for lo := 2; lo < n-1; lo++ {
-		if abs(jumps[lo]) < max(threshold*scale[lo], least) {
+func (s *sheet) strongStripes(b bend, axis, threshold float64) (stripes []float64, count int) {
+	jumps, scale := b.jumps(axis)
+	stripes = make([]float64, s.bins)
+	for lo := 2; lo < s.bins-2; lo++ {
+		if abs(jumps[lo]) < max(threshold*scale[lo], 1e-3*s.noise.contrast()) {
 			continue
 		}
-		hi := closingJump(jumps, scale, lo)
-		if hi == lo {
-			continue
+		height, peak := jumps[lo], 0.0
+		for hi := lo + 1; hi <= min(lo+widestFault, s.bins-2); hi++ {
+			peak = max(peak, abs(height))
+			height += jumps[hi]
+			if abs(height) > 3*scale[hi]+0.25*peak || abs(jumps[hi]) < max(2*scale[hi], 0.1*peak) {
+				continue
+			}
+			if heights := s.stripeAt(lo, hi, axis, scale[lo]); heights != nil {
+				copy(stripes[lo:], heights)
+				count++
+				lo = hi
+				break
+			}
 		}
-		heights := bulge(jumps, lo, hi)
-		if !mirrored(jumps, axis, lo, hi, mean(heights)*float64(hi-lo)) {
-			copy(stripes[lo:], heights)
-			count++
-		}
-		lo = hi
 	}
 	return stripes, count
 }
 
-// closingJump returns the column at which the jump at lo has been undone, or lo.
-func closingJump(jumps, scale []float64, lo int) int {
-	height, peak := jumps[lo], abs(jumps[lo])
-	for hi := lo + 1; hi <= min(lo+widestFault, len(jumps)-1); hi++ {
-		height += jumps[hi]
-		if abs(height) < max(3*scale[hi], 0.1*peak) && abs(jumps[hi]) > max(2*scale[hi], 0.15*peak) {
-			return hi
-		}
-		peak = max(peak, abs(height))
+// jumps returns by how much each column departs from the trend of those before
+// it, and how much of that is usual nearby.
+func (b bend) jumps(axis float64) (jumps, scale []float64) {
+	slope, rough := make([]float64, len(b.value)), minus(b.value, runningMedian(b.value, 4))
+	for j := 1; j < len(slope); j++ {
+		slope[j], rough[j] = slope[j-1]+b.value[j-1], abs(rough[j])
 	}
-	return lo
+	scale = runningMedian(rough, 16)
+	overall := medianOf(rough)
+	for j := range scale {
+		// A rough neighbourhood is crowded with stripes, or with layers of the sample.
+		// Look closer only where the other side of the axis can tell which.
+		if from, to := mirror(axis, j, j+widestFault); from >= 2 && to <= len(scale)-2 {
+			scale[j] = min(scale[j], 2*overall)
+		}
+		scale[j] = max(madToSigma*scale[j], greatest(around(b.doubt, j, 1))) / math.Sqrt(3)
+	}
+	return minus(slope, runningMedian(slope, 5)), scale
 }
 
-// bulge returns how far the columns [lo, hi) lie above the line between their neighbours.
-func bulge(jumps []float64, lo, hi int) []float64 {
-	heights, leak, height := make([]float64, hi-lo), mean(jumps[lo:hi+1]), 0.0
-	for i := range heights {
-		height += jumps[lo+i] - leak
-		heights[i] = height
+// stripeAt checks the columns [lo, hi) against the views themselves, and returns
+// their errors or nil. A stripe shows all the way round, on a smooth background,
+// and has no twin across the axis. The nearer the axis, the longer the sample's own
+// features stay in a column, and the steadier a stripe must be.
+func (s *sheet) stripeAt(lo, hi int, axis, scale float64) []float64 {
+	g := s.gapAt(lo, hi)
+	height, ratio := g.steadiness()
+	needed := 7 / math.Sqrt(float64(s.views))
+	if distance := abs(float64(lo+hi-1)/2 - axis); !math.IsNaN(distance) {
+		needed = max(needed, 3*math.Sqrt(float64(hi-lo)/max(distance, 1)))
+	}
+	from, to := mirror(axis, lo, hi)
+	hasTwin := from >= 2 && to <= s.bins-2
+	if !(ratio > needed) || g.step(hasTwin) > 0.25*abs(height)+2*scale {
+		return nil
+	}
+	heights := g.usualHeights()
+	if hasTwin && s.mirrors(heights, lo, axis) {
+		return nil
 	}
 	return heights
 }
 
-// mirrored reports whether a bulge of about the given area lies opposite [lo, hi).
-func mirrored(jumps []float64, axis float64, lo, hi int, area float64) bool {
-	from, to := mirror(axis, lo, hi)
-	if from < 1 || to >= len(jumps) {
-		return false
+// mirrors reports whether the columns opposite those from lo on rise as heights do.
+func (s *sheet) mirrors(heights []float64, lo int, axis float64) bool {
+	n, squares := len(heights), 0.0
+	for _, h := range heights {
+		squares += h * h
 	}
-	ratio := mean(bulge(jumps, from, to)) * float64(to-from) / area
-	return ratio > 0.25 && ratio < 4
+	shares, opposite := make([]float64, s.views), make([]float64, n+2)
+	for v := range shares {
+		view := s.view(v)
+		for i := range opposite {
+			k, f := math.Modf(2*axis - float64(lo-1+i))
+			opposite[i] = (1-f)*float64(view[int(k)]) + f*float64(view[int(k)+1])
+		}
+		for i, h := range heights {
+			shares[v] += h * (opposite[i+1] - opposite[0] - (opposite[n+1]-opposite[0])*float64(i+1)/float64(n+1)) / squares
+		}
+	}
+	return median(shares) > 0.15 // interpolation can flatten a twin to a quarter
 }

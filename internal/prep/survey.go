@@ -16,79 +16,70 @@ func (p *Plan) survey(ctx context.Context, s *scan.Scan, rows []scan.Row) error 
 	if p.rings.auto && (p.kind == scan.Emission || !p.orbit.sweeps()) {
 		p.rings = ringMode{} // a stripe cannot be told from the sample
 	}
-	given := p.Options.Center
-	if given == nil && s.Center != nil && p.onDetector(*s.Center) {
-		given = s.Center
-		p.note("the axis is at bin %g, as the file states", *given)
-	}
-	var found []findings
-	for i, index := range SampleRows(s) {
-		if err := ctx.Err(); err != nil {
-			return err
+	switch {
+	case p.Options.Center != nil:
+		p.setCenter(*p.Options.Center)
+	case s.Center != nil && p.onDetector(*s.Center):
+		p.setCenter(*s.Center)
+		p.note("the axis is at bin %g, as the file states", *s.Center)
+	default:
+		var estimates []estimate
+		for _, row := range rows {
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+			estimates = append(estimates, p.locate(row))
 		}
-		if f, ok := p.examine(rows[i], given); ok {
-			f.row = index
-			found = append(found, f)
+		p.setCenter(p.settleAxis(estimates, SampleRows(s)))
+	}
+	var mendings []mending
+	var airs []air
+	for _, row := range rows {
+		if screened, found := p.screen(row); !screened.blank() {
+			mendings, airs = append(mendings, p.mend(screened, p.detector.Center)), append(airs, found)
 		}
 	}
-	if len(found) == 0 {
+	if len(mendings) == 0 {
 		return fault.Errorf("%s has no usable sample in the rows that were tried: all are dark, saturated or not finite, "+
 			"or the flat is not above the dark; check --kind, --flat and --dark", s.Path)
 	}
-	if given == nil {
-		given = new(p.settleAxis(found))
-	}
-	p.setCenter(*given)
-	p.settleRings(found)
-	p.noteAir(found)
-	return nil
+	p.settleRings(mendings)
+	p.noteAir(airs)
+	return ctx.Err()
 }
 
-// findings are what one row shows.
-type findings struct {
-	mending
-	row  int
-	air  air
-	axis estimate
-}
-
-// examine looks at a row, unless it has no sound sample.
-func (p *Plan) examine(row scan.Row, center *float64) (f findings, ok bool) {
-	var s *sheet
-	if s, f.air = p.screen(row); s.blank() {
-		return f, false
-	}
-	if center != nil {
-		f.mending = p.mend(s, *center)
-		return f, true
-	}
-	// Stripes mirror themselves, and would pass for an axis; but only the axis
-	// tells them from a wire or a tube. So go round twice.
+// locate estimates the axis from one row. Stripes mirror themselves, and would pass
+// for an axis; but only the axis tells them from a wire or a tube. So it goes round twice.
+func (p *Plan) locate(row scan.Row) estimate {
+	s, _ := p.screen(row)
 	bare := s.clone()
-	f.mending = p.mend(bare, math.NaN())
-	if f.axis = findAxis(bare, p.orbit, p.detector); f.changed() && f.axis.err > 1 {
-		f.axis = better(f.axis, findAxis(s, p.orbit, p.detector))
+	rough := p.mend(bare, math.NaN())
+	found := findAxis(bare, p.orbit, p.detector)
+	if !rough.changed() {
+		return found
 	}
-	if f.axis.known() && (f.changed() || f.faint > 0) {
-		rough := f.mending
-		if f.mending = p.mend(s, f.axis.center); f.erratic != rough.erratic || f.stripes != rough.stripes {
-			if again := findAxis(s, p.orbit, p.detector); again.known() {
-				f.axis = again
-			}
+	if found.err > 1 || mean(bare.data) < 0.5*mean(s.data) { // the stripes may be all the sample
+		found = better(found, findAxis(s, p.orbit, p.detector))
+	}
+	if !found.known() {
+		return found
+	}
+	if fine := p.mend(s, found.center); fine.erratic != rough.erratic || fine.stripes != rough.stripes {
+		if again := findAxis(s, p.orbit, p.detector); again.known() {
+			return again
 		}
 	}
-	return f, true
+	return found
 }
 
 // settleAxis joins the rows' estimates. The middle of the detector is the best
 // guess until the data speaks against it.
-func (p *Plan) settleAxis(found []findings) float64 {
-	var estimates []estimate
-	for _, f := range found {
-		estimates = append(estimates, f.axis)
+func (p *Plan) settleAxis(estimates []estimate, rows []int) float64 {
+	if estimates[len(estimates)/2].reversed {
+		p.warn("opposite rays of the fan agree far better if the sample turns the other way; try negated angles, such as --angles 0:-360")
 	}
 	e, middle := merge(estimates...), p.detector.Center
-	if center, tilted := p.findTilt(found); tilted {
+	if center, tilted := p.findTilt(estimates, rows); tilted {
 		e.center = center
 	}
 	sure := max(0.5, 1e-3*float64(p.detector.Bins))
@@ -109,11 +100,11 @@ func (p *Plan) settleAxis(found []findings) float64 {
 
 // findTilt warns if the axis moves steadily from row to row, and then returns its
 // position in the middle row.
-func (p *Plan) findTilt(found []findings) (center float64, tilted bool) {
+func (p *Plan) findTilt(estimates []estimate, indices []int) (center float64, tilted bool) {
 	var rows, centers []float64
-	for _, f := range found {
-		if f.axis.err < 0.3 {
-			rows, centers = append(rows, float64(f.row)-float64(p.rows-1)/2), append(centers, f.axis.center)
+	for i, e := range estimates {
+		if e.err < 0.3 {
+			rows, centers = append(rows, float64(indices[i])-float64(p.rows-1)/2), append(centers, e.center)
 		}
 	}
 	if len(rows) < 3 {
@@ -129,7 +120,7 @@ func (p *Plan) findTilt(found []findings) (center float64, tilted bool) {
 }
 
 // settleRings has faint stripes removed from all rows if half of the sample shows them.
-func (p *Plan) settleRings(found []findings) {
+func (p *Plan) settleRings(found []mending) {
 	var sizes []float64
 	strong := 0
 	for _, f := range found {
@@ -144,10 +135,10 @@ func (p *Plan) settleRings(found []findings) {
 	}
 }
 
-func (p *Plan) noteAir(found []findings) {
+func (p *Plan) noteAir(found []air) {
 	var offsets, drifts []float64
 	for _, f := range found {
-		offsets, drifts = append(offsets, f.air.offset), append(drifts, f.air.drift)
+		offsets, drifts = append(offsets, f.offset), append(drifts, f.drift)
 	}
 	if offset := median(offsets); offset != 0 {
 		p.note("the air beside the sample has a line integral of %.2g, which is taken off", offset)

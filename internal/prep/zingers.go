@@ -55,7 +55,13 @@ func (s *sheet) markZingers() bool {
 // its neighbours. A dark one is what a dense speck casts, so it must also tower
 // over the whole of the views before and after, where a speck would show too.
 func (s *sheet) findSpikes(spikes []spike, v int) []spike {
-	view, before, after := s.view(v), s.view(max(v-1, 1-v)), s.view(min(v+1, 2*s.views-3-v))
+	previous, next := v-1, v+1
+	if v == 0 {
+		previous = 2
+	} else if next == s.views {
+		next = v - 2
+	}
+	view, before, after := s.view(v), s.view(previous), s.view(next)
 	floor := float32(min(0.02*s.noise.contrast(), 1e30))
 	ceiling := float32(math.NaN())
 	for j := 0; j < s.bins; j++ {

@@ -1,0 +1,164 @@
+package prep
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+
+	"redrecon/grid"
+	"redrecon/internal/fault"
+	"redrecon/internal/scan"
+)
+
+// checkDisc holds an image to the value and place of one disc, given in unbinned pixels.
+func checkDisc(t *testing.T, name string, img grid.Image, pixel float64, e ellipse) {
+	t.Helper()
+	var inside []float32
+	var mass, mx, my float64
+	for i, value := range img.Pix {
+		x, y := pixel*(float64(i%img.W)-float64(img.W-1)/2)-e.x, pixel*(float64(img.H-1)/2-float64(i/img.W))-e.y
+		if math.Hypot(x, y) < e.a-2*pixel {
+			inside = append(inside, value)
+		}
+		if m := float64(value); math.Hypot(x, y) < e.a+3*pixel {
+			mass, mx, my = mass+m, mx+m*x, my+m*y
+		}
+	}
+	if shift := math.Hypot(mx, my) / mass; abs(mean(inside)/e.mu-1) > 0.02 || shift > 0.1 {
+		t.Errorf("%s: value %.4f, not %g, and %.2f pixels off", name, mean(inside), e.mu, shift)
+	}
+}
+
+func TestImageKeepsValueAndPlace(t *testing.T) {
+	e := disc(14, -9, 25, 0.02)
+	for name, c := range map[string]struct {
+		setup
+		o    Options
+		size int
+	}{
+		"axis 7.5 bins off": {setup{views: 90, arc: 180, offset: 7.5}, Options{}, 128},
+		"binned by 2":       {setup{views: 90, arc: 180, offset: 7.5}, Options{Bin: 2, Center: new(71.0)}, 64},
+		"binned by 3":       {setup{views: 90, arc: 180, offset: -4.2}, Options{Bin: 3}, 42},
+		"views backwards":   {setup{views: 180, arc: 180}, Options{Views: "::-2", Size: 100}, 100},
+		"coarse pixels":     {setup{views: 90, arc: 180}, Options{Pixel: 2, Size: 64}, 64},
+		"binned fan":        {setup{views: 180, arc: 360, offset: 3, sod: 300}, Options{Bin: 2}, 64},
+		"axis near an edge": {setup{views: 180, arc: 360, offset: -48}, Options{}, 224},
+	} {
+		c.parts, c.bins, c.photons = []ellipse{e}, 128, 1e6
+		got := c.run().prepare(t, c.o)
+		if got.Plan.Geometry.Size != c.size {
+			t.Errorf("%s: size %d, not %d", name, got.Plan.Geometry.Size, c.size)
+		}
+		checkDisc(t, name, got.image(t), got.Plan.Geometry.Pixel, e)
+	}
+}
+
+func TestBinningActsLikeLargerPixels(t *testing.T) {
+	s := &scan.Scan{Views: 1, Rows: 5, Bins: 5, Angles: []float64{0}}
+	x := &trial{scan: s}
+	for row := range 5 {
+		x.rows = append(x.rows, scan.Row{Data: []float32{10, 20, 30, float32(10 * (row + 1)), 99}})
+	}
+	for kind, want := range map[scan.Kind][]float32{
+		scan.Emission: {60, 130}, scan.Attenuation: {15, 32.5},
+		scan.Counts: {float32(math.Log(400.0 / 60)), float32(math.Log(400.0 / 130))},
+	} {
+		for i := range x.rows {
+			x.rows[i].Flat = []float32{100, 100, 100, 100, 100}
+		}
+		s.Kind = kind
+		got := x.slice(t, Options{Bin: 2}, 1)
+		if got.Slices != 2 || rms(got.Data, want) > 1e-6 || got.Emission != (kind == scan.Emission) {
+			t.Errorf("%s: %d slices, %v; want %v", kind, got.Slices, got.Data, want)
+		}
+		if kind == scan.Counts && !slices.Equal(got.Weights, []float32{60, 130}) || kind != scan.Counts && got.Weights != nil {
+			t.Errorf("%s: weights %v", kind, got.Weights)
+		}
+	}
+}
+
+func TestHugeLineIntegralsKeepTheirWeight(t *testing.T) {
+	x := setup{parts: []ellipse{disc(0, 0, 128, 1)}, bins: 280, views: 30, arc: 180}.run()
+	x.rows[0].Data[5] = float32(math.Inf(1))
+	got := x.prepare(t, Options{})
+	if !slices.Equal(got.Data, x.truth) || got.Weights[5] != 0 || got.Weights[140] != 1 || got.lost() != 1 {
+		t.Errorf("changed by %g; %v", rms(got.Data, x.truth), got.faults.Warnings())
+	}
+}
+
+func TestResolvedOptionsRepeatTheRun(t *testing.T) {
+	x := setup{parts: body(1, 50), bins: 128, views: 90, arc: 180, offset: 3.3, photons: 1e4}.run().withGains(0.02, 1)
+	first := x.prepare(t, Options{Bin: 2, Views: "1::2"})
+	text, err := json.Marshal(first.Options)
+	var stored Options
+	if err = errors.Join(err, json.Unmarshal(text, &stored)); err != nil {
+		t.Fatal(err)
+	}
+	again := x.prepare(t, stored).WithCenter(10).WithCenter(*stored.Center)
+	var group sync.WaitGroup
+	for range 3 {
+		group.Go(func() {
+			sino, _, err := again.Sinogram(0, x.rows)
+			if err != nil || !slices.Equal(sino.Data, first.Data) || sino.Geometry.Center != first.Plan.Geometry.Center {
+				t.Errorf("%s gives another sinogram: %v", text, err)
+			}
+		})
+	}
+	group.Wait()
+}
+
+func TestRefusals(t *testing.T) {
+	phase := Options{Paganin: 100, Energy: 20, Distance: 0.1, LengthUnit: "m"}
+	for word, o := range map[string]Options{
+		"--center": {Center: new(500.0)}, "NaN": {Center: new(math.NaN())}, "--views": {Views: "500:"}, "--bin": {Bin: 100},
+		"--size": {Size: -1}, "--pixel": {Pixel: math.Inf(1)}, "pixel size": {Pixel: 1e6}, "--rings": {Rings: "yes"},
+		"--air": {Air: "on"}, "--outliers": {Outliers: "1"}, "--paganin": {Energy: 20}, "--length-unit": {Paganin: 100},
+		"--energy": {Paganin: 100, LengthUnit: "um"}, "--distance": {Paganin: 100, LengthUnit: "um", Energy: 20}, "units": phase,
+	} {
+		if _, err := counted().settle(o); !fault.Is(err) || !strings.Contains(err.Error(), word) {
+			t.Errorf("want a refusal that names %s, got %v", word, err)
+		}
+	}
+	x := counted().change(func(int, int, float32) float32 { return 0 })
+	if _, err := x.settle(Options{}); !fault.Is(err) {
+		t.Errorf("a black scan gives %v", err)
+	}
+	ctx, cancel := context.WithCancel(context.Background())
+	cancel()
+	if _, err := Settle(ctx, x.scan, Options{}, func(int) (scan.Row, error) { return x.rows[0], nil }); !errors.Is(err, context.Canceled) {
+		t.Errorf("a cancelled run gives %v", err)
+	}
+}
+
+// Whatever the shape and the numbers, the result is finite or a refusal.
+func TestAnyScanIsSurvived(t *testing.T) {
+	odd := []float32{0, -1, 1e-38, 1e29, -1e29, math.MaxFloat32, float32(math.NaN()), float32(math.Inf(-1))}
+	for seed := range uint64(600) {
+		r := rand.New(rand.NewPCG(seed, 0))
+		u := setup{bins: 1 + r.IntN(1+r.IntN(70)), views: 1 + r.IntN(1+r.IntN(50)), arc: []float64{0, 30, 180, 360, -720}[r.IntN(5)]}
+		u.parts, u.sod, u.photons = body(seed, 1+40*r.Float64()), float64(r.IntN(2))*100, float64(r.IntN(3)*r.IntN(1000))
+		share, scale := r.Float64()*r.Float64()*float64(r.IntN(2)), []float32{1, 1, 1e-30, 1e20}[r.IntN(4)]
+		x := u.run().change(func(_, _ int, value float32) float32 {
+			if r.Float64() < share {
+				return odd[r.IntN(len(odd))]
+			}
+			return value * scale
+		})
+		if r.IntN(3) == 0 {
+			x.scan.Kind, x.rows[0].Flat = []scan.Kind{scan.Counts, scan.Emission}[r.IntN(2)], nil
+		}
+		o := Options{Bin: r.IntN(3), Rings: []string{"auto", "on"}[r.IntN(2)]}
+		if r.IntN(5) == 0 {
+			o.Paganin, o.Energy, o.Distance, o.LengthUnit = 10, 20, 0.01, "um"
+		}
+		if _, err := x.settle(o); !fault.Is(err) {
+			t.Run("", func(t *testing.T) { x.prepare(t, o) })
+		}
+	}
+}
