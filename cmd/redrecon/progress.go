@@ -57,7 +57,7 @@ func (r *reporter) Progress(p job.Progress) {
 	}
 	elapsed, pause := now.Sub(r.start), 100*time.Millisecond
 	if !r.terminal {
-		pause = min(2*time.Second+elapsed/10, 5*time.Minute)
+		pause = min(2*time.Second+elapsed/5, 5*time.Minute)
 	}
 	ends := p.Done == p.Total && p.Done != r.shownDone
 	if p.Total == 0 || now.Sub(r.shown) < pause && !ends {

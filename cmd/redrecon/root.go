@@ -109,7 +109,7 @@ func (c *rootCommand) withoutScan(cmd *cobra.Command) error {
 		return err
 	}
 	report.Note("no scan was given, so this is the demo with " + c.model.model)
-	return fault.Errorf("this build has no demo")
+	return runDemo(cmd, &c.model, c.out.Path, c.out.Force)
 }
 
 // summary is the last line of a run that went well.

@@ -12,6 +12,9 @@ import (
 // image or flag. The flags in ignore may differ.
 func (r *Record) Changes(now *Record, ignore ...string) []string {
 	var changes []string
+	if r.Edited() {
+		changes = append(changes, "the flags in the record were edited")
+	}
 	if !r.Scan.Same(now.Scan) {
 		changes = append(changes, fmt.Sprintf("the scan has changed (its files differ from those of %s then)", r.Scan.Path))
 	}

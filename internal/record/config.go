@@ -42,7 +42,10 @@ func LoadConfig(path string) (Config, error) {
 		return c, nil
 	}
 	var table map[string]any
-	if _, err := toml.Decode(text, &table); err != nil {
+	if _, err = toml.Decode(text, &table); err != nil { // perhaps pasted from a page, with its no-break spaces
+		_, err = toml.Decode(strings.ReplaceAll(text, "\u00a0", " "), &table)
+	}
+	if err != nil {
 		if syntax, ok := errors.AsType[toml.ParseError](err); ok {
 			err = fmt.Errorf("line %d: %s", syntax.Position.Line, syntax.Message)
 		}
@@ -76,6 +79,9 @@ func (c Config) add(table map[string]any) error {
 		if !ok {
 			return fmt.Errorf("%s must be a number, true, false, text in quotes or a list of these", key)
 		}
+		if strings.ContainsRune(text, utf8.RuneError) {
+			return fmt.Errorf("the value of %s is not in UTF-8; save the file as UTF-8", key)
+		}
 		c.Flags[name] = text
 	}
 	return nil
@@ -106,6 +112,7 @@ func typed(value any) (text string, ok bool) {
 const maxText = 16 << 20
 
 // readText returns a file in UTF-8 with Unix line ends. UTF-16 is known by its byte-order mark.
+// Bytes of another code page are marked, since they do no harm in a comment.
 func readText(path string) (string, error) {
 	file, err := os.Open(path)
 	if err != nil {
@@ -116,8 +123,8 @@ func readText(path string) (string, error) {
 	if err != nil {
 		return "", fault.Errorf("cannot read %s: %w", path, cause(err))
 	}
-	text := string(data)
-	if !utf8.ValidString(text) || strings.ContainsRune(text, 0) {
+	text := strings.ToValidUTF8(string(data), string(utf8.RuneError))
+	if strings.ContainsRune(text, 0) {
 		return "", fault.Errorf("%s is not text in UTF-8; give a TOML file saved as UTF-8, or a run record", path)
 	}
 	return strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text), nil

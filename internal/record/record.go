@@ -3,8 +3,11 @@
 package record
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
+	"fmt"
+	"hash/crc32"
 	"os"
 
 	"redrecon/internal/atomicfile"
@@ -28,6 +31,8 @@ type Record struct {
 	Model *Model `json:"model,omitempty"`
 	// Flags are those given that bear on the image, by their long names.
 	Flags map[string]string `json:"flags"`
+	// FlagsSum tells whether Flags were edited after the run.
+	FlagsSum string `json:"flags_sum"`
 
 	// Preparation and Settings leave nothing to choose.
 	Preparation prep.Options   `json:"preparation"`
@@ -72,9 +77,18 @@ type Failure struct {
 
 // Marshal returns the record as indented JSON, with a final newline.
 func (r *Record) Marshal() ([]byte, error) {
+	r.FlagsSum = r.sum()
 	data, err := json.MarshalIndent(r, "", "  ")
 	return append(data, '\n'), err
 }
+
+func (r *Record) sum() string {
+	flags, _ := json.Marshal(r.Flags) // in the order of the keys
+	return fmt.Sprintf("%08x", crc32.ChecksumIEEE(flags))
+}
+
+// Edited reports whether the flags are no longer those that led to the settings.
+func (r *Record) Edited() bool { return r.FlagsSum != r.sum() }
 
 // Save writes the record atomically.
 func (r *Record) Save(path string) error {
@@ -110,6 +124,9 @@ func parse(path, text string) (*Record, error) {
 	}
 	if r.Version < 1 || r.Flags == nil || r.Scan.Path == "" {
 		return nil, fault.Errorf("%s is JSON, but not a run record of redrecon; write flags of your own as TOML", path)
+	}
+	if err := cmp.Or(r.Settings.Check(), r.Preparation.Check()); err != nil {
+		return nil, fault.Errorf("%s: %w", path, err)
 	}
 	return r, nil
 }
