@@ -56,7 +56,7 @@ Each run is kept as it ends: after an interruption, give the same command again.
 	what.StringSliceVar(&f.Groups, "groups", []string{"d4"}, "`list` of eRED's groups: d4, rot90, flips, shifts, rotations, or products such as d4+shifts")
 	what.Float64SliceVar(&f.Doses, "doses", []float64{simulate.LowDose}, "`list` of doses, in photons a ray")
 	what.IntSliceVar(&f.Views, "views", []int{simulate.PaperViews}, "`list` of view counts")
-	what.UintSliceVar(&f.seeds, "seeds", []uint{0, 1}, "`list` of seeds, each for another scan and other random draws")
+	what.UintSliceVar(&f.seeds, "seeds", []uint{0}, "`list` of seeds, each for another scan and other random draws")
 	what.Lookup("doses").DefValue = fmt.Sprint([]int{simulate.LowDose})
 	how.StringVar(&f.preset, "preset", "default", "`name` of the iteration: default, or paper for the published one, which calls the denoiser at every step")
 	how.IntVar(&f.Epochs, "epochs", 0, "`number` of epochs (default 150 for convergence, 75 for lowdose)")
@@ -95,7 +95,7 @@ func (f *benchFlags) check(flags *pflag.FlagSet) error {
 	if f.models != nil || flags.Changed("groups") || f.network != (modelFlags{}) {
 		return fault.Errorf("models and groups have no effect on the convergence experiment; leave them out, or add lowdose to --experiments")
 	}
-	if flags.Changed("seeds") && len(f.seeds) > 1 || len(f.images) > 1 {
+	if len(f.seeds) > 1 || len(f.images) > 1 {
 		return fault.Errorf("the convergence experiment takes one image and one seed; give one of each, or add lowdose to --experiments")
 	}
 	return nil
