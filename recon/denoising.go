@@ -15,19 +15,21 @@ import (
 // denoising is the RED side of a run: the term, its falling sigma, and the
 // running mean of the denoised images that becomes the result.
 type denoising struct {
-	s      Settings
-	term   red.Term
-	own    *onnx.Model // the embedded network, if this run loaded it
-	calls  int
-	steps  int // since the last call
-	fall   fall
-	bounds [2]float32
-	epoch  int
-	mean   []float32
+	s        Settings
+	term     red.Term
+	own      *onnx.Model // the embedded network, if this run loaded it
+	calls    int
+	steps    int // since the last call
+	fall     fall
+	bounds   [2]float32
+	epoch    int
+	mean     []float32
+	denoised bool // the result is the mean of the denoised images, not x
 }
 
 func newDenoising(s Settings, g tomo.Geometry, start []float32, bounds [2]float32) (*denoising, error) {
 	d := &denoising{s: s, fall: s.fall(g), bounds: bounds, mean: make([]float32, len(start))}
+	d.denoised = s.knowsIterates() && s.Preset != "paper"
 	if s.Denoiser == nil {
 		var err error
 		if d.own, err = models.Default(onnx.Options{Threads: s.Threads}); err != nil {
@@ -82,7 +84,7 @@ func (d *denoising) begin(epoch int) float64 {
 // the paper has it. Otherwise the denoiser's next call is made here, and the
 // result is a running mean of its outputs, which averages over eRED's draws.
 func (d *denoising) finish(ctx context.Context, x []float32) ([]float32, error) {
-	if d.s.Preset == "paper" || d.steps < d.term.Every && d.epoch != d.s.Epochs && d.epoch == 1 {
+	if !d.denoised || d.steps < d.term.Every && d.epoch != d.s.Epochs && d.epoch == 1 {
 		return x, nil
 	}
 	if d.steps < d.term.Every && d.epoch != d.s.Epochs {
@@ -93,11 +95,9 @@ func (d *denoising) finish(ctx context.Context, x []float32) ([]float32, error) 
 	if err != nil {
 		return nil, err
 	}
-	// A denoiser that cannot go as low as sigma smooths too much to be taken whole.
-	trust := float32(min(1, math.Pow(d.term.Sigma/d.s.level(d.term.Sigma), 2)) * knob("trust", 1))
 	share := float32(max(1/(1+knob("ramp", 0.5)*float64(max(d.epoch-d.fall.epochs-1, 0))), knob("ema", 0.35)))
 	for i, old := range d.mean {
-		next := min(max(x[i]+trust*(v[i]-x[i]), d.bounds[0]), d.bounds[1])
+		next := min(max(v[i], d.bounds[0]), d.bounds[1])
 		d.mean[i] = old + share*(next-old)
 	}
 	return d.mean, nil

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"redrecon/onnx"
 	"redrecon/red"
 	"redrecon/tomo"
 )
@@ -24,13 +25,15 @@ func (s Settings) stepsPerCall() int {
 	if s.Preset == "paper" {
 		return 1
 	}
-	if s.level(0.02) > 0.04 || !s.trainedOnIterates() {
-		return max(1, int(float64(s.Subsets)*knob("gevery", 0.5)))
-	}
 	return max(1, int(float64(s.Subsets)*knob("every", 1)))
 }
 
-func (s Settings) trainedOnIterates() bool { return knob("own", 1) == 1 }
+// knowsIterates reports whether the denoiser was trained on this solver's
+// iterates, and not on white noise alone.
+func (s Settings) knowsIterates() bool {
+	model, ok := s.Denoiser.(*onnx.Model)
+	return s.Denoiser == nil || ok && (model.Info().Name == "default" || knob("own", 0) == 1)
+}
 
 // level returns the noise level that the denoiser removes when asked for sigma.
 func (s Settings) level(sigma float64) float64 {
@@ -86,12 +89,7 @@ func (s *Settings) chooseWeights(samples []Sinogram) {
 	relative, sparse := gain/25, sparsity(g)
 	var curvature float64 // of the priors, as the solver feels it
 	if s.UsesDenoiser() {
-		if s.Sigma == 0 {
-			s.Sigma = min(0.15, math.Hypot(knob("sig", 0.032)*math.Pow(relative, -knob("sigp", 0.33)), knob("sigs", 0.015)*sparse))
-		}
-		if s.Lambda == 0 {
-			s.Lambda = knob("lc", 0.43) / (s.Sigma * s.Sigma)
-		}
+		s.chooseLambda(relative, sparse)
 		curvature += knob("gred", 0.3) * s.Lambda
 	}
 	if s.Prior != "none" {
@@ -102,7 +100,10 @@ func (s *Settings) chooseWeights(samples []Sinogram) {
 		rays := views * g.Pixel / g.AxisPitch()
 		s.Gamma = math.Sqrt(cmp.Or(curvature, gain) * float64(s.Field) / rays)
 		if s.Fit == "kl" {
-			s.Gamma *= knob("gkl", 1)
+			s.Gamma *= 1.4
+		}
+		if s.Subsets == 1 {
+			s.Gamma *= 2.2
 		}
 	}
 }
@@ -112,11 +113,23 @@ func (s Settings) weightsChosen() bool {
 		(s.Prior == "none" || s.Beta != 0 && (s.C != 0 || s.Prior == "tv"))
 }
 
+// chooseLambda settles the RED term.
+func (s *Settings) chooseLambda(relative, sparse float64) {
+	sigma := min(0.15, math.Hypot(knob("sig", 0.032)*math.Pow(relative, -knob("sigp", 0.33)), knob("sigs", 0.015)*sparse))
+	pull := knob("lc", 0.43)
+	if !s.knowsIterates() { // at the same sigma, such a denoiser smooths an iterate more
+		sigma, pull = 0.7*sigma, pull/2
+	}
+	s.Sigma = cmp.Or(s.Sigma, sigma)
+	// A denoiser that cannot go as low as sigma gets less of a say.
+	s.Lambda = cmp.Or(s.Lambda, pull/(s.Sigma*s.Sigma)*math.Pow(s.Sigma/s.level(s.Sigma), knob("lim", 0.55)))
+}
+
 // chooseBeta settles the explicit prior, and returns its usual curvature.
 func (s *Settings) chooseBeta(relative, sparse float64) float64 {
 	// Each prior is weighed so that it pulls as hard as total variation of
 	// weight slope does, on a difference of the size edge.
-	slope := knob("tv", 8) * math.Pow(relative, knob("tvp", 0.4)) * (1 + knob("tvs", 0)*sparse)
+	slope := knob("tv", 3.2) * math.Pow(relative, 0.33) * (1 - 0.3*sparse)
 	edge := knob("edge", 0.04)
 	if s.UsesDenoiser() {
 		slope /= 10 // it only assists
@@ -124,7 +137,7 @@ func (s *Settings) chooseBeta(relative, sparse float64) float64 {
 	var pull float64 // of the potential, on that difference
 	switch s.Prior {
 	case "tv":
-		pull = 1
+		pull = 0.4
 	case "huber":
 		s.C = cmp.Or(s.C, knob("hc", 0.01))
 		pull = 2 * min(edge, s.C) * knob("nb", 1.5)
@@ -135,10 +148,10 @@ func (s *Settings) chooseBeta(relative, sparse float64) float64 {
 		if s.Preset == "paper" {
 			s.C = cmp.Or(s.C, 10)
 		}
-		s.C = cmp.Or(s.C, knob("qc", 0.005))
+		s.C = cmp.Or(s.C, knob("qc", 0.0025))
 		t := math.Pow(edge/s.C, s.P-s.Q)
 		pull = math.Pow(edge, s.P-1) * (s.P + s.Q*t) / ((1 + t) * (1 + t)) * knob("nb", 1.5)
 	}
 	s.Beta = cmp.Or(s.Beta, slope/pull)
-	return knob("gcl", 1) * s.Beta * pull / edge
+	return knob("gcl", 3) * s.Beta * pull / edge
 }
