@@ -25,7 +25,9 @@ type config struct {
 }
 
 // companions are flags of a file that lose their meaning when the command line gives another.
-var companions = map[string]string{"endpoint": "angles", "angle-unit": "angles", "resume": "force", "force": "resume", "sampling": "probabilities", "probabilities": "sampling"}
+var companions = map[string]string{
+	"endpoint": "angles", "angle-unit": "angles", "resume": "force", "force": "resume", "sampling": "probabilities", "probabilities": "sampling",
+}
 
 func loadConfig(cmd *cobra.Command, path string) (c *config, err error) {
 	c = &config{path: path, flags: cmd.Flags(), applied: map[string]bool{}}
@@ -36,8 +38,10 @@ func loadConfig(cmd *cobra.Command, path string) (c *config, err error) {
 		return nil, err
 	}
 	for _, name := range slices.Sorted(maps.Keys(c.Flags)) {
-		value := anchored(name, c.Flags[name], filepath.Dir(path))
-		flag := c.flags.Lookup(name)
+		flag, value := c.flags.Lookup(name), c.Flags[name]
+		if c.Record == nil {
+			value = anchored(name, value, filepath.Dir(path))
+		}
 		switch other := companions[name]; {
 		case name == "scan":
 			c.scan = value

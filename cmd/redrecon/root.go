@@ -43,8 +43,7 @@ func newRoot() *cobra.Command {
 		Args:    oneScan,
 		RunE:    c.run,
 
-		SuggestionsMinimumDistance: 2,
-		CompletionOptions:          cobra.CompletionOptions{HiddenDefaultCmd: true},
+		CompletionOptions: cobra.CompletionOptions{HiddenDefaultCmd: true},
 	}
 	output := c.outputFlags("`file` to write, as .tif, .npy, .h5 or .png; or DIR/ for one TIFF a slice")
 	output.BoolVar(&c.json, "json", false, "print the run record on standard output")

@@ -61,6 +61,9 @@ func (j *Job) budget() (budget, error) {
 		fixed: j.fixedMemory() + int64(hi-lo)*layout.RowBytes() + int64(j.Sweep.Len())*image,
 		slice: padded(j.plan.Memory() + j.settings.Memory(g) + image),
 	}
+	if j.Sweep.Len() > 0 || j.AutoStrength || j.Validate { // these run while the sample is held
+		b.fixed += 2 * int64(len(prep.SampleRows(j.scan))) * layout.RowBytes()
+	}
 	b.leastSlab, b.goodSlab = layout.Memory()
 	model, err := j.model.get()
 	if model != nil {

@@ -96,7 +96,7 @@ type Job struct {
 	pinned   *record.Record // whose choices stand
 	plan     *prep.Plan
 	settings recon.Settings   // resolved
-	rows     map[int]scan.Row // of the sample, kept only for work on one slice
+	rows     map[int]scan.Row // of the sample, until they are of no more use
 	samples  map[int]prepared // the same, by slice
 
 	mutex  sync.Mutex // guards Record and what follows while slices run

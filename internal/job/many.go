@@ -87,9 +87,7 @@ func (j *Job) newBatch(ctx context.Context, count, total int) (*batch, error) {
 	if b.denoiser, err = j.model.reopen(ctx, j.Threads-b.workers+1, j.model.maxMemory); err != nil {
 		return nil, err
 	}
-	if j.samples = nil; len(j.rows) < j.scan.Rows {
-		j.rows = nil
-	}
+	j.rows, j.samples = nil, nil
 	debug.FreeOSMemory()
 	j.limitHeap(int64(b.workers) * budget.model)
 	if b.workers < min(j.Threads, count) {

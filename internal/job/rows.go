@@ -154,6 +154,9 @@ func (j *Job) prepareSamples(ctx context.Context) error {
 		}
 		j.samples[slice] = p
 	})
+	if len(j.rows) < j.scan.Rows {
+		j.rows = nil
+	}
 	if err == nil && len(j.samples) == 0 {
 		return last
 	}
