@@ -13,6 +13,7 @@ type band struct {
 	size   int // of the image
 	lo, hi int // the lines that it holds
 	sweep  sweep
+	_      [64]byte // keeps workers off each other's cache lines
 }
 
 func newBand(size int) band {

@@ -24,11 +24,11 @@ func FBP(dst grid.Image, sinogram []float32, g Geometry, filter Filter, threads 
 	if err != nil {
 		return err
 	}
-	threads = par.Threads(threads)
+	threads = min(par.Threads(threads), maxThreads)
 	f := newFiltering(g, filter, min(threads, batchViews/2))
 	smear := newSmearer(g, k, f.span, threads)
 	for first := 0; first < len(g.Angles); first += batchViews {
-		angles := batch(g.Angles, first)
+		angles := batch(g.Angles, first, batchViews)
 		smear.begin(angles)
 		par.For(len(f.workers), ceilDiv(len(angles), 2), func(worker, i int) {
 			f.filterPair(worker, smear.rows[2*i], smear.rows[min(2*i+1, len(angles)-1)], sinogram, first+2*i)

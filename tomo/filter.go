@@ -81,7 +81,7 @@ func transform(x []complex128) []complex128 {
 }
 
 // maxExtension is the farthest that a view is continued, in detector widths.
-const maxExtension = 0.4
+const maxExtension = 0.75
 
 // extend continues a view beyond both ends of the detector, since the filter
 // would turn a step there into a bright rim. The view is row[:bins], and row is

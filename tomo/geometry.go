@@ -10,6 +10,7 @@ import (
 const (
 	maxSide  = 1 << 15 // bins of a view, and pixels of an image's side
 	maxViews = 1 << 20
+	maxAngle = 1e9 // radians
 
 	// The range of a pixel's width, in bins at the axis.
 	minPixel = 1.0 / 32
@@ -70,8 +71,8 @@ func (g Geometry) Check() error {
 		return fault.Errorf("the axis is at bin %g of %d; give a position on or near the detector", g.Center, g.Bins)
 	}
 	for i, a := range g.Angles {
-		if math.IsNaN(a) || math.IsInf(a, 0) {
-			return fault.Errorf("the angle of view %d is %g; every angle must be finite", i, a)
+		if !(math.Abs(a) <= maxAngle) {
+			return fault.Errorf("the angle of view %d is %g; give finite angles, under %g radians", i, a, maxAngle)
 		}
 	}
 	if err := g.checkFan(); err != nil {

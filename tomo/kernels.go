@@ -7,7 +7,8 @@ type kernels struct {
 	vector bool
 	lanes  int // rays in a block, and pixels on a tile's side
 
-	// project is band.project, but may write up to maxLanes values too many.
+	// project is band.project for one block or more, but may write up to maxLanes
+	// values too many.
 	project func(b *band, sums []float32, v *view, blocks []block)
 	// scatter is band.scatter, but may read as many too many.
 	scatter func(b *band, values []float32, v *view, blocks []block)

@@ -332,7 +332,7 @@ DATA constants<>+440(SB)/8, $0x0000000000000000
 GLOBL constants<>(SB), RODATA|NOPTR, $448
 
 // func projectAVX2(b *band, sums []float32, v *view, blocks []block)
-// Requires: AVX, AVX2, CMOV, FMA3
+// Requires: AVX, AVX2, CMOV, FMA3, MMX+
 TEXT ·projectAVX2(SB), $0-64
 	MOVQ    b+0(FP), AX
 	MOVQ    sums_base+8(FP), CX
@@ -342,57 +342,66 @@ TEXT ·projectAVX2(SB), $0-64
 	VMOVUPS constants<>+64(SB), Y1
 	MOVQ    blocks_base+40(FP), SI
 	MOVQ    blocks_len+48(FP), DI
-	TESTQ   DI, DI
+	IMUL3Q  $0x00000028, DI, DI
+	MOVQ    -40(SI)(DI*1), DI
+	SUBQ    (SI), DI
+	SARQ    $0x3f, DI
+	ANDQ    $-192, DI
+	LEAQ    128(DX)(DI*1), SI
+	MOVQ    blocks_base+40(FP), DI
+	MOVQ    blocks_len+48(FP), R8
+	TESTQ   R8, R8
 	JZ      blocks_done
 
 blocks:
 	VXORPS       X2, X2, X2
 	VXORPS       X3, X3, X3
-	MOVLQSX      16(SI), R8
-	MOVLQSX      20(SI), R9
-	MOVQ         40(AX), R10
-	CMPQ         R8, R10
-	CMOVQLT      R10, R8
-	ADDQ         $0x40, R10
-	CMPQ         R9, R10
-	CMOVQGT      R10, R9
-	SUBQ         R8, R9
+	MOVLQSX      16(DI), R9
+	MOVLQSX      20(DI), R10
+	MOVQ         40(AX), R11
+	CMPQ         R9, R11
+	CMOVQLT      R11, R9
+	ADDQ         $0x40, R11
+	CMPQ         R10, R11
+	CMOVQGT      R11, R10
+	SUBQ         R9, R10
 	JLE          store
-	MOVQ         (SI), R10
-	MOVQ         8(SI), R11
-	MOVQ         v+32(FP), R12
-	MOVLQSX      24(SI), R13
-	MOVQ         128(R12), R14
-	VMOVUPS      (R14)(R13*4), Y4
-	MOVQ         104(R12), R12
-	VBROADCASTSS (SI), Y5
-	VPADDD       (R12)(R13*4), Y5, Y5
-	VMOVD        R8, X6
+	MOVQ         (DI), R11
+	MOVQ         8(DI), R12
+	MOVQ         v+32(FP), R13
+	MOVLQSX      24(DI), R14
+	MOVQ         128(R13), R15
+	VMOVUPS      (R15)(R14*4), Y4
+	MOVQ         104(R13), R13
+	VBROADCASTSS (DI), Y5
+	VPADDD       (R13)(R14*4), Y5, Y5
+	VMOVD        R9, X6
 	VPBROADCASTD X6, Y6
 	VPMULLD      Y4, Y6, Y6
 	VPADDD       Y6, Y5, Y5
-	MOVQ         R8, R12
-	IMULQ        R11, R12
-	ADDQ         R12, R10
-	MOVQ         24(AX), R12
-	SUBQ         40(AX), R8
-	IMULQ        R12, R8
-	ADDQ         $0x20, R8
-	SHLQ         $0x17, R8
-	ADDQ         R8, R10
-	SHLQ         $0x17, R12
-	ADDQ         R12, R11
+	MOVQ         R9, R13
+	IMULQ        R12, R13
+	ADDQ         R13, R11
+	MOVQ         24(AX), R13
+	SUBQ         40(AX), R9
+	IMULQ        R13, R9
+	ADDQ         $0x20, R9
+	SHLQ         $0x17, R9
+	ADDQ         R9, R11
+	SHLQ         $0x17, R13
+	ADDQ         R13, R12
 
 lines:
-	MOVQ         R10, R8
-	SARQ         $0x17, R8
-	ADDQ         R11, R10
-	MOVBLZX      R8, R12
+	MOVQ         R11, R9
+	SARQ         $0x17, R9
+	ADDQ         R12, R11
+	MOVBLZX      R9, R13
 	VPSRLD       $0x17, Y5, Y6
-	VBROADCASTSS (BX)(R12*4), Y7
+	VBROADCASTSS (BX)(R13*4), Y7
 	VPSUBD       Y7, Y6, Y6
-	VPERMPS      (DX)(R8*4), Y6, Y7
-	VPERMPS      4(DX)(R8*4), Y6, Y6
+	PREFETCHT0   (SI)(R9*4)
+	VPERMPS      (DX)(R9*4), Y6, Y7
+	VPERMPS      4(DX)(R9*4), Y6, Y6
 	VANDPS       Y0, Y5, Y8
 	VORPS        Y1, Y8, Y8
 	VPADDD       Y4, Y5, Y5
@@ -400,15 +409,16 @@ lines:
 	VSUBPS       Y7, Y6, Y6
 	VFMADD231PS  Y6, Y8, Y7
 	VADDPS       Y7, Y2, Y2
-	MOVQ         R10, R8
-	SARQ         $0x17, R8
-	ADDQ         R11, R10
-	MOVBLZX      R8, R12
+	MOVQ         R11, R9
+	SARQ         $0x17, R9
+	ADDQ         R12, R11
+	MOVBLZX      R9, R13
 	VPSRLD       $0x17, Y5, Y6
-	VBROADCASTSS (BX)(R12*4), Y7
+	VBROADCASTSS (BX)(R13*4), Y7
 	VPSUBD       Y7, Y6, Y6
-	VPERMPS      (DX)(R8*4), Y6, Y7
-	VPERMPS      4(DX)(R8*4), Y6, Y6
+	PREFETCHT0   (SI)(R9*4)
+	VPERMPS      (DX)(R9*4), Y6, Y7
+	VPERMPS      4(DX)(R9*4), Y6, Y6
 	VANDPS       Y0, Y5, Y8
 	VORPS        Y1, Y8, Y8
 	VPADDD       Y4, Y5, Y5
@@ -416,16 +426,16 @@ lines:
 	VSUBPS       Y7, Y6, Y6
 	VFMADD231PS  Y6, Y8, Y7
 	VADDPS       Y7, Y3, Y3
-	SUBQ         $0x02, R9
+	SUBQ         $0x02, R10
 	JG           lines
 
 store:
 	VADDPS  Y2, Y3, Y4
 	VMOVUPS Y4, (CX)
-	MOVLQSX 28(SI), R8
-	LEAQ    (CX)(R8*4), CX
-	ADDQ    $0x00000028, SI
-	DECQ    DI
+	MOVLQSX 28(DI), R9
+	LEAQ    (CX)(R9*4), CX
+	ADDQ    $0x00000028, DI
+	DECQ    R8
 	JNZ     blocks
 
 blocks_done:
@@ -433,7 +443,7 @@ blocks_done:
 	RET
 
 // func spreadAVX2(s *strip, sheaves []sheaf)
-// Requires: AVX, AVX2, FMA3
+// Requires: AVX, AVX2, FMA3, MMX+
 TEXT ·spreadAVX2(SB), $0-32
 	LEAQ naturals<>+0(SB), AX
 	MOVQ s+0(FP), CX
@@ -471,6 +481,10 @@ sheaves:
 	VPBROADCASTD X8, Y8
 	VPADDD       48(BX), Y8, Y8
 	VBROADCASTSS 40(BX), Y9
+	MOVQ         DI, R10
+	SARQ         $0x17, R10
+	PREFETCHT0   -128(R8)(R10*4)
+	PREFETCHT0   192(R8)(R10*4)
 	VBROADCASTSS 112(BX), Y10
 	VBROADCASTSS 116(BX), Y11
 	MOVQ         DI, R10
@@ -721,8 +735,6 @@ TEXT ·sweepAVX2(SB), $0-8
 	MOVQ         32(AX), SI
 	MOVQ         64(AX), DI
 	MOVLQSX      148(AX), AX
-
-line:
 	MOVQ         BX, R8
 	SARQ         $0x17, R8
 	ADDQ         SI, BX
@@ -730,32 +742,138 @@ line:
 	VBROADCASTSS (DX)(R9*4), Y10
 	VPADDD       Y10, Y1, Y10
 	VCVTDQ2PS    Y10, Y10
-	VCVTDQ2PS    Y0, Y11
-	VRCPPS       Y6, Y12
-	VFMADD213PS  Y8, Y10, Y12
-	VCVTPS2DQ    Y12, Y12
-	VXORPS       X4, X4, X4
-	MOVQ         AX, R9
+	VRCPPS       Y6, Y11
+	VFMADD213PS  Y8, Y10, Y11
+	VCVTPS2DQ    Y11, Y11
+	VPSUBD       Y3, Y1, Y1
+	VADDPS       Y7, Y6, Y6
+	CMPQ         AX, $0x02
+	JE           taps2
+	CMPQ         AX, $0x03
+	JE           taps3
 
-tap:
-	VPERMPS     Y11, Y12, Y13
-	VSUBPS      Y10, Y13, Y13
-	VANDPS      constants<>+256(SB), Y13, Y13
-	VMINPS      Y9, Y13, Y13
-	VSUBPS      Y13, Y9, Y13
-	VPERMPS     Y5, Y12, Y14
-	VFMADD231PS Y13, Y14, Y4
-	VPADDD      constants<>+320(SB), Y12, Y12
-	DECQ        R9
-	JNZ         tap
-	VMOVUPS     (CX)(R8*4), Y10
-	VFMADD231PS constants<>+192(SB), Y4, Y10
-	VMOVUPS     Y10, (CX)(R8*4)
-	VPSUBD      Y3, Y1, Y1
-	VPADDD      Y2, Y0, Y0
-	VADDPS      Y7, Y6, Y6
-	DECQ        DI
-	JNZ         line
+taps0:
+	VCVTDQ2PS Y0, Y12
+	VXORPS    X4, X4, X4
+	VPADDD    Y2, Y0, Y0
+	MOVQ      AX, R9
+
+taps0_tap:
+	VPERMPS      Y12, Y11, Y13
+	VSUBPS       Y10, Y13, Y13
+	VANDPS       constants<>+256(SB), Y13, Y13
+	VMINPS       Y9, Y13, Y13
+	VSUBPS       Y13, Y9, Y13
+	VPERMPS      Y5, Y11, Y14
+	VFMADD231PS  Y13, Y14, Y4
+	VPADDD       constants<>+320(SB), Y11, Y11
+	DECQ         R9
+	JNZ          taps0_tap
+	VMOVUPS      constants<>+192(SB), Y10
+	VFMADD213PS  (CX)(R8*4), Y10, Y4
+	VMOVUPS      Y4, (CX)(R8*4)
+	MOVQ         BX, R8
+	SARQ         $0x17, R8
+	ADDQ         SI, BX
+	MOVBLZX      R8, R9
+	VBROADCASTSS (DX)(R9*4), Y10
+	VPADDD       Y10, Y1, Y10
+	VCVTDQ2PS    Y10, Y10
+	VRCPPS       Y6, Y11
+	VFMADD213PS  Y8, Y10, Y11
+	VCVTPS2DQ    Y11, Y11
+	VPSUBD       Y3, Y1, Y1
+	VADDPS       Y7, Y6, Y6
+	DECQ         DI
+	JNZ          taps0
+	VZEROUPPER
+	RET
+
+taps2:
+	VCVTDQ2PS    Y0, Y12
+	VXORPS       X4, X4, X4
+	VPADDD       Y2, Y0, Y0
+	MOVQ         AX, R9
+	VPERMPS      Y12, Y11, Y13
+	VSUBPS       Y10, Y13, Y13
+	VANDPS       constants<>+256(SB), Y13, Y13
+	VMINPS       Y9, Y13, Y13
+	VSUBPS       Y13, Y9, Y13
+	VPERMPS      Y5, Y11, Y14
+	VFMADD231PS  Y13, Y14, Y4
+	VPADDD       constants<>+320(SB), Y11, Y11
+	VPERMPS      Y12, Y11, Y12
+	VSUBPS       Y10, Y12, Y10
+	VANDPS       constants<>+256(SB), Y10, Y10
+	VMINPS       Y9, Y10, Y10
+	VSUBPS       Y10, Y9, Y10
+	VPERMPS      Y5, Y11, Y11
+	VFMADD231PS  Y10, Y11, Y4
+	VMOVUPS      constants<>+192(SB), Y10
+	VFMADD213PS  (CX)(R8*4), Y10, Y4
+	VMOVUPS      Y4, (CX)(R8*4)
+	MOVQ         BX, R8
+	SARQ         $0x17, R8
+	ADDQ         SI, BX
+	MOVBLZX      R8, R9
+	VBROADCASTSS (DX)(R9*4), Y10
+	VPADDD       Y10, Y1, Y10
+	VCVTDQ2PS    Y10, Y10
+	VRCPPS       Y6, Y11
+	VFMADD213PS  Y8, Y10, Y11
+	VCVTPS2DQ    Y11, Y11
+	VPSUBD       Y3, Y1, Y1
+	VADDPS       Y7, Y6, Y6
+	DECQ         DI
+	JNZ          taps2
+	VZEROUPPER
+	RET
+
+taps3:
+	VCVTDQ2PS    Y0, Y12
+	VXORPS       X4, X4, X4
+	VPADDD       Y2, Y0, Y0
+	MOVQ         AX, R9
+	VPERMPS      Y12, Y11, Y13
+	VSUBPS       Y10, Y13, Y13
+	VANDPS       constants<>+256(SB), Y13, Y13
+	VMINPS       Y9, Y13, Y13
+	VSUBPS       Y13, Y9, Y13
+	VPERMPS      Y5, Y11, Y14
+	VFMADD231PS  Y13, Y14, Y4
+	VPADDD       constants<>+320(SB), Y11, Y11
+	VPERMPS      Y12, Y11, Y13
+	VSUBPS       Y10, Y13, Y13
+	VANDPS       constants<>+256(SB), Y13, Y13
+	VMINPS       Y9, Y13, Y13
+	VSUBPS       Y13, Y9, Y13
+	VPERMPS      Y5, Y11, Y14
+	VFMADD231PS  Y13, Y14, Y4
+	VPADDD       constants<>+320(SB), Y11, Y11
+	VPERMPS      Y12, Y11, Y12
+	VSUBPS       Y10, Y12, Y10
+	VANDPS       constants<>+256(SB), Y10, Y10
+	VMINPS       Y9, Y10, Y10
+	VSUBPS       Y10, Y9, Y10
+	VPERMPS      Y5, Y11, Y11
+	VFMADD231PS  Y10, Y11, Y4
+	VMOVUPS      constants<>+192(SB), Y10
+	VFMADD213PS  (CX)(R8*4), Y10, Y4
+	VMOVUPS      Y4, (CX)(R8*4)
+	MOVQ         BX, R8
+	SARQ         $0x17, R8
+	ADDQ         SI, BX
+	MOVBLZX      R8, R9
+	VBROADCASTSS (DX)(R9*4), Y10
+	VPADDD       Y10, Y1, Y10
+	VCVTDQ2PS    Y10, Y10
+	VRCPPS       Y6, Y11
+	VFMADD213PS  Y8, Y10, Y11
+	VCVTPS2DQ    Y11, Y11
+	VPSUBD       Y3, Y1, Y1
+	VADDPS       Y7, Y6, Y6
+	DECQ         DI
+	JNZ          taps3
 	VZEROUPPER
 	RET
 
@@ -1163,7 +1281,7 @@ stored:
 	RET
 
 // func projectAVX512(b *band, sums []float32, v *view, blocks []block)
-// Requires: AVX, AVX512F, CMOV
+// Requires: AVX, AVX512F, CMOV, MMX+
 TEXT ·projectAVX512(SB), $0-64
 	MOVQ    b+0(FP), AX
 	MOVQ    sums_base+8(FP), CX
@@ -1173,55 +1291,64 @@ TEXT ·projectAVX512(SB), $0-64
 	VMOVUPS constants<>+64(SB), Z1
 	MOVQ    blocks_base+40(FP), SI
 	MOVQ    blocks_len+48(FP), DI
-	TESTQ   DI, DI
+	IMUL3Q  $0x00000028, DI, DI
+	MOVQ    -40(SI)(DI*1), DI
+	SUBQ    (SI), DI
+	SARQ    $0x3f, DI
+	ANDQ    $-192, DI
+	LEAQ    128(DX)(DI*1), SI
+	MOVQ    blocks_base+40(FP), DI
+	MOVQ    blocks_len+48(FP), R8
+	TESTQ   R8, R8
 	JZ      blocks_done
 
 blocks:
 	VXORPS       X2, X2, X2
 	VXORPS       X3, X3, X3
-	MOVLQSX      16(SI), R8
-	MOVLQSX      20(SI), R9
-	MOVQ         40(AX), R10
-	CMPQ         R8, R10
-	CMOVQLT      R10, R8
-	ADDQ         $0x40, R10
-	CMPQ         R9, R10
-	CMOVQGT      R10, R9
-	SUBQ         R8, R9
+	MOVLQSX      16(DI), R9
+	MOVLQSX      20(DI), R10
+	MOVQ         40(AX), R11
+	CMPQ         R9, R11
+	CMOVQLT      R11, R9
+	ADDQ         $0x40, R11
+	CMPQ         R10, R11
+	CMOVQGT      R11, R10
+	SUBQ         R9, R10
 	JLE          store
-	MOVQ         (SI), R10
-	MOVQ         8(SI), R11
-	MOVQ         v+32(FP), R12
-	MOVLQSX      24(SI), R13
-	MOVQ         128(R12), R14
-	VMOVUPS      (R14)(R13*4), Z4
-	MOVQ         104(R12), R12
-	VBROADCASTSS (SI), Z5
-	VPADDD       (R12)(R13*4), Z5, Z5
-	VPBROADCASTD R8, Z6
+	MOVQ         (DI), R11
+	MOVQ         8(DI), R12
+	MOVQ         v+32(FP), R13
+	MOVLQSX      24(DI), R14
+	MOVQ         128(R13), R15
+	VMOVUPS      (R15)(R14*4), Z4
+	MOVQ         104(R13), R13
+	VBROADCASTSS (DI), Z5
+	VPADDD       (R13)(R14*4), Z5, Z5
+	VPBROADCASTD R9, Z6
 	VPMULLD      Z4, Z6, Z6
 	VPADDD       Z6, Z5, Z5
-	MOVQ         R8, R12
-	IMULQ        R11, R12
-	ADDQ         R12, R10
-	MOVQ         24(AX), R12
-	SUBQ         40(AX), R8
-	IMULQ        R12, R8
-	ADDQ         $0x20, R8
-	SHLQ         $0x17, R8
-	ADDQ         R8, R10
-	SHLQ         $0x17, R12
-	ADDQ         R12, R11
+	MOVQ         R9, R13
+	IMULQ        R12, R13
+	ADDQ         R13, R11
+	MOVQ         24(AX), R13
+	SUBQ         40(AX), R9
+	IMULQ        R13, R9
+	ADDQ         $0x20, R9
+	SHLQ         $0x17, R9
+	ADDQ         R9, R11
+	SHLQ         $0x17, R13
+	ADDQ         R13, R12
 
 lines:
-	MOVQ        R10, R8
-	SARQ        $0x17, R8
-	ADDQ        R11, R10
-	MOVBLZX     R8, R12
+	MOVQ        R11, R9
+	SARQ        $0x17, R9
+	ADDQ        R12, R11
+	MOVBLZX     R9, R13
 	VPSRLD      $0x17, Z5, Z6
-	VPSUBD.BCST (BX)(R12*4), Z6, Z6
-	VPERMPS     (DX)(R8*4), Z6, Z7
-	VPERMPS     4(DX)(R8*4), Z6, Z6
+	VPSUBD.BCST (BX)(R13*4), Z6, Z6
+	PREFETCHT0  (SI)(R9*4)
+	VPERMPS     (DX)(R9*4), Z6, Z7
+	VPERMPS     4(DX)(R9*4), Z6, Z6
 	VMOVAPS     Z5, Z8
 	VPTERNLOGD  $0xea, Z1, Z0, Z8
 	VPADDD      Z4, Z5, Z5
@@ -1229,14 +1356,15 @@ lines:
 	VSUBPS      Z7, Z6, Z6
 	VFMADD231PS Z6, Z8, Z7
 	VADDPS      Z7, Z2, Z2
-	MOVQ        R10, R8
-	SARQ        $0x17, R8
-	ADDQ        R11, R10
-	MOVBLZX     R8, R12
+	MOVQ        R11, R9
+	SARQ        $0x17, R9
+	ADDQ        R12, R11
+	MOVBLZX     R9, R13
 	VPSRLD      $0x17, Z5, Z6
-	VPSUBD.BCST (BX)(R12*4), Z6, Z6
-	VPERMPS     (DX)(R8*4), Z6, Z7
-	VPERMPS     4(DX)(R8*4), Z6, Z6
+	VPSUBD.BCST (BX)(R13*4), Z6, Z6
+	PREFETCHT0  (SI)(R9*4)
+	VPERMPS     (DX)(R9*4), Z6, Z7
+	VPERMPS     4(DX)(R9*4), Z6, Z6
 	VMOVAPS     Z5, Z8
 	VPTERNLOGD  $0xea, Z1, Z0, Z8
 	VPADDD      Z4, Z5, Z5
@@ -1244,16 +1372,16 @@ lines:
 	VSUBPS      Z7, Z6, Z6
 	VFMADD231PS Z6, Z8, Z7
 	VADDPS      Z7, Z3, Z3
-	SUBQ        $0x02, R9
+	SUBQ        $0x02, R10
 	JG          lines
 
 store:
 	VADDPS  Z2, Z3, Z4
 	VMOVUPS Z4, (CX)
-	MOVLQSX 28(SI), R8
-	LEAQ    (CX)(R8*4), CX
-	ADDQ    $0x00000028, SI
-	DECQ    DI
+	MOVLQSX 28(DI), R9
+	LEAQ    (CX)(R9*4), CX
+	ADDQ    $0x00000028, DI
+	DECQ    R8
 	JNZ     blocks
 
 blocks_done:
@@ -1261,7 +1389,7 @@ blocks_done:
 	RET
 
 // func spreadAVX512(s *strip, sheaves []sheaf)
-// Requires: AVX, AVX512F
+// Requires: AVX, AVX512F, MMX+
 TEXT ·spreadAVX512(SB), $0-32
 	LEAQ    naturals<>+0(SB), AX
 	VMOVUPS constants<>+0(SB), Z0
@@ -1309,6 +1437,10 @@ sheaves:
 	VPBROADCASTD DI, Z19
 	VPADDD       48(BX), Z19, Z19
 	VBROADCASTSS 40(BX), Z20
+	MOVQ         DI, R10
+	SARQ         $0x17, R10
+	PREFETCHT0   -128(R8)(R10*4)
+	PREFETCHT0   192(R8)(R10*4)
 	VBROADCASTSS 112(BX), Z21
 	VBROADCASTSS 116(BX), Z22
 	MOVQ         DI, R10
@@ -1727,8 +1859,6 @@ TEXT ·sweepAVX512(SB), $0-8
 	MOVQ         32(AX), SI
 	MOVQ         64(AX), DI
 	MOVLQSX      148(AX), AX
-
-line:
 	MOVQ         BX, R8
 	SARQ         $0x17, R8
 	ADDQ         SI, BX
@@ -1736,31 +1866,132 @@ line:
 	VBROADCASTSS (DX)(R9*4), Z10
 	VPADDD       Z10, Z1, Z10
 	VCVTDQ2PS    Z10, Z10
-	VCVTDQ2PS    Z0, Z11
-	VRCP14PS     Z6, Z12
-	VFMADD213PS  Z8, Z10, Z12
-	VCVTPS2DQ    Z12, Z12
-	VXORPS       X4, X4, X4
-	MOVQ         AX, R9
+	VRCP14PS     Z6, Z11
+	VFMADD213PS  Z8, Z10, Z11
+	VCVTPS2DQ    Z11, Z11
+	VPSUBD       Z3, Z1, Z1
+	VADDPS       Z7, Z6, Z6
+	CMPQ         AX, $0x02
+	JE           taps2
+	CMPQ         AX, $0x03
+	JE           taps3
 
-tap:
-	VPERMPS     Z11, Z12, Z13
-	VSUBPS      Z10, Z13, Z13
-	VRANGEPS    $0x0a, Z9, Z13, Z13
-	VSUBPS      Z13, Z9, Z13
-	VPERMPS     Z5, Z12, Z14
-	VFMADD231PS Z13, Z14, Z4
-	VPADDD      constants<>+320(SB), Z12, Z12
-	DECQ        R9
-	JNZ         tap
-	VMOVUPS     (CX)(R8*4), Z10
-	VFMADD231PS constants<>+192(SB), Z4, Z10
-	VMOVUPS     Z10, (CX)(R8*4)
-	VPSUBD      Z3, Z1, Z1
-	VPADDD      Z2, Z0, Z0
-	VADDPS      Z7, Z6, Z6
-	DECQ        DI
-	JNZ         line
+taps0:
+	VCVTDQ2PS Z0, Z12
+	VXORPS    X4, X4, X4
+	VPADDD    Z2, Z0, Z0
+	MOVQ      AX, R9
+
+taps0_tap:
+	VPERMPS      Z12, Z11, Z13
+	VSUBPS       Z10, Z13, Z13
+	VRANGEPS     $0x0a, Z9, Z13, Z13
+	VSUBPS       Z13, Z9, Z13
+	VPERMPS      Z5, Z11, Z14
+	VFMADD231PS  Z13, Z14, Z4
+	VPADDD       constants<>+320(SB), Z11, Z11
+	DECQ         R9
+	JNZ          taps0_tap
+	VMOVUPS      constants<>+192(SB), Z10
+	VFMADD213PS  (CX)(R8*4), Z10, Z4
+	VMOVUPS      Z4, (CX)(R8*4)
+	MOVQ         BX, R8
+	SARQ         $0x17, R8
+	ADDQ         SI, BX
+	MOVBLZX      R8, R9
+	VBROADCASTSS (DX)(R9*4), Z10
+	VPADDD       Z10, Z1, Z10
+	VCVTDQ2PS    Z10, Z10
+	VRCP14PS     Z6, Z11
+	VFMADD213PS  Z8, Z10, Z11
+	VCVTPS2DQ    Z11, Z11
+	VPSUBD       Z3, Z1, Z1
+	VADDPS       Z7, Z6, Z6
+	DECQ         DI
+	JNZ          taps0
+	VZEROUPPER
+	RET
+
+taps2:
+	VCVTDQ2PS    Z0, Z12
+	VXORPS       X4, X4, X4
+	VPADDD       Z2, Z0, Z0
+	MOVQ         AX, R9
+	VPERMPS      Z12, Z11, Z13
+	VSUBPS       Z10, Z13, Z13
+	VRANGEPS     $0x0a, Z9, Z13, Z13
+	VSUBPS       Z13, Z9, Z13
+	VPERMPS      Z5, Z11, Z14
+	VFMADD231PS  Z13, Z14, Z4
+	VPADDD       constants<>+320(SB), Z11, Z11
+	VPERMPS      Z12, Z11, Z12
+	VSUBPS       Z10, Z12, Z10
+	VRANGEPS     $0x0a, Z9, Z10, Z10
+	VSUBPS       Z10, Z9, Z10
+	VPERMPS      Z5, Z11, Z11
+	VFMADD231PS  Z10, Z11, Z4
+	VMOVUPS      constants<>+192(SB), Z10
+	VFMADD213PS  (CX)(R8*4), Z10, Z4
+	VMOVUPS      Z4, (CX)(R8*4)
+	MOVQ         BX, R8
+	SARQ         $0x17, R8
+	ADDQ         SI, BX
+	MOVBLZX      R8, R9
+	VBROADCASTSS (DX)(R9*4), Z10
+	VPADDD       Z10, Z1, Z10
+	VCVTDQ2PS    Z10, Z10
+	VRCP14PS     Z6, Z11
+	VFMADD213PS  Z8, Z10, Z11
+	VCVTPS2DQ    Z11, Z11
+	VPSUBD       Z3, Z1, Z1
+	VADDPS       Z7, Z6, Z6
+	DECQ         DI
+	JNZ          taps2
+	VZEROUPPER
+	RET
+
+taps3:
+	VCVTDQ2PS    Z0, Z12
+	VXORPS       X4, X4, X4
+	VPADDD       Z2, Z0, Z0
+	MOVQ         AX, R9
+	VPERMPS      Z12, Z11, Z13
+	VSUBPS       Z10, Z13, Z13
+	VRANGEPS     $0x0a, Z9, Z13, Z13
+	VSUBPS       Z13, Z9, Z13
+	VPERMPS      Z5, Z11, Z14
+	VFMADD231PS  Z13, Z14, Z4
+	VPADDD       constants<>+320(SB), Z11, Z11
+	VPERMPS      Z12, Z11, Z13
+	VSUBPS       Z10, Z13, Z13
+	VRANGEPS     $0x0a, Z9, Z13, Z13
+	VSUBPS       Z13, Z9, Z13
+	VPERMPS      Z5, Z11, Z14
+	VFMADD231PS  Z13, Z14, Z4
+	VPADDD       constants<>+320(SB), Z11, Z11
+	VPERMPS      Z12, Z11, Z12
+	VSUBPS       Z10, Z12, Z10
+	VRANGEPS     $0x0a, Z9, Z10, Z10
+	VSUBPS       Z10, Z9, Z10
+	VPERMPS      Z5, Z11, Z11
+	VFMADD231PS  Z10, Z11, Z4
+	VMOVUPS      constants<>+192(SB), Z10
+	VFMADD213PS  (CX)(R8*4), Z10, Z4
+	VMOVUPS      Z4, (CX)(R8*4)
+	MOVQ         BX, R8
+	SARQ         $0x17, R8
+	ADDQ         SI, BX
+	MOVBLZX      R8, R9
+	VBROADCASTSS (DX)(R9*4), Z10
+	VPADDD       Z10, Z1, Z10
+	VCVTDQ2PS    Z10, Z10
+	VRCP14PS     Z6, Z11
+	VFMADD213PS  Z8, Z10, Z11
+	VCVTPS2DQ    Z11, Z11
+	VPSUBD       Z3, Z1, Z1
+	VADDPS       Z7, Z6, Z6
+	DECQ         DI
+	JNZ          taps3
 	VZEROUPPER
 	RET
 

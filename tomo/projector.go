@@ -11,6 +11,9 @@ import (
 // memory.
 const batchViews = 64
 
+// maxThreads bounds the scratch memory that a mistaken thread count can ask for.
+const maxThreads = 1024
+
 // A Projector is the linear map from an image to its sinogram, by Joseph's
 // method: each ray takes, from every row or every column that it crosses, the
 // linear interpolation of the two nearest pixels. It stores no matrix.
@@ -25,6 +28,7 @@ type Projector struct {
 // An engine holds what a Projector shares with its subsets.
 type engine struct {
 	beam    *beam
+	batch   int // views at a time
 	forward *forward
 	adjoint adjoint
 }
@@ -46,8 +50,8 @@ func NewProjector(g Geometry, threads int) (*Projector, error) {
 		return nil, err
 	}
 	g.Angles = slices.Clone(g.Angles)
-	w := newWorkspace(g, k, par.Threads(threads))
-	e := &engine{beam: w.beam, forward: newForward(w)}
+	w := newWorkspace(g, k, min(par.Threads(threads), maxThreads))
+	e := &engine{beam: w.beam, batch: len(w.views), forward: newForward(w)}
 	if g.fan() || !k.vector {
 		e.adjoint = newScatterer(w)
 	} else {
@@ -75,8 +79,8 @@ func (p *Projector) Dims() (rows, cols int) {
 // panics unless the lengths are those of Dims.
 func (p *Projector) Apply(dst, x []float32) {
 	p.checkDims(dst, x)
-	for i := 0; i < len(p.angles); i += batchViews {
-		p.forward.run(dst[i*p.beam.Bins:], x, batch(p.angles, i))
+	for i := 0; i < len(p.angles); i += p.batch {
+		p.forward.run(dst[i*p.beam.Bins:], x, batch(p.angles, i, p.batch))
 	}
 }
 
@@ -87,8 +91,8 @@ func (p *Projector) Adjoint(dst, y []float32) {
 	if len(p.angles) == 0 {
 		clear(dst)
 	}
-	for i := 0; i < len(p.angles); i += batchViews {
-		p.adjoint.run(dst, y[i*p.beam.Bins:], batch(p.angles, i), i == 0)
+	for i := 0; i < len(p.angles); i += p.batch {
+		p.adjoint.run(dst, y[i*p.beam.Bins:], batch(p.angles, i, p.batch), i == 0)
 	}
 }
 
@@ -99,57 +103,6 @@ func (p *Projector) checkDims(sinogram, image []float32) {
 	}
 }
 
-func batch(angles []float64, first int) []float64 {
-	return angles[first:min(first+batchViews, len(angles))]
-}
-
-// A workspace is the scratch memory and the current batch of either pass.
-type workspace struct {
-	*beam
-	kernels kernels
-	threads int
-	views   []view // of the batch
-	bands   []band // of the workers
-
-	image, sinogram []float32
-	angles          []float64
-}
-
-func newWorkspace(g Geometry, k kernels, threads int) *workspace {
-	w := &workspace{beam: newBeam(g, k.lanes), kernels: k, threads: threads}
-	for range batchViews {
-		w.views = append(w.views, w.newView())
-	}
-	for range min(threads, 2*w.bandCount()) {
-		w.bands = append(w.bands, newBand(g.Size))
-	}
-	return w
-}
-
-func (w *workspace) bandCount() int { return ceilDiv(w.Size, bandLines) }
-
-// row returns the batch's view i of the sinogram.
-func (w *workspace) row(i int) []float32 { return w.sinogram[i*w.Bins:][:w.Bins] }
-
-// weigh sets dst to src times the lengths of a view's rays from the bin first on.
-func (w *workspace) weigh(dst, src []float32, v *view, first int) {
-	if !w.fan() {
-		w.kernels.scale(dst, src, v.lengths[0])
-		return
-	}
-	for j, length := range v.lengths[first:][:len(src)] {
-		dst[j] = src[j] * length
-	}
-}
-
-// crosses reports whether any ray of the batch crosses that kind of line.
-func (w *workspace) crosses(columns bool) bool {
-	for i := range w.angles {
-		for _, r := range w.views[i].runs {
-			if r.columns == columns {
-				return true
-			}
-		}
-	}
-	return false
+func batch(angles []float64, first, most int) []float64 {
+	return angles[first:min(first+most, len(angles))]
 }

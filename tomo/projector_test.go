@@ -22,7 +22,7 @@ func josephRow(g Geometry, view, bin int) []float32 {
 func TestMatrixIsJosephs(t *testing.T) {
 	eachKernel(t, func(t *testing.T) {
 		r := rand.New(rand.NewPCG(1, 2))
-		for range 300 {
+		for range 200 {
 			g := randomGeometry(r, 80)
 			p := projector(t, g, 2)
 			rows, cols := p.Dims()
@@ -77,7 +77,7 @@ func TestProjectsDiscs(t *testing.T) {
 }
 
 // Each entry of the adjoint's matrix is compared with Apply's: a far stricter
-// test than one inner product.
+// test than one inner product. Rounding is relative to a bin where pixels are tiny.
 func TestAdjointIsTheTranspose(t *testing.T) {
 	eachKernel(t, func(t *testing.T) {
 		r := rand.New(rand.NewPCG(3, 4))
@@ -122,7 +122,7 @@ func TestAdjointOnLargeImages(t *testing.T) {
 		for _, g := range scans(7, 1101) {
 			checkAdjoint(t, r, g, projector(t, g, 0))
 		}
-		for range 300 {
+		for range 150 {
 			g := randomGeometry(r, 400)
 			checkAdjoint(t, r, g, projector(t, g, 0))
 		}

@@ -111,6 +111,7 @@ func declareData() {
 type walker struct {
 	isa
 	array, naturals reg.Register
+	ahead           reg.Register // if not nil, the array shifted to what should be prefetched
 	mask, one       Op
 	base, baseStep  reg.GPVirtual
 	pos             vector
@@ -129,6 +130,9 @@ func (w walker) next() (left, right, onePlusFraction vector) {
 		VPSUBD(w.broadcast(first), index, index)
 	}
 	window := Mem{Base: w.array, Index: start, Scale: 4}
+	if w.ahead != nil {
+		PREFETCHT0(Mem{Base: w.ahead, Index: start, Scale: 4})
+	}
 	left, right = w.op(VPERMPS, window, index), w.op(VPERMPS, window.Offset(4), index)
 
 	return left, right, w.advance()

@@ -15,6 +15,8 @@ func (s isa) project() {
 	w := walker{isa: s, array: load64(band.field("pix")), naturals: address(naturals)}
 	w.mask, w.one = s.op(VMOVUPS, constant(fractionMask)), s.op(VMOVUPS, constant(floatOne))
 
+	w.ahead = ahead(w.array)
+
 	each("blocks", "block", func(block record, _ LabelRef) {
 		totals := [2]vector{s.zero(), s.zero()}
 		first, lines := sharedLines(band, block)
@@ -37,6 +39,19 @@ func (s isa) project() {
 		LEAQ(Mem{Base: sums, Index: load32(block.field("count")), Scale: 4}, sums)
 	})
 	finish()
+}
+
+// ahead returns the band shifted to where the blocks after the next will read.
+// They move one way or the other along the lines.
+func ahead(pix reg.Register) reg.Register {
+	first, last := Load(Param("blocks").Base(), GP64()), Load(Param("blocks").Len(), GP64())
+	block := recordAt(first, "block")
+	IMUL3Q(U32(sizes.Sizeof(block.typ)), last, last)
+	shift := load64(block.field("base", "pos").Idx(last, 1).Offset(-int(sizes.Sizeof(block.typ))))
+	SUBQ(block.field("base", "pos"), shift)
+	SARQ(U8(63), shift)
+	ANDQ(I32(-192), shift)
+	return address(Mem{Base: pix, Index: shift, Scale: 1, Disp: 128})
 }
 
 // sharedLines returns the first and the number of the lines that are both the

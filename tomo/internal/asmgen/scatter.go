@@ -1,6 +1,8 @@
 package main
 
 import (
+	"fmt"
+
 	. "github.com/mmcloughlin/avo/build"   //nolint:revive,staticcheck // reads as assembly
 	. "github.com/mmcloughlin/avo/operand" //nolint:revive,staticcheck
 )
@@ -28,31 +30,55 @@ func (s isa) sweep() {
 	pix, table := load64(r.field("pix")), address(wholes)
 	base, baseStep := load64(r.field("base", "pos")), load64(r.field("base", "step"))
 	lines, taps := load64(r.field("lines")), load32(r.field("taps"))
-	Label("line")
-	start, low := split(base, baseStep)
-	targets := s.op(VCVTDQ2PS, s.op(VPADDD, s.broadcast(Mem{Base: table, Index: low, Scale: 4}), pixels))
-	positions, index := s.op(VCVTDQ2PS, rays), s.reciprocal(spacing)
-	VFMADD213PS(firstTap, targets, index)
-	VCVTPS2DQ(index, index)
 
-	sum, left := s.zero(), load64(taps)
-	Label("tap")
-	miss := s.op(VSUBPS, targets, s.op(VPERMPS, positions, index))
-	VFMADD231PS(s.op(VSUBPS, s.absAtMost(miss, whole), whole), s.op(VPERMPS, values, index), sum)
-	VPADDD(constant(intOne), index, index)
-	DECQ(left)
-	JNZ(LabelRef("tap"))
-
-	out := Mem{Base: pix, Index: start, Scale: 4}
-	old := s.op(VMOVUPS, out)
-	VFMADD231PS(constant(floatPerWhole), sum, old)
-	VMOVUPS(old, out)
-	VPSUBD(pixelStep, pixels, pixels)
-	VPADDD(rayStep, rays, rays)
-	VADDPS(widening, spacing, spacing)
-	DECQ(lines)
-	JNZ(LabelRef("line"))
-	finish()
+	// A line's targets and first taps are made during the line before, since each
+	// line is one long chain of dependent instructions.
+	targets, nearest, start := s.vector(), s.vector(), GP64()
+	lookAhead := func() {
+		whole, low := split(base, baseStep)
+		MOVQ(whole, start)
+		VCVTDQ2PS(s.op(VPADDD, s.broadcast(Mem{Base: table, Index: low, Scale: 4}), pixels), targets)
+		place := s.reciprocal(spacing)
+		VFMADD213PS(firstTap, targets, place)
+		VCVTPS2DQ(place, nearest)
+		VPSUBD(pixelStep, pixels, pixels)
+		VADDPS(widening, spacing, spacing)
+	}
+	// loop emits the lines for a fixed number of taps, or for any if that is 0.
+	loop := func(fixed int) {
+		name := fmt.Sprint("taps", fixed)
+		Label(name)
+		positions, sum := s.op(VCVTDQ2PS, rays), s.zero()
+		VPADDD(rayStep, rays, rays)
+		left := load64(taps)
+		Label(name + "_tap")
+		for tap := range max(fixed, 1) {
+			miss := s.op(VSUBPS, targets, s.op(VPERMPS, positions, nearest))
+			VFMADD231PS(s.op(VSUBPS, s.absAtMost(miss, whole), whole), s.op(VPERMPS, values, nearest), sum)
+			if tap != fixed-1 {
+				VPADDD(constant(intOne), nearest, nearest)
+			}
+		}
+		if fixed == 0 {
+			DECQ(left)
+			JNZ(LabelRef(name + "_tap"))
+		}
+		out := Mem{Base: pix, Index: start, Scale: 4}
+		VFMADD213PS(out, s.op(VMOVUPS, constant(floatPerWhole)), sum)
+		VMOVUPS(sum, out)
+		lookAhead()
+		DECQ(lines)
+		JNZ(LabelRef(name))
+		finish()
+	}
+	lookAhead()
+	for fixed := 2; fixed <= 3; fixed++ {
+		CMPQ(taps, U8(fixed))
+		JE(LabelRef(fmt.Sprint("taps", fixed)))
+	}
+	for _, fixed := range []int{0, 2, 3} {
+		loop(fixed)
+	}
 }
 
 // reciprocal returns 1/v, to 11 bits or more.

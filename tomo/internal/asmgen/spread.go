@@ -73,6 +73,11 @@ func (s isa) spread() {
 
 			w.array, w.baseStep = load64(sheaf.field("values")), load64(sheaf.field("rowStep"))
 			w.pos, w.step = s.op(VPADDD, sheaf.field("lanes"), s.broadcastLow(w.base)), s.broadcast(sheaf.field("rowStep"))
+			start := load64(w.base)
+			SARQ(U8(fracBits), start)
+			for _, side := range []int{-128, 192} { // the tiles to come read on one side or the other
+				PREFETCHT0(Mem{Base: w.array, Index: start, Scale: 4, Disp: side})
+			}
 			leftEnd, rightStart := s.broadcast(sheaf.field("leftEnd")), s.broadcast(sheaf.field("rightStart"))
 			for _, sum := range sums {
 				left, right, g := w.next()
