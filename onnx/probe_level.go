@@ -47,6 +47,18 @@ func (c convention) best() trial {
 	return best
 }
 
+// merit ranks conventions. The gain counts too, since a weak network that is
+// called wrongly can still lead on faint noise, where blur is of no use.
+func (c convention) merit() float64 {
+	merit := math.Inf(-1)
+	for _, t := range c.trials {
+		if t.denoises() {
+			merit = max(merit, t.gain+3*t.lead)
+		}
+	}
+	return merit
+}
+
 // findConventions settles the output, the ranges and the noise levels.
 func (m *Model) findConventions(ctx context.Context) error {
 	levels, outputs := coarseLevels, []string{outputImage, outputNoise}
@@ -63,11 +75,11 @@ func (m *Model) findConventions(ctx context.Context) error {
 			return err
 		}
 		for _, guess := range guesses {
-			if guess.best().lead > chosen.best().lead+0.5 {
+			if guess.merit() > chosen.merit()+1 {
 				chosen = guess
 			}
 		}
-		if chosen.best().lead > 2 {
+		if chosen.merit() > 17 { // as a published network scores
 			break
 		}
 	}

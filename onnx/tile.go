@@ -24,7 +24,7 @@ type cut struct {
 func (m *Model) cutAxis(length, count int) cut {
 	multiple := m.info.Multiple
 	padded := roundUp(max(length, m.leastSide), multiple)
-	overlap := m.overlap(m.info.Halo)
+	overlap := m.overlap()
 	size := roundUp(ceilDiv(padded+(count-1)*overlap, count), multiple)
 	return newCut(length, padded, min(size, padded), overlap, m.info.Halo)
 }
@@ -32,15 +32,17 @@ func (m *Model) cutAxis(length, count int) cut {
 // cutSized covers length pixels with tiles of a given size, giving up some of
 // the halo where it would take more than half of each.
 func (m *Model) cutSized(length, size int) cut {
-	halo := min(m.info.Halo, max(0, size/4-fade/2))
 	step := m.info.Multiple
-	if size%step != 0 || size <= m.overlap(halo) {
-		return newCut(length, max(length, size), size, size/2, halo)
+	if step == 1 && size >= 64 && size%8 == 0 {
+		step = 8 // a fixed size hides a U-Net's strides, with which tiles should stay in phase
+	} else if size%step != 0 || size < 2*step {
+		step = 1
 	}
-	return newCut(length, max(roundUp(length, step), size), size, m.overlap(halo), halo)
+	overlap := min(roundUp(2*m.info.Halo+fade, step), size/2/step*step)
+	return newCut(length, max(roundUp(length, step), size), size, overlap, min(m.info.Halo, max(0, overlap-fade)/2))
 }
 
-func (m *Model) overlap(halo int) int { return roundUp(2*halo+fade, m.info.Multiple) }
+func (m *Model) overlap() int { return roundUp(2*m.info.Halo+fade, m.info.Multiple) }
 
 func newCut(length, padded, size, overlap, halo int) cut {
 	c := cut{length: length, size: size, halo: halo}
@@ -53,11 +55,11 @@ func newCut(length, padded, size, overlap, halo int) cut {
 
 // cutWithin covers length pixels with the fewest tiles of at most a given size.
 func (m *Model) cutWithin(length, greatest int) cut {
-	greatest = max(greatest/m.info.Multiple*m.info.Multiple, roundUp(max(m.leastSide, 2*fade), m.info.Multiple))
+	greatest = max(greatest/m.info.Multiple*m.info.Multiple, roundUp(max(m.leastSide, 2*fade, 2*m.info.Multiple), m.info.Multiple))
 	if whole := m.cutAxis(length, 1); whole.size <= greatest {
 		return whole
 	}
-	overlap := m.overlap(m.info.Halo)
+	overlap := m.overlap()
 	if greatest < 2*overlap {
 		return m.cutSized(length, greatest)
 	}
@@ -76,7 +78,7 @@ func (m *Model) plan(w, h int) (x, y cut) {
 		}
 		return axis(w, m.sig.width), axis(h, m.sig.height)
 	}
-	perPixel, overlap := m.bytesPerPixel*int64(m.batch()), int64(m.overlap(m.info.Halo))
+	perPixel, overlap := m.bytesPerPixel*int64(m.batch()), int64(m.overlap())
 	x, y = m.planArea(w, h, max(tileBudget/perPixel, 25*overlap*overlap))
 	if len(x.starts)*len(y.starts) > 1 && m.maxMemory > 0 {
 		if budget := max(m.maxMemory-m.weightMemory, tileBudget); int64(x.size*y.size)*perPixel > budget {
