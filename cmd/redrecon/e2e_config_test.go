@@ -28,7 +28,7 @@ average = true`)
 		}
 	}
 	for text, word := range map[string]string{
-		"strenght = 2":               "did you mean strength",
+		"strengt = 2":                "did you mean strength",
 		"epochs = 'many'":            "whole number",
 		"epochs = 3\nmethod = 'fbp'": "--epochs has no effect",
 		"angles = 0:180":             "line 1",

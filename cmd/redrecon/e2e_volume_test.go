@@ -113,10 +113,25 @@ func TestEachSliceHasItsOwnSeedAndEmptyOnesAreHarmless(t *testing.T) {
 	d.writeScan("sino.npy", 60, 0, 48)
 	d.python(`s = np.load("sino.npy"); air = np.full_like(s, 10000); np.save("scan.npy", np.stack([air, air, s, s, air], 1))`)
 	alone, volume := d.record("sino.npy"+quick+"-o a.npy"), d.record("scan.npy"+quick+"-o out/")
+	d.succeed("scan.npy"+quick+"--slices 0 --validate -o b.npy", "nothing but noise")
 	if ratio := volume.Settings.Beta / alone.Settings.Beta; ratio < 0.8 || ratio > 1.25 || d.same("out/slice_00002.tif", "out/slice_00003.tif") {
 		t.Errorf("empty slices change beta %.2f times, or two slices share their draws", ratio)
 	}
 	d.python(`assert abs(tifffile.imread("out/slice_00000.tif")).max() < 1e-4`)
+}
+
+func TestAnObjectBetweenTheSampleRowsIsFound(t *testing.T) {
+	d := newDesk(t)
+	d.writeScan("sino.npy", 60, 0, 48)
+	d.python(`s = np.random.default_rng(0).poisson(10000, (60, 40, 48)); s[:, 7] = np.load("sino.npy"); np.save("scan.npy", s.astype("u2"))`)
+	alone, volume := d.record("sino.npy"+quick+"-o a.npy"), d.record("scan.npy"+quick+"--slices 7 -o b.npy", "from the rows [7]")
+	if volume.Settings.Scale != alone.Settings.Scale {
+		t.Errorf("the scale is %g in the volume, and %g alone", volume.Settings.Scale, alone.Settings.Scale)
+	}
+	d.succeed("--config b.npy.json -o c.npy")
+	if !d.same("b.npy", "c.npy") {
+		t.Error("the record gives another image")
+	}
 }
 
 func TestCompressedFramesGiveTheSameBitsInLittleMemory(t *testing.T) {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"math"
+	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -72,8 +73,10 @@ func (m *methodFlags) fill(r *job.Request) (err error) {
 	}
 	if m.start == "fbp" || m.start == "zero" {
 		s.Init = m.start
-	} else {
-		r.StartFile = m.start
+	} else if r.StartFile = m.start; m.start != "" {
+		if _, err := os.Stat(m.start); err != nil {
+			return fault.Errorf("--init %s is not fbp or zero, nor a file that exists; give one of these", m.start)
+		}
 	}
 	if r.AutoStrength = m.strength == "auto"; !r.AutoStrength {
 		list, err := positiveList("strength", m.strength)

@@ -120,7 +120,7 @@ func summary(r *record.Record, out volume.Output) string {
 		return "every slice was done already; " + out.Path + " is complete"
 	}
 	details := strings.ReplaceAll(strings.Trim(fmt.Sprint(r.Shape), "[]"), " ", " x ")
-	if r.Slices == 1 && r.Epochs > 0 {
+	if r.Slices == 1 && r.Epochs > 1 {
 		details += fmt.Sprintf(", %d epochs", r.Epochs)
 	}
 	beside := filepath.Base(out.RecordPath())

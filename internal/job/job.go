@@ -96,6 +96,7 @@ type Job struct {
 	pinned   *record.Record // whose choices stand
 	plan     *prep.Plan
 	settings recon.Settings   // resolved
+	sample   []int            // the rows from which the parameters come
 	rows     map[int]scan.Row // of the sample, until they are of no more use
 	samples  map[int]prepared // the same, by slice
 

@@ -85,6 +85,10 @@ func (j *Job) validate(ctx context.Context, sinogram recon.Sinogram, s recon.Set
 	if err != nil {
 		return err
 	}
+	if !(v.Noise < 1) {
+		j.Warn("no validation" + of + ": its views hold nothing but noise; choose another slice with --slices")
+		return nil
+	}
 	j.Record.Validation = &v
 	j.Note(fmt.Sprintf("validation%s: the error on %d views left out is %.4f (FBP %.4f, noise alone %.4f)", of, v.Views, v.Error, v.FBP, v.Noise))
 	return nil
@@ -145,7 +149,7 @@ func (j *Job) variant(ctx context.Context, i int) (plan *prep.Plan, s recon.Sett
 func (j *Job) tile(ctx context.Context, p prepared, s recon.Settings, label string) (picture.Tile, error) {
 	s, err := j.alone(ctx, s, j.Middle())
 	if err == nil && j.Validate {
-		if err = j.validate(ctx, p.sinogram, s, " of "+label); err == nil {
+		if err = j.validate(ctx, p.sinogram, s, " of "+label); j.Record.Validation != nil {
 			label += fmt.Sprintf("\nerror %.4f", j.Record.Validation.Error)
 		}
 	}

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"sync"
 
 	"redrecon/internal/machine"
 	"redrecon/internal/prep"
@@ -31,44 +30,6 @@ func (j *Job) sparseMemory() int64 {
 
 func (j *Job) openRows(ctx context.Context, wanted []int, memory int64) (*slab.Reader, error) {
 	return slab.Open(ctx, j.scan, j.layout(), wanted, slab.Options{Memory: memory, Scratch: j.Scratch, Log: j.Report.Note})
-}
-
-// sampleReader returns the reader that prep.Settle needs. Its first call reads the
-// whole sample in one pass, and a row that cannot be read is replaced by the nearest that can.
-func (j *Job) sampleReader(ctx context.Context) func(row int) (scan.Row, error) {
-	load := sync.OnceValue(func() error { return j.holdRows(ctx, prep.SampleRows(j.scan)) })
-	return func(row int) (scan.Row, error) {
-		err := load()
-		for distance := range j.scan.Rows {
-			for _, near := range []int{row - distance, row + distance} {
-				if data, ok := j.rows[near]; ok {
-					return data, ctx.Err()
-				}
-			}
-		}
-		return scan.Row{}, err
-	}
-}
-
-// holdRows keeps those of the rows that can be read, and returns the last error.
-func (j *Job) holdRows(ctx context.Context, wanted []int) (last error) {
-	reader, err := j.openRows(ctx, wanted, j.sparseMemory())
-	if err != nil {
-		return err
-	}
-	defer reader.Close()
-	for _, row := range slices.Sorted(slices.Values(wanted)) {
-		rows, err := reader.Rows(ctx, row, row+1)
-		if err != nil {
-			last = err
-			continue
-		}
-		if j.scan.Rows > len(wanted) { // let go of the slab around it
-			rows[0].Data = slices.Clone(rows[0].Data)
-		}
-		j.rows[row] = rows[0]
-	}
-	return last
 }
 
 // held returns the rows of a slice if all are in memory.
@@ -138,7 +99,7 @@ func (j *Job) prepare(ctx context.Context, slice int) (p prepared, err error) {
 // prepareSamples makes the sinograms of the slices that hold the sample rows.
 func (j *Job) prepareSamples(ctx context.Context) error {
 	var list []int
-	for _, row := range prep.SampleRows(j.scan) {
+	for _, row := range j.sample {
 		list = append(list, min(row/max(1, j.plan.Options.Bin), j.plan.Slices-1))
 	}
 	slices.Sort(list)

@@ -11,7 +11,6 @@ import (
 	"redrecon/internal/fault"
 	"redrecon/internal/format"
 	"redrecon/internal/prep"
-	"redrecon/internal/scan"
 	"redrecon/recon"
 )
 
@@ -50,7 +49,7 @@ func (j *Job) settleGeometry(ctx context.Context) (err error) {
 	} else if n := len(j.Sweep.Centers); n > 0 {
 		options.Center = &j.Sweep.Centers[n/2]
 	}
-	j.rows, j.samples = map[int]scan.Row{}, map[int]prepared{}
+	j.samples = map[int]prepared{}
 	if j.plan, err = prep.Settle(ctx, j.scan, options, j.sampleReader(ctx)); err != nil {
 		return err
 	}
