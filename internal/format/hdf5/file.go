@@ -30,7 +30,7 @@ type File struct {
 // Open opens a file for reading. Load must have succeeded.
 func Open(name string) (*File, error) {
 	defer lock()()
-	handle := c.H5Fopen(name, 0, fileAccess)
+	handle := c.H5Fopen(name, 0, defaults)
 	if handle < 0 {
 		err := failure()
 		if strings.Contains(err.Error(), "already open for write") {

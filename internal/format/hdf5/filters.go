@@ -11,10 +11,10 @@ import (
 
 // filterClass is H5Z_class2_t.
 type filterClass struct {
-	version, number  int32
-	encodes, decodes uint32
-	_                [3]uintptr // name, can_apply, set_local
-	run              uintptr
+	version, number int32
+	_, decodes      uint32     // the first says that it can encode
+	_               [3]uintptr // name, can_apply, set_local
+	run             uintptr
 }
 
 // The state of the read in progress, which the library's lock guards.

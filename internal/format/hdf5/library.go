@@ -69,7 +69,6 @@ type api struct {
 	H5Sselect_hyperslab          func(space id, operation int32, start, stride, count, block []uint64) int32
 
 	H5Pcreate               func(class id) id
-	H5Pset_file_locking     func(access id, use, ignoreWhenDisabled bool) int32 `hdf5:"optional"`
 	H5Pset_chunk_cache      func(access id, slots, bytes uintptr, preemption float64) int32
 	H5Pset_virtual_view     func(access id, view int32) int32
 	H5Pget_layout           func(creation id) int32
@@ -84,7 +83,7 @@ type api struct {
 	H5Zregister             func(class *filterClass) int32
 	H5Zfilter_avail         func(filter int32) int32
 
-	H5P_CLS_FILE_ACCESS_ID_g, H5P_CLS_DATASET_ACCESS_ID_g             *id
+	H5P_CLS_DATASET_ACCESS_ID_g                                       *id
 	H5T_STD_U8LE_g, H5T_STD_U16LE_g, H5T_STD_U32LE_g, H5T_STD_U64LE_g *id
 	H5T_STD_I8LE_g, H5T_STD_I16LE_g, H5T_STD_I32LE_g, H5T_STD_I64LE_g *id
 	H5T_IEEE_F32LE_g, H5T_IEEE_F64LE_g                                *id
@@ -104,11 +103,18 @@ var (
 	c      api
 	loaded bool
 
-	fileAccess, datasetAccess id
+	datasetAccess id
 	// cause is the innermost message of the last failure.
 	cause     string
 	noteCause uintptr
 )
+
+// environment holds the settings that must reach the files which the library
+// opens by itself, behind links. It reads them as it starts.
+var environment = map[string]string{
+	"HDF5_USE_FILE_LOCKING": "FALSE",     // many cluster file systems have no locks
+	"HDF5_EXTFILE_PREFIX":   "${ORIGIN}", // raw data files lie beside the file that names them
+}
 
 // lock takes the library and returns the function that gives it back. Builds that
 // are thread-safe keep their error settings for each thread.
@@ -130,25 +136,22 @@ func Load(ctx context.Context) error {
 	if loaded {
 		return nil
 	}
+	for name, value := range environment {
+		if os.Getenv(name) == "" {
+			if err := os.Setenv(name, value); err != nil {
+				return err
+			}
+		}
+	}
 	path, err := native.Find(ctx, native.HDF5, native.Options{})
 	if err != nil {
 		return err
-	}
-	// Raw files that a dataset names lie beside it, not in the working directory.
-	const rawFolder = "HDF5_EXTFILE_PREFIX"
-	if os.Getenv(rawFolder) == "" {
-		if err := os.Setenv(rawFolder, "${ORIGIN}"); err != nil {
-			return err
-		}
 	}
 	if err := bind(path); err != nil {
 		return fmt.Errorf("cannot use %s as libhdf5, of which version 1.10 or later is needed: %w", path, err)
 	}
 	c.H5Eset_auto2(defaults, 0, 0)
-	fileAccess, datasetAccess = c.H5Pcreate(*c.H5P_CLS_FILE_ACCESS_ID_g), c.H5Pcreate(*c.H5P_CLS_DATASET_ACCESS_ID_g)
-	if c.H5Pset_file_locking != nil { // many cluster file systems have no locks
-		c.H5Pset_file_locking(fileAccess, false, true)
-	}
+	datasetAccess = c.H5Pcreate(*c.H5P_CLS_DATASET_ACCESS_ID_g)
 	const firstMissing = 0
 	c.H5Pset_virtual_view(datasetAccess, firstMissing)
 	c.H5Pset_chunk_cache(datasetAccess, 0, 0, 1) // a read takes from each chunk once

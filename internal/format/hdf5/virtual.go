@@ -77,7 +77,7 @@ func (s *storage) addSource(virtual id, file, name string, rank, depth int) (arr
 	} else {
 		holder.handle = -1
 		for _, path := range sourcePaths(file, s.files[0]) {
-			if holder.handle = c.H5Fopen(path, 0, fileAccess); holder.handle >= 0 {
+			if holder.handle = c.H5Fopen(path, 0, defaults); holder.handle >= 0 {
 				break
 			}
 		}
