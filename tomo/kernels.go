@@ -4,13 +4,13 @@ import "redrecon/internal/cpu"
 
 // kernels are the inner loops for one kind of CPU.
 type kernels struct {
-	vector bool
-	lanes  int // rays in a block, and pixels on a tile's side
+	vector bool // false for the portable kernels
+	lanes  int  // rays in a block, and pixels on a tile's side
 
 	// project is band.project for one block or more, but may write up to maxLanes
 	// values too many.
 	project func(b *band, sums []float32, v *view, blocks []block)
-	// scatter is band.scatter, but may read as many too many.
+	// scatter is band.scatter, but may read up to maxLanes values too many.
 	scatter func(b *band, values []float32, v *view, blocks []block)
 	// spread back-projects sheaves of parallel rays.
 	spread func(s *strip, sheaves []sheaf)

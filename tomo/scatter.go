@@ -2,7 +2,7 @@ package tomo
 
 import "redrecon/internal/par"
 
-// A scatterer is forward's steps in reverse: blocks of rays add to a band, and the
+// A scatterer is the forward pass in reverse: blocks of rays add to a band, and the
 // band to the image. It suits any geometry.
 type scatterer struct {
 	*workspace

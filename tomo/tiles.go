@@ -9,7 +9,7 @@ type strip struct {
 	stride   int
 	col, row int  // of that pixel in the image
 	width    int  // in pixels, a whole number of tiles
-	done     int  // pixels of the width, for the vector kernels to count
+	done     int  //nolint:unused // the vector kernels count the pixels of the width here
 	add      bool // to dst, rather than overwrite it
 }
 
