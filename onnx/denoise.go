@@ -28,6 +28,22 @@ func (c Contract) stretch(sigma float32) (factor, level float32) {
 	return 1, level
 }
 
+// pivot returns the grey to hold still while stretching an image, so that little
+// of it passes black or white: near black for a slice that is largely air.
+func pivot(img grid.Image) float32 {
+	const margin = (greatestStretch - 1) / 2
+	dark := 1e-4 * float64(len(img.Pix))
+	bright := dark
+	for _, v := range img.Pix {
+		if v < margin {
+			dark += float64(margin - v)
+		} else if v > 1-margin {
+			bright += float64(v - (1 - margin))
+		}
+	}
+	return float32(bright / (dark + bright))
+}
+
 // Level returns the noise level that Denoise removes when asked for sigma. That
 // is sigma, unless it lies too far below the levels at which the network works.
 func (m *Model) Level(sigma float32) float32 {
@@ -40,8 +56,8 @@ func (m *Model) Level(sigma float32) float32 {
 
 // Denoise removes white noise of standard deviation sigma from an image with 1
 // as white. For a sigma outside the network's levels it changes the image's
-// contrast about mid-grey to suit them, and changes it back afterwards. The
-// result does not depend on the number of threads.
+// contrast to suit them, and changes it back afterwards. The result
+// does not depend on the number of threads.
 func (m *Model) Denoise(ctx context.Context, dst, src grid.Image, sigma float32) error {
 	m.open.RLock()
 	defer m.open.RUnlock()
@@ -56,8 +72,11 @@ func (m *Model) Denoise(ctx context.Context, dst, src grid.Image, sigma float32)
 		return errors.New("the image to denoise holds NaN or Inf")
 	}
 	factor, level := m.info.stretch(sigma)
-	white := m.info.Range
-	f := feed{gain: factor * white, offset: (1 - factor) * white / 2, sigma: level * m.info.SigmaRange}
+	white, about := m.info.Range, float32(0.5)
+	if factor > 1 {
+		about = pivot(src)
+	}
+	f := feed{gain: factor * white, offset: (1 - factor) * about * white, sigma: level * m.info.SigmaRange}
 	if err := m.forward(ctx, dst, src, f); ctx.Err() != nil {
 		return ctx.Err()
 	} else if err != nil {

@@ -72,7 +72,7 @@ func load(ctx context.Context, src source, o Options) (*Model, error) {
 		info: Info{Name: src.name, SHA256: sum, Contract: known, ExternalData: g.external, Device: cmp.Or(o.Device, "cpu")},
 		// Without a stated figure: six tensors as wide as the first layer, as in a U-Net.
 		bytesPerPixel: int64(cmp.Or(stated.bytesPerPixel, 6*4*max(cmp.Or(g.width, 64), 16))),
-		weightMemory:  3 * size, // the library keeps reordered copies
+		weightMemory:  4 * size, // loading makes reordered copies
 		maxMemory:     o.MaxMemory,
 	}
 	if m.session, err = newSession(ctx, src, g, readings[0].output.name, o); err != nil {

@@ -138,8 +138,12 @@ func TestStretchAndLevel(t *testing.T) {
 
 func TestStretchingSuitsAFixedSigmaModelToOtherNoise(t *testing.T) {
 	m := mustOpen(t, export(t, testenv.Shared(t, "checkpoints/kair_dncnn_25.pth"), "25"), Options{})
-	clean := probeImage(64, 64)
-	for _, sigma := range []float32{18.0 / 255, 50.0 / 255} {
+	grey, inAir := probeImage(64, 64), probeImage(64, 64)
+	for i, v := range inAir.Pix {
+		inAir.Pix[i] = max(v-0.3, 0)
+	}
+	clear(inAir.Pix[:24*64])
+	for sigma, clean := range map[float32]grid.Image{18.0 / 255: grey, 19.0 / 255: inAir, 50.0 / 255: grey} {
 		src := noisy(clean, sigma)
 		stretched, plain := errorDB(mustDenoise(t, m, src, sigma), clean), errorDB(mustDenoise(t, m, src, sigma25), clean)
 		if stretched > plain-0.3 {

@@ -82,6 +82,8 @@ func configure(options *ort.SessionOptions, o Options) error {
 		options.SetMemPattern(false),
 		// The solver needs the cores as soon as a call ends.
 		options.AddSessionConfigEntry("session.force_spinning_stop", "1"),
+		// Within a call, a thread waits for the next layer but not for a busy machine.
+		options.AddSessionConfigEntry("session.intra_op.spin_duration_us", "500"),
 	)
 	if err != nil {
 		return err
