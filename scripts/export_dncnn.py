@@ -43,7 +43,7 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
         help="the noise level of the training on the 0-255 scale, such as 25, or a range, 0:55 (default: probe for it)",
     )
     parser.add_argument("--skip-check", action="store_true", help="write the model even if it fails the test image")
-    parser.add_argument("--force", action="store_true", help="overwrite the output")
+    parser.add_argument("--force", action="store_true", help="overwrite a file that is no export of the same weights")
     return parser.parse_args(argv)
 
 
@@ -62,8 +62,6 @@ def write(path: Path, data: bytes) -> None:
 
 def export(args: argparse.Namespace) -> str:
     """Writes the model and returns a description of it."""
-    if args.output.exists() and not args.force:
-        raise ExportError(f"{args.output} exists; give --force to overwrite it")
     if args.output.exists() and args.checkpoint.exists() and args.output.samefile(args.checkpoint):
         raise ExportError(f"{args.output} is the checkpoint itself; give another name to -o")
     if not args.output.parent.is_dir():
@@ -75,6 +73,8 @@ def export(args: argparse.Namespace) -> str:
             levels, verdict = probe.check(network, levels)
     except ExportError as error:
         raise ExportError(f"{args.checkpoint}: {error}") from error
+    if args.output.exists() and not (args.force or network.is_in(args.output)):
+        raise ExportError(f"{args.output} exists, and is no export of these weights; give --force to overwrite it")
     write(args.output, network.model(levels).SerializeToString())
     return f"{args.output}: {network.description}; {verdict}"
 

@@ -1,6 +1,7 @@
 """Builds an ONNX graph layer by layer, and gives it redrecon's metadata."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -118,6 +119,13 @@ class Network:
         )
         helper.set_model_props(model, {f"redrecon.{key}": str(value) for key, value in self.metadata(levels).items()})
         return model
+
+    def is_in(self, path: Path) -> bool:
+        """Whether a file is an earlier export of this network, so that replacing it loses nothing."""
+        try:
+            return bytes(self.model().graph.SerializeToString()) in path.read_bytes()
+        except OSError:
+            return False
 
     def metadata(self, levels: tuple[float, float] | None) -> dict[str, object]:
         unet = self.multiple > 2

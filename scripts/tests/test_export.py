@@ -194,6 +194,7 @@ def test_nothing_is_overwritten_without_force(tmp_path: Path) -> None:
     assert export_dncnn.main([str(TRAINED), "-o", str(tmp_path / "out.onnx")]) == 2
     assert (tmp_path / "out.onnx").read_text() == "mine"
     assert "sigma_max" not in metadata(export(TRAINED, tmp_path, "--force", "--skip-check"))
+    assert "sigma_max" in metadata(export(TRAINED, tmp_path, "--trained-sigma", "0:50"))  # the same weights again
 
 
 def test_only_numpy_and_onnx_are_needed() -> None:
