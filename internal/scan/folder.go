@@ -26,6 +26,9 @@ var (
 	darkWord = regexp.MustCompile(`^(dark.*|df|dc|di|bias|offset)$`)
 )
 
+// runRecord marks a folder of reconstructed slices, which may lie inside the scan's.
+const runRecord = "run.json"
+
 // listFolder returns the images in a folder, and apart from them all else that
 // is not hidden.
 func listFolder(folder string) (images, others []string, err error) {
@@ -88,8 +91,9 @@ func (b *opener) readFolder(ctx context.Context) error {
 		return fault.Errorf("cannot read the folder: %w", err)
 	}
 	for _, other := range others {
-		inside, _, _ := listFolder(other)
-		images = append(images, inside...)
+		if inside, _, _ := listFolder(other); !exists(filepath.Join(other, runRecord)) {
+			images = append(images, inside...)
+		}
 	}
 	projections, rest, err := b.chooseProjections(images)
 	if err != nil {

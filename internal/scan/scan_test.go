@@ -88,6 +88,10 @@ func TestFoldersOfProjections(t *testing.T) {
 			saveImage(t, filepath.Join(folder, fmt.Sprintf(names[1], i)), level)
 			saveImage(t, filepath.Join(folder, fmt.Sprintf(names[2], i)), 3)
 		}
+		for i := range 30 {
+			saveImage(t, filepath.Join(folder, "out", fmt.Sprintf("slice_%d.tif", i)), 0)
+		}
+		check(t, os.WriteFile(filepath.Join(folder, "out", runRecord), nil, 0o666))
 		check(t, os.WriteFile(filepath.Join(folder, "._proj_1.tif"), []byte("from a Mac"), 0o666))
 		check(t, os.WriteFile(filepath.Join(folder, "angles.txt"), []byte("0 15 30 45 60 75 90 105 120 135 150 165"), 0o666))
 		s := mustOpen(t, folder, Options{})
