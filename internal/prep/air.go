@@ -33,7 +33,7 @@ func (s *sheet) levelAir(guessed bool) (found air) {
 	}
 	var margins []margin
 	for _, side := range []int{1, -1} {
-		if m, ok := s.findMargin(side); ok && quantile(append([]float64(nil), m.levels...), 0.05) < limit {
+		if m, ok := s.findMargin(side); ok && quantile(slices.Clone(m.levels), 0.05) < limit {
 			margins = append(margins, m)
 		}
 	}

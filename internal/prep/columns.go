@@ -47,7 +47,7 @@ func (s *sheet) breaksOff(j, side int) bool {
 // neighbours next to never are. Their other samples are only the noise of a dead
 // or a hot pixel.
 func (s *sheet) markFlickering() bool {
-	lost := make([]int, s.bins)
+	lost := make([]float64, s.bins)
 	for v := range s.views {
 		for j, f := range s.flaws[v*s.bins:][:s.bins] {
 			if f == unlit || f == saturated {
@@ -55,9 +55,9 @@ func (s *sheet) markFlickering() bool {
 			}
 		}
 	}
-	usual := int(median(convert(lost))) // whole views may be lost
-	often := func(j int) bool { return lost[j]-usual > max(s.views/4, 4) }
-	rarely := func(j int) bool { return j < 0 || j >= s.bins || lost[j]-usual <= s.views/64 }
+	usual, views := medianOf(lost), float64(s.views) // whole views may be lost
+	often := func(j int) bool { return lost[j]-usual > max(views/4, 4) }
+	rarely := func(j int) bool { return j < 0 || j >= s.bins || lost[j]-usual <= views/64 }
 	found := false
 	runs(s.bins, often, func(lo, hi int) {
 		if hi-lo <= max(widestFault, s.bins/16) && rarely(lo-1) && rarely(hi) {
@@ -66,14 +66,6 @@ func (s *sheet) markFlickering() bool {
 		}
 	})
 	return found
-}
-
-func convert(counts []int) []float64 {
-	values := make([]float64, len(counts))
-	for i, n := range counts {
-		values[i] = float64(n)
-	}
-	return values
 }
 
 // markGross marks the columns that count far more than their neighbours or, if dim

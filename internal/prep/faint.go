@@ -2,6 +2,7 @@ package prep
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 )
@@ -66,7 +67,7 @@ func (b bend) symmetric(axis float64) bool {
 	}
 	smooth = minus(smooth, runningMedian(smooth, 8))
 	var left, right []float64
-	_, limit := spread(append([]float64(nil), smooth...))
+	_, limit := spread(slices.Clone(smooth))
 	for j := max(int(2*axis)-len(smooth)+2, 0); float64(j) < axis; j++ {
 		k, f := math.Modf(2*axis - float64(j))
 		opposite := (1-f)*smooth[int(k)] + f*smooth[int(k)+1]

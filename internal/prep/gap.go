@@ -1,5 +1,7 @@
 package prep
 
+import "slices"
+
 // A gap compares, view by view, a few columns with the straight line that joins
 // their two neighbours.
 type gap struct {
@@ -101,6 +103,6 @@ func (g gap) steadiness() (height, ratio float64) {
 			return height, 0
 		}
 	}
-	_, sigma := spread(append([]float64(nil), heights...))
+	_, sigma := spread(slices.Clone(heights))
 	return height, abs(height) / sigma
 }

@@ -59,3 +59,8 @@ func TestCleanScansPassUnchanged(t *testing.T) {
 		}
 	}
 }
+
+func TestManyViewsShowNoFalseRings(t *testing.T) {
+	u := setup{parts: []ellipse{disc(20, 0, 900, 0.001)}, bins: 1024, views: 900, arc: 180, photons: 1e4}
+	checkHarmless(t, "a wide disc", u.run())
+}

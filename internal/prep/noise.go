@@ -1,5 +1,7 @@
 package prep
 
+import "slices"
+
 const noiseClasses = 12
 
 // A noise tells a sample's standard deviation from its value.
@@ -39,7 +41,7 @@ func (s *sheet) measureNoise() noise {
 		values = append(values, (a[0]+a[1]+a[2])/3)
 		errors = append(errors, abs(a[0]-2*a[1]+a[2]-b[0]+2*b[1]-b[2]))
 	}
-	sorted := append([]float32(nil), values...)
+	sorted := slices.Clone(values)
 	n := noise{lo: quantile(sorted, 0.005), hi: quantile(sorted, 0.995)}
 	if n.hi-n.lo > 1e-30 {
 		n.scale = noiseClasses / (n.hi - n.lo)

@@ -2,6 +2,7 @@ package prep
 
 import (
 	"math"
+	"slices"
 
 	"redrecon/internal/scan"
 )
@@ -40,7 +41,7 @@ func findOpenBeam(rows []scan.Row, bins int) (level float32, atEdge bool) {
 // brightestPlateau starts among the brightest patches and moves to the middle of
 // those that equal them within the noise, which steps measure.
 func brightestPlateau(patches, steps []float32, width int) float32 {
-	level := quantile(append([]float32(nil), patches...), 0.99)
+	level := quantile(slices.Clone(patches), 0.99)
 	var near []float32
 	for i, value := range patches {
 		if value > 0.9*level {

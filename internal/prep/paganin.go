@@ -16,8 +16,8 @@ import (
 // of the discrete operator is a geometric series, so a slice needs only a margin.
 type paganin struct {
 	margin int       // rows on each side
-	pad    int       // bins before a view, in a transform of size n
-	n      int       //
+	n      int       // the size of the transform
+	pad    int       // bins before a view in it
 	gain   []float64 // of each frequency along the row
 	decay  []float64 // of each frequency, from one row to the next
 }
@@ -56,10 +56,11 @@ func (p *Plan) planPhase(s *scan.Scan) error {
 // newPaganin takes the filter's length in bins and in rows.
 func newPaganin(bins, rows int, across, down float64) *paganin {
 	f := &paganin{margin: int(min(math.Ceil(4*down), float64(rows-1))), n: 16}
-	for f.n < bins+2*int(math.Ceil(6*across)) {
+	needed := bins + 2*int(math.Ceil(6*across))
+	for f.n < needed {
 		f.n *= 2
 	}
-	if 3*f.n/4 >= bins+2*int(math.Ceil(6*across)) {
+	if 3*f.n/4 >= needed {
 		f.n = 3 * f.n / 4
 	}
 	f.pad = (f.n - bins) / 2

@@ -111,7 +111,7 @@ func (p *Plan) settleLevels(s *scan.Scan, rows []scan.Row) error {
 	}
 	p.openBeam = level
 	if atEdge {
-		p.note("no flat: the open beam is taken as %.5g counts, from the air beside the sample", level)
+		p.note("no flat: the open beam is taken as %.5g counts, the level at the ends of the detector", level)
 	} else {
 		p.warn("no flat, and no air beside the sample: the open beam is taken as %.5g counts, from the brightest samples, so values may be too low; give --flat", level)
 	}
@@ -135,9 +135,10 @@ func findClipping(rows []scan.Row) float32 {
 	at, under := 0, 0
 	for _, row := range rows {
 		for _, value := range row.Data {
-			if value == top {
+			switch value {
+			case top:
 				at++
-			} else if value == top-1 {
+			case top - 1:
 				under++
 			}
 		}

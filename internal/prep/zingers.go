@@ -1,6 +1,10 @@
 package prep
 
-import "math"
+import (
+	"math"
+	"slices"
+	"sync"
+)
 
 // zingerWidth is the most bins that one stray hit covers.
 const zingerWidth = 3
@@ -31,7 +35,7 @@ func (s *sheet) markZingers() bool {
 	for v := range sums {
 		sums[v] -= usual[v]
 	}
-	_, scatter := spread(append([]float64(nil), sums...))
+	_, scatter := spread(slices.Clone(sums))
 	excess := make([]float64, s.views)
 	for _, k := range spikes {
 		excess[k.view] += k.excess
@@ -62,23 +66,18 @@ func (s *sheet) findSpikes(spikes []spike, v int) []spike {
 		next = v - 2
 	}
 	view, before, after := s.view(v), s.view(previous), s.view(next)
-	floor := float32(min(0.02*s.noise.contrast(), 1e30))
-	ceiling := float32(math.NaN())
+	floor := float32(0.02 * s.noise.contrast())
+	ceiling := sync.OnceValue(func() float32 {
+		_, most := extremes(before, after)
+		return max(most, s.noise.hi)
+	})
 	for j := 0; j < s.bins; j++ {
 		value := view[j]
 		var sign float32
 		switch {
 		case value < before[j]-floor && value < after[j]-floor && value < before[j]-4*s.noise.at(before[j]):
 			sign = -1
-		case value > s.noise.hi+25*floor:
-			if ceiling != ceiling {
-				_, a := extremes(before)
-				_, b := extremes(after)
-				ceiling = max(a, b, s.noise.hi)
-			}
-			if value-ceiling < max(ceiling-s.noise.lo, 10*s.noise.at(ceiling))/2 {
-				continue
-			}
+		case value > s.noise.hi+25*floor && value-ceiling() > max(ceiling()-s.noise.lo, 10*s.noise.at(ceiling()))/2:
 			sign = 1
 		default:
 			continue
