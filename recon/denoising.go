@@ -2,103 +2,107 @@ package recon
 
 import (
 	"context"
-	"math"
 
 	"redrecon/equivariant"
 	"redrecon/grid"
 	"redrecon/models"
 	"redrecon/onnx"
 	"redrecon/red"
-	"redrecon/tomo"
 )
 
-// denoising is the RED side of a run: the term, its falling sigma, and the
-// running mean of the denoised images that becomes the result.
+// denoising is the RED side of a run: the term, and the running mean over
+// eRED's draws that becomes the result.
 type denoising struct {
-	s        Settings
-	term     red.Term
-	own      *onnx.Model // the embedded network, if this run loaded it
-	calls    int
-	steps    int // since the last call
-	fall     fall
-	bounds   [2]float32
-	epoch    int
-	mean     []float32
-	denoised bool // the result is the mean of the denoised images, not x
+	term   red.Term
+	model  counted
+	own    *onnx.Model // the embedded network, if this run loaded it
+	bounds [2]float32
+
+	// ofDenoised makes mean that of the denoised images, not of the iterates.
+	ofDenoised bool
+	mean       []float32
+	rounds     int // since sigma ended its fall
+	settled    int // rounds since the image stopped changing
 }
 
-func newDenoising(s Settings, g tomo.Geometry, start []float32, bounds [2]float32) (*denoising, error) {
-	d := &denoising{s: s, fall: s.fall(g), bounds: bounds, mean: make([]float32, len(start))}
-	d.denoised = s.knowsIterates() && s.Preset != "paper"
-	if s.Denoiser == nil {
-		var err error
-		if d.own, err = models.Default(onnx.Options{Threads: s.Threads}); err != nil {
-			return nil, err
-		}
-		d.s.Denoiser = d.own
-	}
-	d.term = red.Term{Denoiser: d, W: s.Field, H: s.Field, Every: s.DenoiseEvery}
-	if s.Prior == "tv" && s.Preset != "paper" {
-		d.term.Every *= 2 // its steps come between the subsets'
-	}
+// counted counts a denoiser's calls.
+type counted struct {
+	red.Denoiser
+	calls int
+}
+
+func (c *counted) Denoise(ctx context.Context, dst, src grid.Image, sigma float32) error {
+	c.calls++
+	return c.Denoiser.Denoise(ctx, dst, src, sigma)
+}
+
+func newDenoising(s Settings, start []float32, bounds [2]float32) (*denoising, error) {
+	d := &denoising{model: counted{Denoiser: s.Denoiser}, bounds: bounds, ofDenoised: s.knowsIterates()}
+	d.term = red.Term{Denoiser: &d.model, W: s.Field, H: s.Field, Every: s.DenoiseEvery}
 	if s.Preset != "paper" {
 		d.term.Hold(start)
+		d.mean = make([]float32, len(start))
+		if s.Prior == "tv" {
+			d.term.Every *= 2 // its steps come between the subsets'
+		}
 	}
-	if s.Method == "red" {
-		return d, nil
+	var err error
+	if s.Method == "ered" {
+		d.term.Denoiser, err = s.equivariant(&d.model)
 	}
+	if err == nil && s.Denoiser == nil {
+		d.own, err = models.Default(onnx.Options{Threads: s.Threads})
+		d.model.Denoiser = d.own
+	}
+	return d, err
+}
+
+func (s Settings) equivariant(d red.Denoiser) (red.Denoiser, error) {
 	group, err := equivariant.Parse(s.Group)
-	if err == nil && s.GroupMean {
-		d.term.Denoiser, err = equivariant.Mean(d, group)
-	} else if err == nil {
-		d.term.Denoiser = equivariant.Random(d, group, s.Seed)
-	}
 	if err != nil {
-		d.close()
 		return nil, err
 	}
-	return d, nil
+	if s.GroupMean {
+		return equivariant.Mean(d, group)
+	}
+	return equivariant.Random(d, group, s.Seed), nil
 }
 
-// Denoise counts the calls of the user's denoiser.
-func (d *denoising) Denoise(ctx context.Context, dst, src grid.Image, sigma float32) error {
-	d.calls++
-	return d.s.Denoiser.Denoise(ctx, dst, src, sigma)
-}
-
-// Anchor counts the steps that the denoised image has served.
-func (d *denoising) Anchor(ctx context.Context, x []float32) ([]float32, float64, error) {
-	d.steps++
-	return d.term.Anchor(ctx, x)
-}
-
-// begin sets sigma and lambda for an epoch, and returns lambda over its final value.
-func (d *denoising) begin(epoch int) float64 {
-	boost := d.fall.at(epoch)
-	d.epoch, d.term.Sigma = epoch, d.s.Sigma*boost*math.Pow(d.s.Strength, knob("ss", 0))
-	d.term.Lambda = math.Pow(d.s.Strength, 1-2*knob("ss", 0)) * d.s.Lambda / (boost * boost)
-	return 1 / (boost * boost)
-}
-
-// finish ends an epoch, and returns the best image so far. That is x itself as
-// the paper has it. Otherwise the denoiser's next call is made here, and the
-// result is a running mean of its outputs, which averages over eRED's draws.
-func (d *denoising) finish(ctx context.Context, x []float32) ([]float32, error) {
-	if !d.denoised || d.steps < d.term.Every && d.epoch != d.s.Epochs && d.epoch == 1 {
+// endRound follows the last epoch before a denoiser call, and returns the best
+// image so far. As the paper has it, that is x.
+func (d *denoising) endRound(ctx context.Context, x []float32, falling, settled bool) ([]float32, error) {
+	if d.mean == nil {
 		return x, nil
 	}
-	if d.steps < d.term.Every && d.epoch != d.s.Epochs {
-		return d.mean, nil
+	latest := x
+	if d.ofDenoised { // make the next round's call now
+		var err error
+		if latest, err = d.term.Refresh(ctx, x); err != nil {
+			return nil, err
+		}
 	}
-	d.steps = 0
-	v, err := d.term.Refresh(ctx, x)
-	if err != nil {
-		return nil, err
+	if !falling {
+		d.rounds++
 	}
-	share := float32(max(1/(1+knob("ramp", 0.5)*float64(max(d.epoch-d.fall.epochs-1, 0))), knob("ema", 0.35)))
+	if settled {
+		d.settled++
+	}
+	// The mean forgets quickly while the image still moves, and ever more slowly after.
+	memory := min(1+knob("ramp", 0.5)*float64(max(d.rounds-1, 0)), knob("mem", 2.5)) + knob("rm", 1)*float64(d.settled)
+	share := float32(1 / memory)
 	for i, old := range d.mean {
-		next := min(max(v[i], d.bounds[0]), d.bounds[1])
-		d.mean[i] = old + share*(next-old)
+		v := latest[i]
+		if v < d.bounds[0] {
+			v = d.bounds[0]
+		} else if v > d.bounds[1] {
+			v = d.bounds[1]
+		}
+		d.mean[i] = old + share*(v-old)
+	}
+	if d.ofDenoised && settled {
+		// Anchoring on the mean makes the rest a stochastic approximation with
+		// steps of 1/k, in which the draws average out.
+		d.term.Hold(d.mean)
 	}
 	return d.mean, nil
 }
@@ -107,34 +111,4 @@ func (d *denoising) close() {
 	if d.own != nil {
 		_ = d.own.Close()
 	}
-}
-
-// A fall takes sigma from boost times its final value down to that value, by
-// equal factors over some epochs.
-type fall struct {
-	boost  float64
-	epochs int
-}
-
-func (f fall) at(epoch int) float64 {
-	if epoch > f.epochs {
-		return 1
-	}
-	return math.Pow(f.boost, 1-float64(epoch-1)/float64(f.epochs))
-}
-
-// fall returns the schedule of a run. A high sigma clears streaks, which no ray
-// constrains, in few calls, so it starts higher the sparser the scan.
-func (s Settings) fall(g tomo.Geometry) fall {
-	if !s.UsesDenoiser() || s.Preset == "paper" {
-		return fall{boost: 1}
-	}
-	sparse := sparsity(g)
-	first := math.Hypot(knob("b0", 3.2)*s.Sigma, knob("b1", 0.15)*sparse)
-	f := fall{boost: max(min(first, 0.25)/s.Sigma, 1)}
-	f.epochs = int(math.Ceil(math.Log(f.boost) * (knob("f0", 6) + knob("f1", 8)*sparse)))
-	if s.Epochs > 0 {
-		f.epochs = min(f.epochs, s.Epochs*2/3)
-	}
-	return f
 }

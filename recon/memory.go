@@ -8,12 +8,12 @@ func (s Settings) Memory(g tomo.Geometry) int64 {
 	side := int64(max(s.Field, g.Size)) + 32 // with the projector's padding
 	image, sinogram := 4*side*side, 4*int64(len(g.Angles))*int64(g.Bins)
 	if s.Method == "fbp" {
-		return 3*image + 3*sinogram
+		return 3*image + 2*sinogram
 	}
 	// The result, the start and its last value; x, z, d and T; the projector's copies.
 	images := int64(3 + 4 + 3)
-	// Weights twice, data, y and S; FBP's filtered copy.
-	sinograms := int64(5 + 2)
+	// Weights twice, data, y and S; the projector's partial sums.
+	sinograms := int64(5 + 1)
 	for _, more := range []struct {
 		used              bool
 		images, sinograms int64

@@ -80,7 +80,7 @@ func (s Settings) fitter(sino Sinogram, typical float64) func(data, w []float32)
 					b += background
 				}
 				data[i] = max(b, 0)
-				w[i] = f.Weights[i] / (max(data[i], background) + float32(knob("klc", 0.05)*level))
+				w[i] = f.Weights[i] / (max(data[i], background) + float32(0.05*level))
 			}
 			return f, w
 		}
@@ -91,7 +91,7 @@ func (s Settings) fitter(sino Sinogram, typical float64) func(data, w []float32)
 	// by half their variance on average.
 	var bias float32
 	if sino.counted() && !sino.Emission {
-		bias = float32(knob("bias", 0.5) * unit)
+		bias = float32(0.5 * unit)
 	}
 	floor := float32(modelError() * modelError())
 	return func(data, w []float32) (spdhg.Fit, []float32) {
@@ -107,9 +107,10 @@ func (s Settings) fitter(sino Sinogram, typical float64) func(data, w []float32)
 // typicalLevel is the mean of the data, each sample counted by its own value.
 func typicalLevel(sino Sinogram) float64 {
 	var sum, squares float64
-	for _, b := range sino.Data {
-		v := float64(max(b, 0))
-		sum, squares = sum+v, squares+v*v
+	for i, b := range sino.Data {
+		if b > 0 && (sino.Weights == nil || sino.Weights[i] > 0) {
+			sum, squares = sum+float64(b), squares+float64(b)*float64(b)
+		}
 	}
 	return squares / max(sum, math.SmallestNonzeroFloat64)
 }

@@ -49,7 +49,7 @@ type run struct {
 	steps     int        // in an epoch
 	denoising *denoising // nil without RED
 	mean      []float32  // for Average
-	stop      stopper
+	schedule  schedule
 }
 
 var rules = map[string]spdhg.Rule{
@@ -68,21 +68,21 @@ func (r *run) prepare(ctx context.Context, sino Sinogram) error {
 	for i, v := range start.Pix {
 		start.Pix[i] = min(max(v, problem.Bounds[0]), problem.Bounds[1])
 	}
-	settings := spdhg.Settings{Rule: rules[r.Steps], Gamma: r.gamma(1), Average: r.Average, Threads: r.Threads}
+	settings := spdhg.Settings{Rule: rules[r.Steps], Gamma: r.gamma(), Average: r.Average, Threads: r.Threads}
 	settings.Sampler, r.steps = r.newSampler(problem.Blocks)
 	if r.UsesDenoiser() {
-		if r.denoising, err = newDenoising(r.Settings, sino.Geometry, start.Pix, *problem.Bounds); err != nil {
+		if r.denoising, err = newDenoising(r.Settings, start.Pix, *problem.Bounds); err != nil {
 			return err
 		}
-		problem.Anchor = r.denoising
+		problem.Anchor = &r.denoising.term
 	}
-	r.stop = newStopper(r.Settings, sino.Geometry, start.Pix)
+	r.schedule = newSchedule(r.Settings, sino.Geometry, start.Pix)
 	r.solver, err = spdhg.New(ctx, problem, start.Pix, settings)
 	return err
 }
 
-// gamma is the balance that suits the priors at this multiple of their weight.
-func (r *run) gamma(multiple float64) float64 { return r.Gamma * math.Sqrt(r.Strength*multiple) }
+// gamma is the balance that suits the priors at this strength.
+func (r *run) gamma() float64 { return r.Gamma * math.Sqrt(r.Strength) }
 
 // firstImage returns the scaled start, on the whole field.
 func (r *run) firstImage(sino Sinogram) (grid.Image, error) {
@@ -98,46 +98,57 @@ func (r *run) firstImage(sino Sinogram) (grid.Image, error) {
 	return start, nil
 }
 
-func (r *run) iterate(ctx context.Context) error {
+func (r *run) iterate(ctx context.Context) (err error) {
+	image := r.solver.X() // the best so far
 	for done := false; !done; {
 		r.result.Epochs++
-		image, err := r.epoch(ctx, r.result.Epochs)
-		if err != nil {
+		if err = r.epoch(ctx); err != nil {
 			return err
 		}
-		done = r.stop.after(r.result.Epochs, image)
+		if r.schedule.endsRound(r.result.Epochs) {
+			if image, err = r.estimate(ctx); err != nil {
+				return err
+			}
+			done = r.schedule.endRound(r.result.Epochs, image)
+		}
 		if done || r.History {
 			copyCentred(r.result.Image, grid.Image{W: r.Field, H: r.Field, Pix: image}, float32(r.Scale))
 		}
 		r.report(image, done)
 	}
 	if r.denoising != nil {
-		r.result.DenoiserCalls = r.denoising.calls
+		r.result.DenoiserCalls = r.denoising.model.calls
 	}
-	r.result.Warnings = r.stop.warnings()
+	r.result.Warnings = r.schedule.warnings()
 	return nil
 }
 
-// epoch makes one pass over the views, and returns the best scaled image so far.
-func (r *run) epoch(ctx context.Context, number int) ([]float32, error) {
-	if r.denoising != nil {
-		multiple := r.denoising.begin(number)
+// epoch makes one pass over the views.
+func (r *run) epoch(ctx context.Context) error {
+	if d := r.denoising; d != nil {
+		factor := r.schedule.factor()
+		d.term.Sigma, d.term.Lambda = r.Sigma*factor, r.Strength*r.Lambda/(factor*factor)
 		if r.Steps == "diagonal" || r.Steps == "scalar" {
-			r.solver.SetGamma(r.gamma(multiple))
+			r.solver.SetGamma(r.gamma() / math.Pow(factor, knob("gf", 1)))
 		}
 	}
 	for range r.steps {
 		if err := r.solver.Step(ctx); err != nil {
-			return nil, err
+			return err
 		}
 	}
+	return nil
+}
+
+// estimate returns the scaled image at the end of a round.
+func (r *run) estimate(ctx context.Context) ([]float32, error) {
 	switch {
 	case r.Average:
 		r.mean = append(r.mean[:0], r.solver.X()...)
 		r.solver.Mean(r.mean)
 		return r.mean, nil
 	case r.denoising != nil:
-		return r.denoising.finish(ctx, r.solver.X())
+		return r.denoising.endRound(ctx, r.solver.X(), r.schedule.falling(), r.schedule.settled())
 	}
 	return r.solver.X(), nil
 }
@@ -149,7 +160,7 @@ func (r *run) report(image []float32, done bool) {
 	now, number := time.Now(), r.result.Epochs
 	epoch := Epoch{Number: number, Expected: number, Seconds: now.Sub(r.began).Seconds()}
 	if !done {
-		epoch.Expected = r.stop.expected(number)
+		epoch.Expected = r.schedule.expected()
 	}
 	if r.History {
 		epoch.Objective, epoch.Image = r.solver.Objective(image), r.result.Image

@@ -6,6 +6,7 @@ import (
 	"math"
 
 	"redrecon/internal/fault"
+	"redrecon/tomo"
 )
 
 // Resolve returns s with every automatic value settled, from one slice or from
@@ -23,7 +24,7 @@ func Resolve(ctx context.Context, samples []Sinogram, s Settings) (Settings, err
 			return s, err
 		}
 	}
-	s.chooseMethod(samples[0].Emission, len(samples[0].Geometry.Angles))
+	s.chooseMethod(samples[0].Emission, samples[0].Geometry)
 	if s.Method == "fbp" {
 		return s, nil
 	}
@@ -62,7 +63,7 @@ func (s Settings) asksForDenoiser() bool {
 }
 
 // chooseMethod settles what depends on no measured value.
-func (s *Settings) chooseMethod(emission bool, views int) {
+func (s *Settings) chooseMethod(emission bool, g tomo.Geometry) {
 	if s.Method == "" && emission && !s.asksForDenoiser() {
 		s.Method = "tos-spdhg" // the network has learned no emission images
 	}
@@ -91,9 +92,9 @@ func (s *Settings) chooseMethod(emission bool, views int) {
 	} else if s.Probabilities == nil {
 		s.Sampling = cmp.Or(s.Sampling, sampling)
 	}
-	s.Subsets = cmp.Or(s.Subsets, len(s.Probabilities), subsetsFor(views))
+	s.Subsets = cmp.Or(s.Subsets, len(s.Probabilities), subsetsFor(len(g.Angles)))
 	if s.UsesDenoiser() {
-		s.DenoiseEvery = cmp.Or(s.DenoiseEvery, s.stepsPerCall())
+		s.DenoiseEvery = cmp.Or(s.DenoiseEvery, s.stepsPerCall(g))
 	}
 }
 

@@ -17,15 +17,19 @@ import (
 // projection of the true image misses even noise-free data.
 func modelError() float64 { return knob("floor", 0.3) }
 
-func subsetsFor(views int) int {
-	return min(views, max(int(knob("minsub", 10)), min(views/int(knob("vps", 6)), 60)))
-}
+func subsetsFor(views int) int { return min(views, max(30, min(views/6, 60))) }
 
-func (s Settings) stepsPerCall() int {
-	if s.Preset == "paper" {
+// stepsPerCall gives the solver time to follow each denoised image. An epoch
+// does less of that, and costs less, the sparser the scan.
+func (s Settings) stepsPerCall(g tomo.Geometry) int {
+	epochs := 1 + int(2*sparsity(g)+0.6)
+	switch s.Preset {
+	case "paper":
 		return 1
+	case "best":
+		epochs++
 	}
-	return max(1, int(float64(s.Subsets)*knob("every", 1)))
+	return epochs * s.Subsets
 }
 
 // knowsIterates reports whether the denoiser was trained on this solver's
@@ -59,23 +63,24 @@ func raysPerPixel(g tomo.Geometry) float64 {
 	return float64(len(g.Angles)) * g.Pixel / g.AxisPitch()
 }
 
-// sparsity is 0 for a scan with enough directions for its image, and nears 1
-// as they dwindle.
+// sparsity is 0 for a scan with enough directions for its image, and nears 1 as
+// they dwindle or as a wedge of them goes missing.
 func sparsity(g tomo.Geometry) float64 {
 	side := float64(g.Bins) * min(1, g.AxisPitch()/g.Pixel)
-	return 1 / (1 + math.Pow(directions(g.Angles, side)/(knob("sp0", 0.2)*side), 2))
-}
-
-// directions counts the views, less those that repeat or oppose another to
-// within a pixel at the edge of an image of this side.
-func directions(angles []float64, side float64) float64 {
-	seen := map[int]bool{}
-	cells := math.Pi * side / 2
-	for _, a := range angles {
+	// Views that repeat or oppose another, to within a pixel at the image's edge, count once.
+	seen := make([]bool, max(int(math.Pi*side/2), 1))
+	for _, a := range g.Angles {
 		turn := a / math.Pi
-		seen[int((turn-math.Floor(turn))*cells+0.5)%max(int(cells), 1)] = true
+		seen[int((turn-math.Floor(turn))*float64(len(seen))+0.5)%len(seen)] = true
 	}
-	return float64(len(seen))
+	var directions, gap, widest float64
+	for _, cell := range slices.Concat(seen, seen) { // twice round, for a gap that wraps
+		if gap++; cell {
+			directions, gap = directions+0.5, 0
+		}
+		widest = max(widest, gap)
+	}
+	return max(1/(1+math.Pow(directions/(0.2*side), 2)), min(4*widest/float64(len(seen)), 1))
 }
 
 // chooseWeights settles the regularisation and the balance of the steps.
@@ -90,7 +95,7 @@ func (s *Settings) chooseWeights(samples []Sinogram) {
 	var curvature float64 // of the priors, as the solver feels it
 	if s.UsesDenoiser() {
 		s.chooseLambda(relative, sparse)
-		curvature += knob("gred", 0.3) * s.Lambda
+		curvature += knob("gred", 0.12) * s.Lambda
 	}
 	if s.Prior != "none" {
 		curvature += s.chooseBeta(relative, sparse)

@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"redrecon/grid"
 	"redrecon/tomo"
 )
@@ -49,14 +51,16 @@ func denseLevel(image grid.Image) float64 {
 		}
 	}
 	level, rough := quantile(values, 0.995), quantile(steps, 0.5)
-	top := values[len(values)-1]
+	// Bright pixels that are few are a speck, unless they hold most of the mass.
+	first, _ := slices.BinarySearch(values, values[len(values)-1]/4)
+	bright := values[first:]
 	switch {
-	case level < 6*rough && top > 50*rough && top > 8*level, level < 1e-3*top:
-		return top / 2 // a tiny sample, alone in the field
+	case len(bright) < len(values)/100 && floats.Sum(bright) > floats.Sum(values)/2:
+		level = max(level, quantile(bright, 0.5))
 	case level < 10*rough && image.W >= 64:
 		return denseLevel(halve(image))
 	}
-	return knob("head", 1.2) * level
+	return 1.2 * level
 }
 
 func halve(image grid.Image) grid.Image {

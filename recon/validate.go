@@ -16,7 +16,8 @@ const holdOutEvery = 8
 type trial struct {
 	s         Settings
 	kept, out Sinogram
-	weights   []float32 // of out's scaled samples
+	weights   []float32 // of out's samples
+	floor     float64   // the variance of the model error, which they include
 	projector *tomo.Projector
 }
 
@@ -38,6 +39,7 @@ func newTrial(ctx context.Context, sino Sinogram, s Settings) (*trial, error) {
 	for i := range t.weights {
 		t.weights[i] /= float32(measured.unit(sino) * measured.unit(sino))
 	}
+	t.floor = math.Pow(modelError()*measured.unit(sino), 2)
 	t.s.Progress, t.s.History = nil, false
 	if s.Start.Pix != nil { // it may have seen the views that are left out
 		t.s.Start, t.s.Init = grid.Image{}, "fbp"
@@ -78,7 +80,7 @@ func (t *trial) score(ctx context.Context, s Settings) (miss, noise float64, err
 	norm := math.SmallestNonzeroFloat32
 	for i, b := range t.out.Data {
 		if w, r := float64(t.weights[i]), float64(predicted[i]-b); w > 0 {
-			miss, noise, norm = miss+w*r*r, noise+1, norm+w*float64(b)*float64(b)
+			miss, noise, norm = miss+w*r*r, noise+max(1-w*t.floor, 0), norm+w*float64(b)*float64(b)
 		}
 	}
 	return math.Sqrt(miss / norm), math.Sqrt(noise / norm), nil

@@ -1,0 +1,57 @@
+PYTHON ?= python3
+DATA ?= ../shared/data
+GOLANGCI_LINT := v2.15.0
+
+export ORT_DISABLE_TELEMETRY := 1
+
+.PHONY: build test lint race cross generate bench bench-peers quality
+
+build:
+	go build -o redrecon ./cmd/redrecon
+
+# Every test, Go and Python. The first run sets up Python and fetches the native libraries.
+test: .venv/ready
+	go run ./cmd/redrecon setup
+	REDRECON_PYTHON=$(CURDIR)/.venv/bin/python go test ./...
+	.venv/bin/python -m pytest -q -rs
+
+lint: .venv/ready .tools/$(GOLANGCI_LINT)/golangci-lint
+	@unformatted=$$(gofmt -l $$(git ls-files '*.go')); test -z "$$unformatted" || { echo "not gofmt-ed: $$unformatted"; exit 1; }
+	.tools/$(GOLANGCI_LINT)/golangci-lint run
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+
+# The tests in which goroutines share something, under the race detector.
+race:
+	go test -race -run 'Once|Nested|Concurren|Race' ./internal/par ./onnx ./recon
+
+cross:
+	GOARCH=arm64 CGO_ENABLED=0 go build ./...
+
+# The assembly, from its generators.
+generate:
+	go generate ./...
+
+bench:
+	go test -p 1 -run '^$$' -bench . -timeout 2h ./...
+
+bench-peers: build .venv-peers/ready
+	.venv-peers/bin/python scripts/bench_peers.py --redrecon ./redrecon --data $(DATA) --plot docs/images/speed.png
+
+# The figures of docs/automatic.md.
+quality: build .venv/ready
+	.venv/bin/python scripts/measure_quality.py --redrecon ./redrecon --data $(DATA)
+
+.venv/ready: requirements-dev.txt
+	$(PYTHON) -m venv .venv
+	.venv/bin/python -m pip install --quiet -r $<
+	touch $@
+
+.venv-peers/ready: scripts/peers/requirements.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet -r $<
+	touch $@
+
+.tools/$(GOLANGCI_LINT)/golangci-lint:
+	GOBIN=$(CURDIR)/$(@D) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT)

@@ -1,0 +1,1 @@
+"""The parts of bench_peers.py: one module a tool."""

@@ -1,0 +1,31 @@
+"""ASTRA's CPU projectors and FBP at 512 x 512 pixels and 720 views. They use one core: ASTRA has no threads there."""
+
+import statistics
+import time
+
+import astra
+import numpy as np
+
+SIDE, VIEWS = 512, 720
+
+
+def seconds(kind: str, algorithms: list[str], repeats: int) -> float:
+    """The median time of the algorithms in a row, on data that ASTRA already holds."""
+    volume = astra.create_vol_geom(SIDE, SIDE)
+    if kind == "linear":
+        rays = astra.create_proj_geom("parallel", 1.0, SIDE, np.arange(VIEWS) * np.pi / VIEWS)
+    else:
+        rays = astra.create_proj_geom("fanflat", 2.0, SIDE, np.arange(VIEWS) * 2 * np.pi / VIEWS, 1024.0, 1024.0)
+    image = astra.data2d.create("-vol", volume, np.random.default_rng(0).random((SIDE, SIDE), np.float32))
+    result, sinogram = astra.data2d.create("-vol", volume), astra.data2d.create("-sino", rays, 1.0)
+    common = {"ProjectorId": astra.create_projector(kind, rays, volume), "ProjectionDataId": sinogram}
+    ends = {"FP": {"VolumeDataId": image}, "BP": {"ReconstructionDataId": result}, "FBP": {"ReconstructionDataId": result}}
+    steps = [astra.algorithm.create({"type": name, **common, **ends[name]}) for name in algorithms]
+    times = []
+    for _ in range(repeats + 1):
+        start = time.perf_counter()
+        for step in steps:
+            astra.algorithm.run(step)
+        times.append(time.perf_counter() - start)
+    astra.clear()
+    return statistics.median(times[1:])

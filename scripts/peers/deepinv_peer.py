@@ -1,0 +1,51 @@
+"""deepinv's equivariant RED: gradient descent on weighted least squares, with the published DnCNN."""
+
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import deepinv
+import numpy as np
+import torch
+
+from lowdose import PEAK, Array, Case
+
+# The best of a search against the true image: see docs/performance.md.
+LAMBDA, STRETCH, CAP = 500.0, 1.5, 500.0
+
+
+def published_dncnn(checkpoint: Path) -> Any:
+    """KAIR's weights in deepinv's class, which adds its output where KAIR subtracts it."""
+    model = deepinv.models.DnCNN(1, 1, depth=17, pretrained=None)
+    weights = list(torch.load(checkpoint, map_location="cpu").values())
+    names = list(model.state_dict())
+    model.load_state_dict(dict(zip(names, weights[:-2] + [-w for w in weights[-2:]], strict=True)))
+    return model.eval().to(memory_format=torch.channels_last)
+
+
+def iterates(
+    case: Case, checkpoint: Path, threads: int, weight: float = LAMBDA, stretch: float = STRETCH, cap: float = CAP
+) -> Iterator[tuple[Array, float]]:
+    """Yields each iterate from FBP on, with the seconds so far. Set-up, and the search for a step, are not timed.
+
+    Counts above `cap` weigh no more than it, which lets the steps be longer.
+    """
+    torch.set_num_threads(threads)
+    torch.manual_seed(0)
+    scale, (views, side) = PEAK / stretch, case.counts.shape
+    physics = deepinv.physics.Tomography(views, side, circle=True, normalize=False)
+    y = torch.from_numpy(case.measured().T / scale)[None, None].float()
+    w = torch.from_numpy(np.minimum(case.counts.T, cap) * scale**2)[None, None].float()
+    prior = deepinv.optim.RED(deepinv.models.EquivariantDenoiser(published_dncnn(checkpoint), random=True))
+    with torch.no_grad():
+        v = torch.ones(1, 1, side, side)
+        for _ in range(10):
+            v = physics.A_adjoint(w * physics.A(v / v.norm()))
+        step = 1.9 / (float(v.norm()) + weight)
+        start = time.perf_counter()
+        x = physics.fbp(y).clamp(min=0)
+        while True:
+            yield x[0, 0].numpy() * scale, time.perf_counter() - start
+            gradient = physics.A_adjoint(w * (physics.A(x) - y)) + weight * prior.grad(x, 25 / 255)
+            x = (x - step * gradient).clamp(min=0)
