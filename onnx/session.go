@@ -154,7 +154,7 @@ func (s *session) runUntilDone(ctx context.Context, inputs, outputs []ort.Value)
 	stop := context.AfterFunc(ctx, func() { terminated <- options.Terminate() })
 	err = s.inner.RunWithOptions(inputs, outputs, options)
 	if !stop() {
-		<-terminated
+		err = errors.Join(err, <-terminated) // the options must outlive that call
 	}
 	return err
 }
