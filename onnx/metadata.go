@@ -13,6 +13,7 @@ const metadataVersion = 1
 type metadata struct {
 	Contract
 	present       bool
+	iterates      bool
 	bytesPerPixel int
 }
 
@@ -40,7 +41,7 @@ func readMetadata(pairs map[string]string) (metadata, error) {
 		}
 		return float32(value)
 	}
-	m := metadata{present: true, bytesPerPixel: int(number("bytes_per_pixel")), Contract: Contract{
+	m := metadata{present: true, iterates: pairs["redrecon.trained_on"] == "iterates", bytesPerPixel: int(number("bytes_per_pixel")), Contract: Contract{
 		Layout:     pairs["redrecon.layout"],
 		SigmaInput: pairs["redrecon.sigma_input"],
 		Output:     pairs["redrecon.output"],

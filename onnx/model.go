@@ -75,6 +75,7 @@ func load(ctx context.Context, src source, o Options) (*Model, error) {
 		weightMemory:  4 * size, // loading makes reordered copies
 		maxMemory:     o.MaxMemory,
 	}
+	m.info.TrainedOnIterates = stated.iterates
 	if m.session, err = newSession(ctx, src, g, readings[0].output.name, o); err != nil {
 		return nil, err
 	}

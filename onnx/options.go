@@ -60,6 +60,9 @@ type Info struct {
 	Batch  int `json:"batch"`
 	// ExternalData lists the files beside the model that hold its weights.
 	ExternalData []string `json:"external_data,omitempty"`
+	// TrainedOnIterates is whether the file says that the network learned to
+	// give the true image from the solver's iterates, not from white noise alone.
+	TrainedOnIterates bool `json:"trained_on_iterates"`
 	// Probed is whether the noise levels or conventions were found by trial.
 	Probed bool   `json:"probed"`
 	Device string `json:"device"`

@@ -33,7 +33,7 @@ func (s Settings) checkWords() error {
 		{"filter", s.Filter, "ramp shepp-logan cosine hamming hann"},
 		{"sampling", s.Sampling, "shuffled uniform importance"},
 		{"steps", s.Steps, "diagonal scalar adaptive strong"},
-		{"init", s.Init, "fbp zero"},
+		{"init", s.Init, "fbp coarse zero"},
 	} {
 		if known := strings.Fields(w.known); w.word != "" && !slices.Contains(known, w.word) {
 			return fault.Errorf("--%s %q is unknown; give one of %s", w.flag, w.word, strings.Join(known, ", "))

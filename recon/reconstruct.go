@@ -61,10 +61,11 @@ func (r *run) prepare(ctx context.Context, sino Sinogram) error {
 	if err != nil {
 		return err
 	}
-	start, err := r.firstImage(sino)
+	start, calls, err := r.firstImage(ctx, sino)
 	if err != nil {
 		return err
 	}
+	r.result.DenoiserCalls = calls
 	for i, v := range start.Pix {
 		start.Pix[i] = min(max(v, problem.Bounds[0]), problem.Bounds[1])
 	}
@@ -83,20 +84,6 @@ func (r *run) prepare(ctx context.Context, sino Sinogram) error {
 
 // gamma is the balance that suits the priors at this strength.
 func (r *run) gamma() float64 { return r.Gamma * math.Sqrt(r.Strength) }
-
-// firstImage returns the scaled start, on the whole field.
-func (r *run) firstImage(sino Sinogram) (grid.Image, error) {
-	start := grid.New(r.Field, r.Field)
-	if r.Start.Pix != nil {
-		copyCentred(start, r.Start, float32(1/r.Scale))
-	} else if r.Init == "fbp" {
-		if err := tomo.FBP(start, sino.Data, r.scaledGeometry(sino.Geometry), "hann", r.Threads); err != nil {
-			return start, err
-		}
-		copyCentred(start, start, float32(1/r.unit(sino)))
-	}
-	return start, nil
-}
 
 func (r *run) iterate(ctx context.Context) (err error) {
 	image := r.solver.X() // the best so far
@@ -117,7 +104,7 @@ func (r *run) iterate(ctx context.Context) (err error) {
 		r.report(image, done)
 	}
 	if r.denoising != nil {
-		r.result.DenoiserCalls = r.denoising.model.calls
+		r.result.DenoiserCalls += r.denoising.model.calls
 	}
 	r.result.Warnings = r.schedule.warnings()
 	return nil

@@ -77,7 +77,7 @@ func (s *Settings) chooseMethod(emission bool, g tomo.Geometry) {
 		s.P, s.Q = s.powers()
 	}
 	if s.Start.Pix == nil {
-		s.Init = cmp.Or(s.Init, "fbp")
+		s.Init = cmp.Or(s.Init, s.initFor(g))
 	}
 	if s.Method == "ered" {
 		s.Group = cmp.Or(s.Group, "d4")
@@ -116,7 +116,9 @@ func (s *Settings) measure(ctx context.Context, samples []Sinogram) error {
 		if err != nil {
 			return err
 		}
-		s.Scale = scale
+		if s.Scale = scale; s.level(0.02) > 0.02 { // it will stretch the image, which must stay below 1
+			s.Scale *= knob("room", 1.15)
+		}
 	}
 	if s.Bounds == nil {
 		s.Bounds = &[2]float64{0, math.MaxFloat32}

@@ -36,7 +36,7 @@ func (s Settings) stepsPerCall(g tomo.Geometry) int {
 // iterates, and not on white noise alone.
 func (s Settings) knowsIterates() bool {
 	model, ok := s.Denoiser.(*onnx.Model)
-	return s.Denoiser == nil || ok && (model.Info().Name == "default" || knob("own", 0) == 1)
+	return s.Denoiser == nil || ok && model.Info().TrainedOnIterates
 }
 
 // level returns the noise level that the denoiser removes when asked for sigma.

@@ -54,6 +54,9 @@ func (t *schedule) planDenoising(s Settings, sparse float64) {
 		t.tolerance /= 4
 		return
 	}
+	if s.Init == "coarse" {
+		sparse *= knob("cs", 0) // that is done
+	}
 	t.boost = max(min(math.Hypot(knob("b0", 3.2)*s.Sigma, knob("b1", 0.15)*sparse), 0.25)/s.Sigma, 1)
 	pace, settle := knob("f0", 6)+knob("f1", 12)*sparse, int(knob("settle", 4))
 	switch s.Preset {

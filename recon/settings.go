@@ -73,7 +73,8 @@ type Settings struct {
 	Gamma float64 `json:"gamma,omitempty"`
 	// Average returns the mean of all iterates, of which the paper's theorem speaks.
 	Average bool `json:"average,omitempty"`
-	// Init is fbp or zero. Start, if it has pixels, takes its place.
+	// Init is fbp, coarse (a reconstruction at half the resolution) or zero.
+	// Start, if it has pixels, takes its place.
 	Init  string     `json:"init,omitempty"`
 	Start grid.Image `json:"-"`
 	// Seed decides the order of the subsets and the draws from Group.

@@ -64,6 +64,7 @@ def export(network: Network, path: Path, sigmas: tuple[float, float]) -> None:
         "sigma_input": "plane",
         "output": "image",
         "range": 1,
+        "trained_on": "iterates",
         "sigma_min": sigmas[0],
         "sigma_max": sigmas[1],
         "multiple": network.multiple,
