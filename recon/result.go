@@ -12,7 +12,9 @@ type Sinogram struct {
 	// Data holds line integrals, or emission counts, view after view.
 	Data []float32
 	// Weights are the samples' inverse variances up to one common factor, such
-	// as a detector's counts. Zero leaves a sample out. Nil means unknown, and
+	// as a detector's counts. Zero leaves a sample out, but its Data should
+	// be near its neighbours', for the FBP that starts a run.
+	// Nil means unknown, and
 	// weights that are all 0 or 1 mean unknown for the samples that are kept.
 	Weights []float32
 	// Emission says that Data counts the photons that the object emits.

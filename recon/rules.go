@@ -13,9 +13,11 @@ import (
 // The constants in this file were fitted on simulated scans of training slices
 // and generated phantoms. docs/automatic.md says why each rule has its form.
 
-// modelError is the standard deviation, in pixels times Scale, by which a
-// projection of the true image misses even noise-free data.
-func modelError() float64 { return knob("floor", 0.3) }
+// modelVariance is that by which a scaled projection of the true image misses
+// even noise-free data. It adds up along a ray.
+func modelVariance(g tomo.Geometry) float64 {
+	return knob("floor", 0.09) * float64(g.Bins) * g.AxisPitch() / g.Pixel / 256
+}
 
 func subsetsFor(views int) int { return min(views, max(30, min(views/6, 60))) }
 
@@ -98,7 +100,7 @@ func (s *Settings) chooseWeights(samples []Sinogram) {
 		curvature += knob("gred", 0.12) * s.Lambda
 	}
 	if s.Prior != "none" {
-		curvature += s.chooseBeta(relative, sparse)
+		curvature += s.chooseBeta(relative, sparse) * (1 - knob("gs", 0.9)*sparse)
 	}
 	if s.Gamma == 0 {
 		views := float64(len(g.Angles)) / float64(s.Subsets)
@@ -121,7 +123,7 @@ func (s Settings) weightsChosen() bool {
 // chooseLambda settles the RED term.
 func (s *Settings) chooseLambda(relative, sparse float64) {
 	sigma := min(0.15, math.Hypot(knob("sig", 0.032)*math.Pow(relative, -knob("sigp", 0.33)), knob("sigs", 0.015)*sparse))
-	pull := knob("lc", 0.43)
+	pull := knob("lc", 0.43) * (1 + knob("ls", 0.5)*sparse)
 	if !s.knowsIterates() { // at the same sigma, such a denoiser smooths an iterate more
 		sigma, pull = 0.7*sigma, pull/2
 	}

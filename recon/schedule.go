@@ -28,7 +28,8 @@ type schedule struct {
 }
 
 func newSchedule(s Settings, g tomo.Geometry, start []float32) schedule {
-	t := schedule{period: 1, boost: 1, epochs: s.Epochs, least: 5, most: 300, tolerance: knob("tolc", 3e-4)}
+	t := schedule{period: 1, boost: 1, epochs: s.Epochs, least: 5, most: 300}
+	t.tolerance = 3e-4 * (1 - 0.7*sparsity(g)) // streaks fade slowly
 	if s.UsesDenoiser() {
 		t.period = (s.DenoiseEvery + s.Subsets - 1) / s.Subsets
 		t.planDenoising(s, sparsity(g))

@@ -39,7 +39,7 @@ func newTrial(ctx context.Context, sino Sinogram, s Settings) (*trial, error) {
 	for i := range t.weights {
 		t.weights[i] /= float32(measured.unit(sino) * measured.unit(sino))
 	}
-	t.floor = math.Pow(modelError()*measured.unit(sino), 2)
+	t.floor = modelVariance(sino.Geometry) * math.Pow(measured.unit(sino), 2)
 	t.s.Progress, t.s.History = nil, false
 	if s.Start.Pix != nil { // it may have seen the views that are left out
 		t.s.Start, t.s.Init = grid.Image{}, "fbp"

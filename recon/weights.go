@@ -13,7 +13,7 @@ func (s Settings) variance(sino Sinogram) float64 {
 // inverseVariances returns the weights of the scaled samples: noise and model
 // error together.
 func (s Settings) inverseVariances(sino Sinogram) []float32 {
-	variance, floor := s.variance(sino), modelError()*modelError()
+	variance, floor := s.variance(sino), modelVariance(sino.Geometry)
 	weights := make([]float32, len(sino.Data))
 	for i, w := range relativeWeights(sino, s.NoiseGrowth) {
 		if w > 0 {

@@ -1,0 +1,106 @@
+package recon
+
+import (
+	"math"
+
+	"redrecon/fit"
+	"redrecon/spdhg"
+)
+
+// fitter returns a function that makes the fit of some scaled samples and says
+// its curvature. It takes over the data and their inverse variances. Each fit is
+// weighed so that a typical ray counts by its inverse variance, which lets one
+// Lambda or Beta serve them all.
+func (s Settings) fitter(sino Sinogram, typical float64) func(data, w []float32) (spdhg.Fit, []float32) {
+	unit := s.unit(sino)
+	uniform := func(w []float32, value float64) []float32 {
+		kept := make([]float32, len(w))
+		for i := range w {
+			if w[i] > 0 {
+				kept[i] = float32(value)
+			}
+		}
+		return kept
+	}
+	switch s.Fit {
+	case "ls":
+		return func(data, w []float32) (spdhg.Fit, []float32) {
+			w = uniform(w, typical)
+			return fit.LeastSquares{Data: data, Weights: w}, w
+		}
+	case "kl":
+		background, level := float32(s.Background/unit), typicalLevel(sino)/unit
+		return func(data, w []float32) (spdhg.Fit, []float32) {
+			f := fit.KL{Data: data, Background: background, Weights: uniform(w, typical*(level+float64(background)))}
+			for i, b := range data {
+				if !sino.Emission {
+					b += background
+				}
+				data[i] = max(b, 0)
+				w[i] = f.Weights[i] / (max(data[i], background) + float32(0.05*level))
+			}
+			return f, w
+		}
+	case "poisson":
+		return func(data, w []float32) (spdhg.Fit, []float32) { return newTransmission(data, w, unit), w }
+	}
+	// Weights from the noisy counts favour the samples that came out too bright,
+	// by half their variance on average.
+	var bias float32
+	if sino.counted() && !sino.Emission {
+		bias = float32(0.5 * unit)
+	}
+	floor := float32(modelVariance(sino.Geometry))
+	return func(data, w []float32) (spdhg.Fit, []float32) {
+		for i := range data {
+			if w[i] > 0 {
+				data[i] += min(bias*(1/w[i]-floor), float32(0.5/unit))
+			}
+		}
+		return fit.LeastSquares{Data: data, Weights: w}, w
+	}
+}
+
+// typicalLevel is the mean of the data, each sample counted by its own value.
+func typicalLevel(sino Sinogram) float64 {
+	var sum, squares float64
+	for i, b := range sino.Data {
+		if b > 0 && (sino.Weights == nil || sino.Weights[i] > 0) {
+			sum, squares = sum+float64(b), squares+float64(b)*float64(b)
+		}
+	}
+	return squares / max(sum, math.SmallestNonzeroFloat64)
+}
+
+// transmission is the Poisson likelihood of projections that are in units of
+// unit, and measured from each sample's own line integral, which keeps I₀ in range.
+type transmission struct {
+	fit.Poisson
+	data, scratch []float32
+	unit          float32
+}
+
+func newTransmission(data, w []float32, unit float64) *transmission {
+	photons := make([]float32, len(w))
+	for i := range w {
+		photons[i] = float32(float64(w[i]) / (unit * unit))
+	}
+	return &transmission{fit.Poisson{Flat: photons, Counts: photons}, data, make([]float32, len(w)), float32(unit)}
+}
+
+func (t *transmission) Value(ax []float32) float64 {
+	for i, b := range t.data {
+		t.scratch[i] = t.unit * (ax[i] - b)
+	}
+	return t.Poisson.Value(t.scratch)
+}
+
+func (t *transmission) ProxConjugate(y, step []float32) {
+	for i, b := range t.data {
+		y[i], t.scratch[i] = (y[i]-step[i]*b)/t.unit, step[i]/(t.unit*t.unit)
+	}
+	t.Poisson.ProxConjugate(y, t.scratch)
+	for i := range y {
+		y[i] *= t.unit
+	}
+}
