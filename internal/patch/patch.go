@@ -7,8 +7,9 @@ import "redrecon/internal/cpu"
 //go:generate go run ./gen -out patch_amd64.s -stubs stubs_amd64.go -pkg patch
 
 const (
-	// Side is the side of a Block, and Cell that of its quarters.
+	// Side is the side of a Block.
 	Side = 8
+	// Cell is the side of its quarters.
 	Cell = Side / 2
 	// Window is the side of the square of places at which a block's likes are sought.
 	Window = 32
