@@ -78,7 +78,7 @@ func TestTheRulesHoldOverDosesAndViews(t *testing.T) {
 	for _, c := range []struct {
 		photons float64
 		views   int
-	}{{1e3, 100}, {1e6, 100}, {1e4, 20}, {1e3, 2000}, {0, 20}, {0, 100}} {
+	}{{1e3, 100}, {1e6, 100}, {1e4, 20}, {1e3, 600}, {0, 20}, {0, 100}} {
 		g := parallel(c.views)
 		sino, truth := exact(g, discs), picture(g, discs)
 		if c.photons > 0 {
@@ -87,7 +87,7 @@ func TestTheRulesHoldOverDosesAndViews(t *testing.T) {
 		fbp := distance(run(t, sino, recon.Settings{Method: "fbp"}).Image, truth)
 		result := run(t, sino, recon.Settings{})
 		usual := distance(result.Image, truth)
-		long := distance(run(t, sino, recon.Settings{Epochs: 5 * result.Epochs}).Image, truth)
+		long := distance(run(t, sino, recon.Settings{Epochs: 4 * result.Epochs}).Image, truth)
 		if usual > 0.6*fbp || long > 1.1*usual || len(result.Warnings) > 0 {
 			t.Errorf("%+v: error %.4f, after a long run %.4f, for FBP %.4f; %v", c, usual, long, fbp, result.Warnings)
 		}

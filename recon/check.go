@@ -89,6 +89,7 @@ func (s Settings) powers() (p, q float64) {
 }
 
 // checkEffect refuses the settings that the method, the prior or the fit would ignore.
+// The command's --config reads the form of its message.
 func (s Settings) checkEffect() error {
 	method := cmp.Or(s.Method, "ered")
 	prior := s.priorFor(false)

@@ -86,6 +86,15 @@ func distance(image, truth grid.Image) float64 {
 	return math.Sqrt(apart / norm)
 }
 
+func centroid(image grid.Image) complex128 {
+	var moment, mass complex128
+	for i, v := range image.Pix {
+		weight := complex(float64(v), 0)
+		moment, mass = moment+weight*complex(float64(i%image.W), float64(i/image.W)), mass+weight
+	}
+	return moment / mass
+}
+
 // ring returns the mean of the pixels from inner to outer pixels off the centre.
 func ring(image grid.Image, inner, outer float64) float64 {
 	var sum, n float64

@@ -88,7 +88,7 @@ func TestEveryCombinationBeatsFBP(t *testing.T) {
 	const tos = "tos-spdhg"
 	for _, s := range []recon.Settings{
 		{}, {Preset: "fast"}, {Preset: "best"}, {Preset: "paper", Epochs: 10}, {Fit: "ls"}, {Fit: "kl"}, {Fit: "poisson"},
-		{Prior: "qggmrf"}, {Prior: "tv"}, {Group: "flips", GroupMean: true}, {Group: "rotations+shifts"}, {Init: "zero"},
+		{Prior: "qggmrf"}, {Prior: "tv"}, {Group: "flips", GroupMean: true}, {Group: "rotations+shifts"}, {Init: "zero"}, {Init: "coarse"},
 		{DenoiseEvery: 3}, {DenoiseEvery: 25}, {Steps: "adaptive"}, {Steps: "strong"}, {Average: true, Epochs: 60}, {Subsets: 1},
 		{Method: tos, Prior: "huber", Steps: "strong"}, {Method: tos, Prior: "rdp", Fit: "kl"}, {Method: tos, P: 1.8, Q: 1.1, C: 0.05},
 		{Method: tos, Sampling: "uniform", Steps: "scalar"}, {Method: tos, Sampling: "importance", Fit: "poisson"},

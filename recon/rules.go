@@ -150,7 +150,7 @@ func (s *Settings) chooseBeta(relative, sparse float64) float64 {
 		pull = 2 * min(edge, s.C) * knob("nb", 1.5)
 	case "rdp":
 		s.C = cmp.Or(s.C, 0.05)
-		pull = 2 * edge / (0.6 + s.C) * knob("nb", 1.5)
+		pull = 2 * edge / (1 + s.C) * knob("nb", 1.5)
 	default:
 		if s.Preset == "paper" {
 			s.C = cmp.Or(s.C, 10)

@@ -87,7 +87,8 @@ func (t *trial) score(ctx context.Context, s Settings) (miss, noise float64, err
 }
 
 // Validate reconstructs without one view in eight, and reports how well the
-// image predicts those views. It needs no true image.
+// image predicts those views. It needs no true image. A Noise of 1 or more says
+// that they hold nothing to predict.
 func Validate(ctx context.Context, sino Sinogram, s Settings) (Validation, error) {
 	t, err := newTrial(ctx, sino, s)
 	if err != nil {

@@ -52,7 +52,9 @@ def against_astra(repeats: int) -> None:
 def ours(program: Path, cases: list[Case], repeats: int, *flags: object) -> tuple[float, float]:
     """The median seconds and the mean PSNR over the cases."""
     runs = [(case, reconstruct(program, case.counts, *geometry(), *flags)) for case in cases * repeats]
-    return statistics.median(run.seconds for _, run in runs), statistics.mean(case.psnr(run.image) for case, run in runs)
+    return statistics.median(run.seconds for _, run in runs), statistics.mean(
+        case.psnr(run.image) for case, run in runs
+    )
 
 
 def against_svmbir(program: Path, cases: list[Case], repeats: int) -> dict[str, Curve]:
@@ -118,7 +120,9 @@ def draw(curves: dict[str, Curve], path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--redrecon", type=Path, required=True, help="the program")
-    parser.add_argument("--data", type=Path, required=True, help="the folder with lowdose/ and checkpoints/kair_dncnn_25.pth")
+    parser.add_argument(
+        "--data", type=Path, required=True, help="the folder with lowdose/ and checkpoints/kair_dncnn_25.pth"
+    )
     parser.add_argument("--plot", type=Path, help="where to draw PSNR against seconds")
     parser.add_argument("--only", choices=["astra", "svmbir", "deepinv"])
     parser.add_argument("--repeats", type=int, default=3)

@@ -36,7 +36,9 @@ def load_cases(data: Path) -> list[Case]:
     names = sorted(file.name.split(".")[0] for file in (data / "lowdose").glob("*.truth.npy"))
     if not names:
         raise SystemExit(f"{data / 'lowdose'} holds no NAME.truth.npy with its .counts.npy and .line.npy; check --data")
-    return [Case(*(np.load(data / "lowdose" / f"{n}.{part}.npy") for part in ("counts", "line", "truth"))) for n in names]
+    return [
+        Case(*(np.load(data / "lowdose" / f"{n}.{part}.npy") for part in ("counts", "line", "truth"))) for n in names
+    ]
 
 
 @dataclass(frozen=True)

@@ -17,10 +17,10 @@ def methods(program: Path, cases: list[Case]) -> None:
         psnr = np.mean([case.psnr(run.image) for case, run in zip(cases, runs, strict=True)])
         calls = round(float(np.mean([run.record["denoiser_calls"] for run in runs])))
         print(f"| `{' '.join(map(str, flags))}` | {psnr:.2f} | {calls} |".replace("``", "none"), flush=True)
-        return calls
+        return round(float(np.mean([run.record["epochs"] for run in runs])))
 
     print("| Flags | PSNR (dB) | Denoiser calls |\n|---|---|---|")
-    epochs = row()  # the default calls the denoiser once an epoch
+    epochs = row()
     for flags in (("--preset", "fast"), ("--preset", "best"), ("--epochs", 10 * epochs)):
         row(*flags)
     for method in ("red", "tos-spdhg", "spdhg", "fbp"):
@@ -57,7 +57,9 @@ def tooth(program: Path, path: Path, center: float = 295.75) -> None:
     measured = -np.log((frames - dark.mean(0)) / (flat.mean(0) - dark.mean(0)))[unseen]
     print("\n| Tooth from 31 views | Error on the other 150 |\n|---|---|")
     for method in ("ered", "tos-spdhg", "fbp"):
-        image = reconstruct(program, path, "--center", center, "--views", "::6", "--slices", "0:1", "--method", method).image[0]
+        image = reconstruct(
+            program, path, "--center", center, "--views", "::6", "--slices", "0:1", "--method", method
+        ).image[0]
         predicted = np.array([project(image, angle, center) for angle in angles[unseen]])
         print(f"| `{method}` | {np.linalg.norm(predicted - measured) / np.linalg.norm(measured):.4f} |", flush=True)
 

@@ -103,7 +103,7 @@ func (c *config) blame(err error) error {
 // the folder. Other values, such as numbers and arrays inside the scan, stay.
 func anchored(flag, value, folder string) string {
 	words, isPath := map[string][]string{
-		"scan": nil, "angles": nil, "flat": nil, "dark": nil, "model": {"bm3d", "nlm", "default"}, "init": {"fbp", "zero"},
+		"scan": nil, "angles": nil, "flat": nil, "dark": nil, "model": {"bm3d", "nlm", "default"}, "init": {"fbp", "coarse", "zero"},
 	}[flag]
 	if _, number := finite(value); !isPath || number || value == "" || filepath.IsAbs(value) || slices.Contains(words, value) {
 		return value

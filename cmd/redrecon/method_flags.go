@@ -56,7 +56,7 @@ func (m *methodFlags) groups() (method, weights, solver *pflag.FlagSet) {
 	solver.Float64Var(&s.Gamma, "gamma", 0, "`balance` of the dual steps against the primal ones (default: from the data)")
 	solver.IntVar(&s.DenoiseEvery, "denoise-every", 0, "let `N` steps share one denoiser call (default: by the preset)")
 	solver.BoolVar(&s.Average, "average", false, "return the mean of all iterates")
-	solver.StringVar(&m.start, "init", "", "first `image`: fbp (default), zero, or a file")
+	solver.StringVar(&m.start, "init", "", "first `image`: fbp, coarse (half the resolution), zero, or a file (default by the views)")
 	solver.Uint64Var(&s.Seed, "seed", 0, "`number` that decides the random draws (default 0)")
 	return method, weights, solver
 }
@@ -71,11 +71,11 @@ func (m *methodFlags) fill(r *job.Request) (err error) {
 	if s.Bounds, err = parseBounds(m.bounds); err != nil {
 		return err
 	}
-	if m.start == "fbp" || m.start == "zero" {
+	if m.start == "fbp" || m.start == "coarse" || m.start == "zero" {
 		s.Init = m.start
 	} else if r.StartFile = m.start; m.start != "" {
 		if _, err := os.Stat(m.start); err != nil {
-			return fault.Errorf("--init %s is not fbp or zero, nor a file that exists; give one of these", m.start)
+			return fault.Errorf("--init %s is not fbp, coarse or zero, nor a file that exists; give one of these", m.start)
 		}
 	}
 	if r.AutoStrength = m.strength == "auto"; !r.AutoStrength {

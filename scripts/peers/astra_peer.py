@@ -19,7 +19,11 @@ def seconds(kind: str, algorithms: list[str], repeats: int) -> float:
     image = astra.data2d.create("-vol", volume, np.random.default_rng(0).random((SIDE, SIDE), np.float32))
     result, sinogram = astra.data2d.create("-vol", volume), astra.data2d.create("-sino", rays, 1.0)
     common = {"ProjectorId": astra.create_projector(kind, rays, volume), "ProjectionDataId": sinogram}
-    ends = {"FP": {"VolumeDataId": image}, "BP": {"ReconstructionDataId": result}, "FBP": {"ReconstructionDataId": result}}
+    ends = {
+        "FP": {"VolumeDataId": image},
+        "BP": {"ReconstructionDataId": result},
+        "FBP": {"ReconstructionDataId": result},
+    }
     steps = [astra.algorithm.create({"type": name, **common, **ends[name]}) for name in algorithms]
     times = []
     for _ in range(repeats + 1):

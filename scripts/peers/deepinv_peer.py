@@ -9,16 +9,17 @@ import deepinv
 import numpy as np
 import torch
 
+from exporter.checkpoint import read
 from lowdose import PEAK, Array, Case
 
 # The best of a search against the true image: see docs/performance.md.
-LAMBDA, STRETCH, CAP = 500.0, 1.5, 500.0
+LAMBDA, STRETCH, CAP = 350.0, 1.3, 1500.0
 
 
 def published_dncnn(checkpoint: Path) -> Any:
     """KAIR's weights in deepinv's class, which adds its output where KAIR subtracts it."""
     model = deepinv.models.DnCNN(1, 1, depth=17, pretrained=None)
-    weights = list(torch.load(checkpoint, map_location="cpu").values())
+    weights = [torch.tensor(array) for array in read(checkpoint)[0].values()]
     names = list(model.state_dict())
     model.load_state_dict(dict(zip(names, weights[:-2] + [-w for w in weights[-2:]], strict=True)))
     return model.eval().to(memory_format=torch.channels_last)
@@ -44,7 +45,7 @@ def iterates(
             v = physics.A_adjoint(w * physics.A(v / v.norm()))
         step = 1.9 / (float(v.norm()) + weight)
         start = time.perf_counter()
-        x = physics.fbp(y).clamp(min=0)
+        x = physics.fbp((2 * y + y.roll(1, 2) + y.roll(-1, 2)) / 4).clamp(min=0)  # the Hann window
         while True:
             yield x[0, 0].numpy() * scale, time.perf_counter() - start
             gradient = physics.A_adjoint(w * (physics.A(x) - y)) + weight * prior.grad(x, 25 / 255)

@@ -17,4 +17,4 @@ def reconstruct(cases: list[Case], threads: int, **settings: Any) -> tuple[Array
     angles = np.arange(len(sinogram)) * np.pi / len(sinogram)
     start = time.perf_counter()
     volume = svmbir.recon(sinogram, angles, num_threads=threads, verbose=0, b_interslice=0.0, **(BEST | settings))
-    return np.asarray(volume).transpose(0, 2, 1)[:, ::-1, ::-1], time.perf_counter() - start
+    return np.asarray(volume).transpose(0, 2, 1), time.perf_counter() - start

@@ -7,8 +7,9 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
-from exporter import Array, Weights
 from scipy.signal import correlate
+
+from exporter import Array, Weights
 
 
 def pickled(value: object, storages: list[Array], legacy: bool) -> bytes:

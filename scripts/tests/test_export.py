@@ -7,14 +7,14 @@ from pathlib import Path
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 
-import export_dncnn
 import numpy as np
+import onnx
 import onnxruntime
 import pytest
 from checkpoints import chain, convolutions, convolve, save
-from exporter import Array, Weights, checkpoint, evaluate, layouts
 
-import onnx
+import export_dncnn
+from exporter import Array, Weights, checkpoint, evaluate, layouts
 
 ROOT = Path(__file__).resolve().parents[2]
 PUBLISHED = ROOT.parent / "shared/data/checkpoints"
