@@ -82,7 +82,8 @@ func sparsity(g tomo.Geometry) float64 {
 		}
 		widest = max(widest, gap)
 	}
-	return max(1/(1+math.Pow(directions/(0.2*side), 2)), min(4*widest/float64(len(seen)), 1))
+	plenty := directions / (0.2 * side)
+	return max(1/(1+plenty*plenty), min(4*widest/float64(len(seen)), 1))
 }
 
 // chooseWeights settles the regularisation and the balance of the steps.

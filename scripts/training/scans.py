@@ -109,7 +109,8 @@ class Scans:
 
     def draw(self, count: int) -> tuple[Tensor, Tensor, Tensor]:
         """Patches of iterates, their sigmas, and the true patches."""
-        side, inputs, sigmas, truths = self.patches.side, [], [], []
+        side, inputs, sigmas = self.patches.side, [], []
+        truths: list[Tensor] = []
         while len(truths) < count:
             x, sigma, truth = self.kept[self.rng.integers(len(self.kept))]
             top, left = self.rng.integers(-8, SIDE - side + 9, 2).clip(0, SIDE - side)
