@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 # /// script
 # requires-python = ">=3.10"
-# dependencies = ["numpy", "onnx", "pillow", "scipy", "torch"]
+# dependencies = ["numpy", "onnx", "onnxruntime", "pillow", "scipy", "torch"]
 # ///
 """Trains a denoiser for redrecon on generated phantoms and your own slices, on the CPU.
 
@@ -33,6 +33,7 @@ from training.scans import Scans
 CHECKPOINT_VERSION = 1
 HELD_OUT = 12  # one slice in this many only scores the network
 COLLECT_EVERY = 300  # steps between two rounds of whole scans
+CHAINS_PER_PATCH = 40  # chains in the pool, for each patch of a step
 FREE = {"output", "threads", "until"}  # options that may change when a run is taken up again
 
 
@@ -123,7 +124,7 @@ class Run:
         patches = Patches(learned, args.phantoms, args.phantom_share, args.patch, self.rng)
         unseen = slices[HELD_OUT - 1 :: HELD_OUT]
         self.held_out = Patches(unseen, min(24, args.phantoms), args.phantom_share, 64, np.random.default_rng([0, 1]))
-        self.chains = Chains(40 * args.batch, patches, self.rng)
+        self.chains = Chains(CHAINS_PER_PATCH * args.batch, patches, self.rng)
         self.scans = Scans(patches, self.rng) if args.scans else None
         self.network = Network(args.widths, args.blocks).to(memory_format=torch.channels_last)  # type: ignore[call-overload, unused-ignore]
         self.optimiser = Optimiser(self.network, args.bfloat16)
@@ -141,7 +142,9 @@ class Run:
 
     def learn(self) -> float:
         args = self.args
-        chosen = torch.from_numpy(self.rng.choice(40 * args.batch, args.batch - args.scans, replace=False))
+        chosen = torch.from_numpy(
+            self.rng.choice(CHAINS_PER_PATCH * args.batch, args.batch - args.scans, replace=False)
+        )
         x, sigma, truth = self.chains.iterates(chosen)
         if self.scans:
             if self.step % COLLECT_EVERY == 0:
@@ -193,7 +196,8 @@ def main(argv: list[str]) -> None:
             figures = f"loss {np.mean(losses):.3f}, held out {score(run.network, run.held_out, args.bfloat16):.2f} dB"
             print(f"step {run.step} of {args.steps}, {time.monotonic() - start:.0f} s: {figures}", flush=True)
             losses.clear()
-    export(run.network, args.output, SIGMAS)
+    x, sigma, _ = run.chains.iterates(torch.arange(CHAINS_PER_PATCH * args.batch))
+    export(run.network, args.output, SIGMAS, torch.cat([x, sigma.expand_as(x)], 1).numpy())
 
 
 if __name__ == "__main__":

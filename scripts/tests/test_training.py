@@ -61,11 +61,14 @@ def test_the_exported_graph_is_the_network(tmp_path):
     torch.manual_seed(0)
     network = Network([16, 16, 32], [2, 1, 1])
     torch.nn.init.normal_(network.tail.weight, std=0.1)
-    export(network, tmp_path / "m.onnx", (0.01, 0.2))
-    image, sigma = torch.rand(1, 1, 24, 40), torch.full((1, 1, 24, 40), 0.1)
+    image = torch.rand(1, 1, 24, 40)
+    inputs = {sigma: torch.cat([image, torch.full_like(image, sigma)], 1).numpy() for sigma in (0.01, 0.1)}
+    export(network, tmp_path / "m.onnx", (0.01, 0.2), inputs[0.1])
     session = onnxruntime.InferenceSession(str(tmp_path / "m.onnx"))
-    (got,) = session.run(None, {"input": torch.cat([image, sigma], 1).numpy()})
-    assert np.allclose(got, network(image, sigma[..., :1, :1]).detach().numpy(), atol=1e-4)
+    for sigma, least, most in ((0.01, 0, 1e-4), (0.1, 1e-3, 0.1)):  # the exact branch, and the 8-bit one
+        want = network(image, torch.tensor(sigma)).detach().numpy()
+        (got,) = session.run(None, {"input": inputs[sigma]})
+        assert least <= np.linalg.norm(got - want) / np.linalg.norm(want - image.numpy()) < most
 
 
 def test_the_projector_gives_a_discs_chords():

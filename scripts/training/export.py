@@ -10,6 +10,8 @@ from onnx import TensorProto, helper, numpy_helper
 from torch import Tensor, nn
 
 from training.network import AIR, HEAD, Level, Network
+from training.phantoms import Plane
+from training.quantise import with_twin
 
 
 class Graph:
@@ -22,7 +24,9 @@ class Graph:
         return str(self.constants[-1].name)
 
     def add(self, operator: str, *inputs: str, **attributes: Any) -> str:
-        self.nodes.append(helper.make_node(operator, inputs, [f"t{len(self.nodes)}"], **attributes))
+        self.nodes.append(
+            helper.make_node(operator, inputs, [f"t{len(self.nodes)}"], f"n{len(self.nodes)}", **attributes)
+        )
         return str(self.nodes[-1].output[0])
 
     def conv(self, x: str, layer: nn.Conv2d, weight: Tensor | None = None) -> str:
@@ -43,7 +47,8 @@ class Graph:
         return self.blocks(x, level.after)
 
 
-def export(network: Network, path: Path, sigmas: tuple[float, float]) -> None:
+def export(network: Network, path: Path, sigmas: tuple[float, float], typical: Plane | None = None) -> None:
+    """With typical inputs, the graph also gets an 8-bit twin."""
     g = Graph()
     g.nodes.append(helper.make_node("Split", ["input"], ["image", "sigma"], axis=1))
     planes = g.add("Concat", "input", g.add("Min", "image", g.add("Mul", "sigma", g.constant(AIR))), axis=1)
@@ -72,6 +77,8 @@ def export(network: Network, path: Path, sigmas: tuple[float, float]) -> None:
         "bytes_per_pixel": 300,
     }
     helper.set_model_props(model, {f"redrecon.{key}": str(value) for key, value in metadata.items()})
+    if typical is not None:
+        model = with_twin(model, typical)
     onnx.checker.check_model(model)
     partial = path.with_name(f".{path.name}.part")
     partial.write_bytes(model.SerializeToString())
