@@ -29,8 +29,8 @@ func TestNoiseIsMeasuredWhateverTheDetectorsGain(t *testing.T) {
 func TestNoiseIsMeasuredWithoutCounts(t *testing.T) {
 	photons := noisy(large(), 1e4, 1)
 	photons.Weights = nil
-	if s := resolve(t, photons); math.Abs(s.Noise/0.01-1) > 0.15 || math.Abs(s.NoiseGrowth-1) > 0.15 {
-		t.Errorf("photon noise: %g, growing by %g; want 0.01 and 1", s.Noise, s.NoiseGrowth)
+	if s := resolve(t, photons); math.Abs(s.Noise/0.01-1) > 0.15 || math.Abs(*s.NoiseGrowth-1) > 0.15 {
+		t.Errorf("photon noise: %g, growing by %g; want 0.01 and 1", s.Noise, *s.NoiseGrowth)
 	}
 	white, blurred, rng := large(), large(), rand.New(rand.NewPCG(1, 1))
 	var before, last float32
@@ -40,11 +40,41 @@ func TestNoiseIsMeasuredWithoutCounts(t *testing.T) {
 		blurred.Data[i] += (n + 2*last + before) / 4 // which leaves slow variations as they are
 		before, last = last, n
 	}
-	if s := resolve(t, white); math.Abs(s.Noise/0.05-1) > 0.15 || s.NoiseGrowth > 0.15 {
-		t.Errorf("added noise: %g, growing by %g; want 0.05 and 0", s.Noise, s.NoiseGrowth)
+	if s := resolve(t, white); math.Abs(s.Noise/0.05-1) > 0.15 || *s.NoiseGrowth > 0.15 {
+		t.Errorf("added noise: %g, growing by %g; want 0.05 and 0", s.Noise, *s.NoiseGrowth)
 	}
 	if s := resolve(t, blurred); s.Noise < 0.025 || s.Noise > 0.055 {
 		t.Errorf("blurred noise: %g; want over half of 0.05", s.Noise)
+	}
+}
+
+func TestNoiseDoesNotDependOnTheOrderOrOnAGivenLevel(t *testing.T) {
+	sino := noisy(exact(parallel(60), []disc{{0, 0, 48, 0.02}, {9, 6, 5, 0.1}}), 1e6, 1)
+	sino.Weights = nil
+	mixed := recon.Sinogram{Geometry: sino.Geometry}
+	mixed.Geometry.Angles = nil
+	for _, v := range rand.New(rand.NewPCG(1, 1)).Perm(60) {
+		mixed.Geometry.Angles = append(mixed.Geometry.Angles, sino.Geometry.Angles[v])
+		mixed.Data = append(mixed.Data, sino.Data[v*64:][:64]...)
+	}
+	want := resolve(t, sino)
+	if got := resolve(t, mixed); got.Noise != want.Noise {
+		t.Errorf("noise %g in order, and %g shuffled", want.Noise, got.Noise)
+	}
+	if got := run(t, sino, recon.Settings{Noise: want.Noise, Epochs: 1}).Settings; got.Sigma != want.Sigma {
+		t.Errorf("giving the measured noise moves sigma from %g to %g", want.Sigma, got.Sigma)
+	}
+}
+
+func TestNegativeObjects(t *testing.T) {
+	g, hollow := parallel(60), []disc{{0, 0, 24, -0.02}, {9, 6, 8, 0.04}}
+	sino, truth := noisy(exact(g, hollow), 2000, 1), picture(g, hollow)
+	free := run(t, sino, recon.Settings{Bounds: &[2]float64{-math.MaxFloat32, math.MaxFloat32}})
+	if d, fbp := distance(free.Image, truth), distance(run(t, sino, recon.Settings{Method: "fbp"}).Image, truth); d > 0.7*fbp || free.Warnings != nil {
+		t.Errorf("error %.3f, for FBP %.3f; %v", d, fbp, free.Warnings)
+	}
+	if held := run(t, sino, recon.Settings{Epochs: 1}); len(held.Warnings) != 1 {
+		t.Errorf("held above zero, the warnings are %v", held.Warnings)
 	}
 }
 

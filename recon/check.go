@@ -59,12 +59,15 @@ func (s Settings) checkNumbers() error {
 	}{
 		{"strength", s.Strength}, {"lambda", s.Lambda}, {"sigma", s.Sigma}, {"beta", s.Beta},
 		{"p", s.P}, {"q", s.Q}, {"c", s.C}, {"background", s.Background}, {"scale", s.Scale},
-		{"noise", s.Noise}, {"noise-growth", s.NoiseGrowth}, {"gamma", s.Gamma}, {"field", float64(s.Field)},
+		{"noise", s.Noise}, {"gamma", s.Gamma}, {"field", float64(s.Field)},
 		{"epochs", float64(s.Epochs)}, {"subsets", float64(s.Subsets)}, {"denoise-every", float64(s.DenoiseEvery)},
 	} {
 		if !(n.value >= 0 && n.value < 1e30) {
 			return fault.Errorf("--%s is %v; give a positive number, or leave it out to have it chosen", n.flag, n.value)
 		}
+	}
+	if k := s.NoiseGrowth; k != nil && !(*k >= 0 && *k < 1e30) {
+		return fault.Errorf("noise_growth is %v; give 0 or more, or leave it out to have it measured", *k)
 	}
 	if s.Sigma > 1 {
 		return fault.Errorf("--sigma is %v, but it is for an image scaled to [0, 1]; for %[1]v of 255, give %.3g", s.Sigma, s.Sigma/255)
@@ -97,6 +100,8 @@ func (s Settings) checkEffect() error {
 	if !iterative {
 		withPrior = withMethod
 	}
+	// Until the data are known, the method may yet be emission's, which has a prior.
+	open := s.Method == "" && s.Prior == "" && !s.asksForDenoiser()
 	sampled := iterative && method != "condat-vu"
 	for _, e := range []struct {
 		flag      string
@@ -119,6 +124,8 @@ func (s Settings) checkEffect() error {
 		{"sampling", s.Sampling != "", sampled, withMethod},
 		{"probabilities", s.Probabilities != nil, sampled, withMethod},
 		{"sampling", s.Sampling != "", s.Probabilities == nil, "--probabilities"},
+		{"sampling", s.Sampling != "", s.Subsets != 1 || prior == "tv", "--subsets 1"},
+		{"preset", s.Preset == "fast" || s.Preset == "best", s.UsesDenoiser() || s.Epochs == 0, "--epochs and no denoiser"},
 		{"model", s.Denoiser != nil, s.UsesDenoiser(), withMethod},
 		{"lambda", s.Lambda != 0, s.UsesDenoiser(), withMethod},
 		{"sigma", s.Sigma != 0, s.UsesDenoiser(), withMethod},
@@ -126,8 +133,8 @@ func (s Settings) checkEffect() error {
 		{"group", s.Group != "", method == "ered", withMethod},
 		{"group-mean", s.GroupMean, method == "ered", withMethod},
 		{"strength", s.Strength != 0 && s.Strength != 1, s.UsesDenoiser() || prior != "none", withPrior},
-		{"beta", s.Beta != 0, prior != "none", withPrior},
-		{"c", s.C != 0, prior != "none" && prior != "tv", withPrior},
+		{"beta", s.Beta != 0, open || prior != "none", withPrior},
+		{"c", s.C != 0, open || prior != "none" && prior != "tv", withPrior},
 		{"p", s.P != 0, prior == "qggmrf", withPrior},
 		{"q", s.Q != 0, prior == "qggmrf", withPrior},
 		{"background", s.Background != 0, iterative, withMethod},

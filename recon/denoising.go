@@ -2,6 +2,7 @@ package recon
 
 import (
 	"context"
+	"slices"
 
 	"redrecon/equivariant"
 	"redrecon/grid"
@@ -25,22 +26,39 @@ type denoising struct {
 	settled    int // rounds since the image stopped changing
 }
 
-// counted counts a denoiser's calls.
+// counted counts a denoiser's calls, and lifts an image with negative parts to
+// where denoisers expect one.
 type counted struct {
 	red.Denoiser
-	calls int
+	calls  int
+	lift   float32
+	lifted []float32
 }
 
 func (c *counted) Denoise(ctx context.Context, dst, src grid.Image, sigma float32) error {
 	c.calls++
-	return c.Denoiser.Denoise(ctx, dst, src, sigma)
+	if c.lift == 0 {
+		return c.Denoiser.Denoise(ctx, dst, src, sigma)
+	}
+	c.lifted = c.lifted[:0]
+	for _, v := range src.Pix {
+		c.lifted = append(c.lifted, v+c.lift)
+	}
+	err := c.Denoiser.Denoise(ctx, dst, grid.Image{W: src.W, H: src.H, Pix: c.lifted}, sigma)
+	for i := range dst.Pix {
+		dst.Pix[i] -= c.lift
+	}
+	return err
 }
 
 func newDenoising(s Settings, start []float32, bounds [2]float32) (*denoising, error) {
 	d := &denoising{model: counted{Denoiser: s.Denoiser}, bounds: bounds, ofDenoised: s.knowsIterates()}
+	d.model.lift = max(-slices.Min(start), 0)
 	d.term = red.Term{Denoiser: &d.model, W: s.Field, H: s.Field, Every: s.DenoiseEvery}
 	if s.Preset != "paper" {
-		d.term.Hold(start)
+		if d.ofDenoised || s.Epochs == 0 || s.Epochs*s.Subsets > s.DenoiseEvery { // or no call would come
+			d.term.Hold(start)
+		}
 		d.mean = make([]float32, len(start))
 		if s.Prior == "tv" {
 			d.term.Every *= 2 // its steps come between the subsets'

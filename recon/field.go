@@ -12,11 +12,17 @@ const maxField = 1 << 15
 
 // fieldFor returns the side of a grid that holds all that the rays crossed.
 // Matter left outside it would pile up as a bright rim on the pixels inside.
-func fieldFor(sino Sinogram) int {
-	g := sino.Geometry
-	profile := make([]float64, g.Bins) // the sum of the views
-	for i, b := range sino.Data {
-		profile[i%g.Bins] += float64(b)
+func fieldFor(samples []Sinogram) int {
+	g := samples[0].Geometry
+	profile := make([]float64, g.Bins) // the greatest sum of the views
+	for _, sino := range samples {
+		sums := make([]float64, g.Bins)
+		for i, b := range sino.Data {
+			sums[i%g.Bins] += float64(b)
+		}
+		for bin, sum := range sums {
+			profile[bin] = max(profile[bin], math.Abs(sum))
+		}
 	}
 	peak := slices.Max(profile)
 	radius := reach(g, float64(g.Bins)/2)

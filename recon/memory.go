@@ -18,7 +18,7 @@ func (s Settings) Memory(g tomo.Geometry) int64 {
 		used              bool
 		images, sinograms int64
 	}{
-		{s.UsesDenoiser(), 2, 0},
+		{s.UsesDenoiser(), 3, 0},
 		{s.Method == "ered", 3, 0},
 		{s.Method == "ered" && s.Group != "d4", 5, 0},
 		{s.Prior == "tv", 13, 0},

@@ -3,6 +3,8 @@ package recon
 import (
 	"math"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
 )
 
 // relativeWeights returns the inverse variances of a sinogram's samples, up to
@@ -21,7 +23,7 @@ func relativeWeights(sino Sinogram, growth float64) []float32 {
 		case growth == 0:
 			w[i] = 1
 		default:
-			w[i] = float32(math.Exp(-min(growth*max(sino.local(i), 0), 20)))
+			w[i] = float32(math.Exp(-min(growth*math.Abs(sino.local(i)), 20)))
 		}
 	}
 	return w
@@ -56,7 +58,7 @@ var (
 )
 
 // A residual is the magnitude of a stencil's sum, over its standard deviation at
-// Noise = 1, and the data's level there.
+// Noise = 1, and the magnitude of the data there.
 type residual struct{ size, level float64 }
 
 // residuals applies the stencil at a few thousand evenly spread places.
@@ -69,13 +71,15 @@ func (st stencil) residuals(sino Sinogram, weights []float32) []residual {
 	if columns < 1 {
 		return nil
 	}
+	angles, order := slices.Clone(sino.Geometry.Angles), make([]int, views)
+	floats.ArgsortStable(angles, order)
 	var found []residual
 	for place, stride := 0.0, max(1, float64(rows*columns)/8191.7); place < float64(rows*columns); place += stride {
-		first := int(place)/columns*bins + int(place)%columns
+		row, column := int(place)/columns, int(place)%columns
 		var sum, variance, level float64
 		for v, across := range st.views {
 			for b, along := range st.bins {
-				i, tap := first+v*bins+b, across*along
+				i, tap := order[row+v]*bins+column+b, across*along
 				sum += tap * float64(sino.Data[i])
 				variance += tap * tap / float64(weights[i])
 				level += float64(sino.Data[i])
@@ -83,7 +87,7 @@ func (st stencil) residuals(sino Sinogram, weights []float32) []residual {
 		}
 		// Masked air is exactly flat and has no say; a weight of zero gives zero too.
 		if size := math.Abs(sum) / math.Sqrt(variance); size > 0 {
-			found = append(found, residual{size, level / float64(len(st.views)*len(st.bins))})
+			found = append(found, residual{size, math.Abs(level) / float64(len(st.views)*len(st.bins))})
 		}
 	}
 	return found
@@ -101,30 +105,34 @@ func deviation(residuals []residual, lo, hi float64) (float64, int) {
 	return quantile(sizes, 0.5) / 0.6745, len(sizes)
 }
 
-// measureNoise returns Settings.Noise and Settings.NoiseGrowth.
-func measureNoise(samples []Sinogram) (noise, growth float64) {
-	gather := func(st stencil) (all []residual) {
-		for _, sino := range samples {
-			all = append(all, st.residuals(sino, relativeWeights(sino, growth))...)
-		}
-		return all
+// gather returns the stencil's residuals in all the samples, and their highest level.
+func (st stencil) gather(samples []Sinogram, growth float64) (all []residual, top float64) {
+	for _, sino := range samples {
+		all = append(all, st.residuals(sino, relativeWeights(sino, growth))...)
 	}
-	residuals := gather(fine)
-	var top float64
-	for _, r := range residuals {
+	for _, r := range all {
 		top = max(top, r.level)
 	}
-	if !samples[0].Emission && !slices.ContainsFunc(samples, Sinogram.counted) {
-		if growth = fitGrowth(residuals, top); growth > 0 {
-			residuals = gather(fine)
-		}
+	return all, top
+}
+
+// measureGrowth returns Settings.NoiseGrowth.
+func measureGrowth(samples []Sinogram) float64 {
+	if samples[0].Emission || slices.ContainsFunc(samples, Sinogram.counted) {
+		return 0
 	}
-	noise, _ = deviation(residuals, math.Inf(-1), math.Inf(1))
-	if !samples[0].Emission {
-		g := samples[0].Geometry
-		noise *= spread(residuals, gather(broad), top, 2*len(g.Angles) >= g.Bins)
+	return fitGrowth(fine.gather(samples, 0))
+}
+
+// measureNoise returns Settings.Noise.
+func measureNoise(samples []Sinogram, growth float64) float64 {
+	residuals, top := fine.gather(samples, growth)
+	noise, _ := deviation(residuals, 0, math.Inf(1))
+	if g := samples[0].Geometry; !samples[0].Emission {
+		wider, _ := broad.gather(samples, growth)
+		noise *= spread(residuals, wider, top, 2*len(g.Angles) >= g.Bins)
 	}
-	return max(noise, 1e-9*top, 1e-20), growth
+	return max(noise, 1e-9*top, 1e-20)
 }
 
 // fitGrowth returns the slope of the logarithm of the variance against the line
@@ -136,7 +144,7 @@ func fitGrowth(residuals []residual, top float64) float64 {
 		// Air is left out: in noise-free data it is far smoother than any sample.
 		lo, hi := top*(float64(band)+0.2)/bands, top*float64(band+1)/bands
 		if d, count := deviation(residuals, lo, hi); count >= 30 {
-			w, x, y := math.Sqrt(float64(count)), (lo+hi)/2, 2*math.Log(d)
+			w, x, y := float64(count), (lo+hi)/2, 2*math.Log(d)
 			n, sx, sy, sxx, sxy = n+w, sx+w*x, sy+w*y, sxx+w*x*x, sxy+w*x*y
 		}
 	}
@@ -153,8 +161,8 @@ func fitGrowth(residuals []residual, top float64) float64 {
 func spread(fine, broad []residual, top float64, dense bool) float64 {
 	ratio := math.Inf(1)
 	compare := func(below float64) {
-		f, _ := deviation(fine, math.Inf(-1), below)
-		if b, count := deviation(broad, math.Inf(-1), below); count >= 200 && f > 0 {
+		f, _ := deviation(fine, 0, below)
+		if b, count := deviation(broad, 0, below); count >= 200 && f > 0 {
 			ratio = min(ratio, b/f)
 		}
 	}

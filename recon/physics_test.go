@@ -114,6 +114,9 @@ func TestEmission(t *testing.T) {
 	if s := result.Settings; s.Fit != "kl" || s.Prior != "rdp" || math.Abs(s.Noise-1) > 0.15 {
 		t.Errorf("fit %s, prior %s, noise %.2f", s.Fit, s.Prior, s.Noise)
 	}
+	if s := run(t, sino, recon.Settings{Beta: 3, Epochs: 1}).Settings; s.Beta != 3 {
+		t.Errorf("beta %g, given 3", s.Beta)
+	}
 	if d, fbp := distance(result.Image, truth), distance(run(t, sino, recon.Settings{Method: "fbp"}).Image, truth); d > 0.8*fbp {
 		t.Errorf("error %.3f, and %.3f for FBP", d, fbp)
 	}

@@ -25,6 +25,9 @@ func Reconstruct(ctx context.Context, sino Sinogram, s Settings) (Result, error)
 	if s.Method == "fbp" {
 		return result, tomo.FBP(result.Image, sino.Data, g, tomo.Filter(s.Filter), s.Threads)
 	}
+	if s.Bounds[0] >= 0 && s.largelyNegative(sino) {
+		result.Warnings = []string{"many line integrals are negative beyond the noise, but the image is held at zero or above; check --flat and --kind, or give --bounds none"}
+	}
 	r := run{Settings: s, result: &result, began: began}
 	defer r.close()
 	if err = r.prepare(ctx, sino); err == nil {
@@ -106,7 +109,7 @@ func (r *run) iterate(ctx context.Context) (err error) {
 	if r.denoising != nil {
 		r.result.DenoiserCalls += r.denoising.model.calls
 	}
-	r.result.Warnings = r.schedule.warnings()
+	r.result.Warnings = append(r.result.Warnings, r.schedule.warnings()...)
 	return nil
 }
 

@@ -99,11 +99,11 @@ func TestASparseScanStartsCoarseAndInPlace(t *testing.T) {
 	for _, bins := range []int{200, 201} {
 		g := parallel(24)
 		g.Bins, g.Size, g.Center, g.Pitch, g.Pixel = bins, bins, float64(bins-1)/2, 0.32, 0.32
-		result := run(t, exact(g, discs), recon.Settings{Method: "tos-spdhg", Epochs: 1})
+		result := run(t, exact(g, discs), recon.Settings{Method: "tos-spdhg", Init: "coarse", Epochs: 1})
 		truth := picture(g, discs)
 		d, shift := distance(result.Image, truth), cmplx.Abs(centroid(result.Image)-centroid(truth))
-		if result.Settings.Init != "coarse" || d > 0.08 || shift > 0.05 {
-			t.Errorf("%d bins: start %s; after one epoch error %.3f, shift %.2f pixels", bins, result.Settings.Init, d, shift)
+		if start := resolve(t, exact(g, discs)).Init; start != "coarse" || d > 0.08 || shift > 0.05 {
+			t.Errorf("%d bins: start %s; after one epoch error %.3f, shift %.2f pixels", bins, start, d, shift)
 		}
 	}
 }

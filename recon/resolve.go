@@ -25,14 +25,14 @@ func Resolve(ctx context.Context, samples []Sinogram, s Settings) (Settings, err
 		}
 	}
 	s.chooseMethod(samples[0].Emission, samples[0].Geometry)
-	if s.Method == "fbp" {
-		return s, nil
+	if err := s.Check(); err != nil || s.Method == "fbp" { // the prior is known only now
+		return s, err
 	}
 	if err := s.measure(ctx, samples); err != nil {
 		return s, err
 	}
 	s.chooseWeights(samples)
-	return s, s.Check()
+	return s, nil
 }
 
 // priorFor returns the explicit prior in force.
@@ -89,10 +89,11 @@ func (s *Settings) chooseMethod(emission bool, g tomo.Geometry) {
 	s.Steps = cmp.Or(s.Steps, steps)
 	if s.Method == "condat-vu" {
 		s.Subsets = 1
-	} else if s.Probabilities == nil {
-		s.Sampling = cmp.Or(s.Sampling, sampling)
 	}
 	s.Subsets = cmp.Or(s.Subsets, len(s.Probabilities), subsetsFor(len(g.Angles)))
+	if s.Method != "condat-vu" && s.Probabilities == nil && (s.Subsets > 1 || s.Prior == "tv") {
+		s.Sampling = cmp.Or(s.Sampling, sampling)
+	}
 	if s.UsesDenoiser() {
 		s.DenoiseEvery = cmp.Or(s.DenoiseEvery, s.stepsPerCall(g))
 	}
@@ -100,13 +101,14 @@ func (s *Settings) chooseMethod(emission bool, g tomo.Geometry) {
 
 // measure settles the noise, the field and the scale.
 func (s *Settings) measure(ctx context.Context, samples []Sinogram) error {
+	if s.NoiseGrowth == nil {
+		s.NoiseGrowth = new(measureGrowth(samples))
+	}
 	if s.Noise == 0 {
-		s.Noise, s.NoiseGrowth = measureNoise(samples)
+		s.Noise = measureNoise(samples, *s.NoiseGrowth)
 	}
 	if s.Field == 0 {
-		for _, sino := range samples {
-			s.Field = max(s.Field, fieldFor(sino))
-		}
+		s.Field = fieldFor(samples)
 	}
 	if s.Field > maxField {
 		return fault.Errorf("covering the sample takes %d pixels a side, and the limit is %d; give a larger --pixel", s.Field, maxField)

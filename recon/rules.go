@@ -16,8 +16,12 @@ import (
 // modelVariance is that by which a scaled projection of the true image misses
 // even noise-free data. It adds up along a ray.
 func modelVariance(g tomo.Geometry) float64 {
-	return knob("floor", 0.09) * float64(g.Bins) * g.AxisPitch() / g.Pixel / 256
+	sharing := max(1, g.Pixel/g.AxisPitch()) // rays through one pixel repeat its error
+	return knob("floor", 0.09) * max(1, sideOf(g)/256) * sharing
 }
+
+// sideOf is the detector's width in pixels.
+func sideOf(g tomo.Geometry) float64 { return float64(g.Bins) * g.AxisPitch() / g.Pixel }
 
 func subsetsFor(views int) int { return min(views, max(30, min(views/6, 60))) }
 
@@ -31,7 +35,8 @@ func (s Settings) stepsPerCall(g tomo.Geometry) int {
 	case "best":
 		epochs++
 	}
-	return epochs * s.Subsets
+	// Few subsets need more epochs for the same progress.
+	return epochs * s.Subsets * max(1, min(subsetsFor(len(g.Angles)), 30)/s.Subsets)
 }
 
 // knowsIterates reports whether the denoiser was trained on this solver's
@@ -55,7 +60,7 @@ func backgroundFor(samples []Sinogram) float64 {
 		top = max(top, slices.Max(sino.Data))
 	}
 	if samples[0].Emission {
-		return cmp.Or(1e-3*float64(top), 1)
+		return cmp.Or(1e-5*float64(top), 1) // it is not in the data, so it must be negligible
 	}
 	return cmp.Or(1e-2*float64(top), 1)
 }
@@ -68,7 +73,7 @@ func raysPerPixel(g tomo.Geometry) float64 {
 // sparsity is 0 for a scan with enough directions for its image, and nears 1 as
 // they dwindle or as a wedge of them goes missing.
 func sparsity(g tomo.Geometry) float64 {
-	side := float64(g.Bins) * min(1, g.AxisPitch()/g.Pixel)
+	side := min(float64(g.Bins), sideOf(g))
 	// Views that repeat or oppose another, to within a pixel at the image's edge, count once.
 	seen := make([]bool, max(int(math.Pi*side/2), 1))
 	for _, a := range g.Angles {

@@ -39,23 +39,26 @@ func measureScale(ctx context.Context, samples []Sinogram, brightest bool, threa
 	return scale, nil
 }
 
-// denseLevel returns a little more than the value that one pixel in 200 exceeds.
+// denseLevel returns a little more than the magnitude that one pixel in 200 exceeds.
 // It halves the image while noise or streaks could pass for that value.
 func denseLevel(image grid.Image) float64 {
 	var values, steps []float64
+	var mass float64
 	for y := range image.H {
 		row := image.Row(y)
 		for x, v := range row {
-			values = append(values, float64(v))
+			values = append(values, math.Abs(float64(v)))
+			mass += float64(v)
 			steps = append(steps, math.Abs(float64(v-row[max(x-2, 0)])))
 		}
 	}
-	level, rough := quantile(values, 0.995), quantile(steps, 0.5)
+	share := min(max(0.005, 14/float64(len(values))), 0.05) // a speck blurs into a dozen pixels
+	level, rough := quantile(values, 1-share), quantile(steps, 0.5)
 	// Bright pixels that are few are a speck, unless they hold most of the mass.
 	first, _ := slices.BinarySearch(values, values[len(values)-1]/4)
 	bright := values[first:]
 	switch {
-	case len(bright) < len(values)/100 && floats.Sum(bright) > floats.Sum(values)/2:
+	case float64(len(bright)) < 2*share*float64(len(values)) && floats.Sum(bright) > math.Abs(mass)/2:
 		level = max(level, quantile(bright, 0.5))
 	case level < 10*rough && image.W >= 64:
 		return denseLevel(halve(image))

@@ -138,7 +138,7 @@ func (t *schedule) expected() int {
 }
 
 func (t *schedule) warnings() []string {
-	if t.epochs > 0 || t.settled() || t.change <= 3*t.tolerance {
+	if t.epochs > 0 || t.settled() {
 		return nil
 	}
 	return []string{fmt.Sprintf("the image had not settled after %d epochs; give more --epochs, or a higher --strength", t.most*t.period)}

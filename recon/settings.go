@@ -53,8 +53,7 @@ type Settings struct {
 	// Noise is the standard deviation of a sample of weight 1.
 	Noise float64 `json:"noise,omitempty"`
 	// NoiseGrowth serves line integrals b without weights: theirs are exp(-NoiseGrowth b).
-	// It is measured together with Noise.
-	NoiseGrowth float64 `json:"noise_growth,omitempty"`
+	NoiseGrowth *float64 `json:"noise_growth,omitempty"`
 	// Field is the side, in pixels, of the grid that is solved for. It covers
 	// the sample, however much of that the image shows.
 	Field int `json:"field,omitempty"`

@@ -10,7 +10,7 @@ import (
 // initFor chooses the start. Streaks and the shadows of a missing wedge are
 // wide, and go in a quarter of the work on pixels of twice the size.
 func (s Settings) initFor(g tomo.Geometry) string {
-	if (s.UsesDenoiser() || s.Prior != "none") && s.Preset != "paper" && g.Size >= int(knob("cmin", 200)) && sparsity(g) > knob("csp", 0.4) {
+	if (s.UsesDenoiser() || s.Prior != "none") && s.Preset != "paper" && s.Epochs == 0 && sideOf(g) >= 200 && sparsity(g) > 0.4 {
 		return "coarse"
 	}
 	return "fbp"

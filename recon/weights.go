@@ -15,7 +15,7 @@ func (s Settings) variance(sino Sinogram) float64 {
 func (s Settings) inverseVariances(sino Sinogram) []float32 {
 	variance, floor := s.variance(sino), modelVariance(sino.Geometry)
 	weights := make([]float32, len(sino.Data))
-	for i, w := range relativeWeights(sino, s.NoiseGrowth) {
+	for i, w := range relativeWeights(sino, *s.NoiseGrowth) {
 		if w > 0 {
 			weights[i] = float32(1 / (variance/float64(w) + floor))
 		}
@@ -31,7 +31,7 @@ func (s Settings) typicalWeight(samples []Sinogram) float64 {
 		weights := s.inverseVariances(sino)
 		for i := 0; i < len(weights); i += 1 + len(weights)>>14*2 {
 			if w := float64(weights[i]); w > 0 {
-				share := max(float64(sino.Data[i])/s.unit(sino), 1e-9)
+				share := max(math.Abs(float64(sino.Data[i]))/s.unit(sino), 1e-9)
 				sum, mass = sum+share*math.Log(w), mass+share
 			}
 		}
@@ -40,4 +40,15 @@ func (s Settings) typicalWeight(samples []Sinogram) float64 {
 		return 1
 	}
 	return math.Exp(sum / mass)
+}
+
+// largelyNegative reports whether more than one sample in 20 lies far below zero.
+func (s Settings) largelyNegative(sino Sinogram) bool {
+	count, unit := 0, s.unit(sino)
+	for i, w := range s.inverseVariances(sino) {
+		if b := float64(sino.Data[i]) / unit; b < -1 && b*b*float64(w) > 25 {
+			count++
+		}
+	}
+	return 20*count > len(sino.Data)
 }
