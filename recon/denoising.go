@@ -106,7 +106,7 @@ func (d *denoising) endRound(ctx context.Context, x []float32, falling, settled 
 		d.settled++
 	}
 	// The mean forgets quickly while the image still moves, and ever more slowly after.
-	memory := min(1+knob("ramp", 0.5)*float64(max(d.rounds-1, 0)), knob("mem", 2.5)) + knob("rm", 1)*float64(d.settled)
+	memory := min(1+0.5*float64(max(d.rounds-1, 0)), 2.5) + float64(d.settled)
 	share := float32(1 / memory)
 	for i, old := range d.mean {
 		v := latest[i]

@@ -1,6 +1,10 @@
 package recon
 
-import "redrecon/tomo"
+import (
+	"strings"
+
+	"redrecon/tomo"
+)
 
 // Memory returns a bound on the bytes that Reconstruct holds at once under
 // resolved settings, apart from the sinogram and the denoiser's own.
@@ -20,7 +24,7 @@ func (s Settings) Memory(g tomo.Geometry) int64 {
 	}{
 		{s.UsesDenoiser(), 3, 0},
 		{s.Method == "ered", 3, 0},
-		{s.Method == "ered" && s.Group != "d4", 5, 0},
+		{strings.Contains(s.Group, "rotations"), 5, 0},
 		{s.Prior == "tv", 13, 0},
 		{s.Prior != "tv" && s.Prior != "none", 1, 0},
 		{s.Average, 3, 0},

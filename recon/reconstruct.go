@@ -119,7 +119,7 @@ func (r *run) epoch(ctx context.Context) error {
 		factor := r.schedule.factor()
 		d.term.Sigma, d.term.Lambda = r.Sigma*factor, r.Strength*r.Lambda/(factor*factor)
 		if r.Steps == "diagonal" || r.Steps == "scalar" {
-			r.solver.SetGamma(r.gamma() / math.Pow(factor, knob("gf", 1)))
+			r.solver.SetGamma(r.gamma() / factor)
 		}
 	}
 	for range r.steps {

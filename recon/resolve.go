@@ -80,6 +80,9 @@ func (s *Settings) chooseMethod(emission bool, g tomo.Geometry) {
 		s.Init = cmp.Or(s.Init, s.initFor(g))
 	}
 	if s.Method == "ered" {
+		if s.Preset == "best" && !s.GroupMean {
+			s.Group = cmp.Or(s.Group, "d4+shifts")
+		}
 		s.Group = cmp.Or(s.Group, "d4")
 	}
 	sampling, steps := "shuffled", "diagonal"
@@ -119,7 +122,7 @@ func (s *Settings) measure(ctx context.Context, samples []Sinogram) error {
 			return err
 		}
 		if s.Scale = scale; s.level(0.02) > 0.02 { // it will stretch the image, which must stay below 1
-			s.Scale *= knob("room", 1.15)
+			s.Scale *= 1.15
 		}
 	}
 	if s.Bounds == nil {

@@ -17,7 +17,7 @@ import (
 // even noise-free data. It adds up along a ray.
 func modelVariance(g tomo.Geometry) float64 {
 	sharing := max(1, g.Pixel/g.AxisPitch()) // rays through one pixel repeat its error
-	return knob("floor", 0.09) * max(1, sideOf(g)/256) * sharing
+	return 0.09 * max(1, sideOf(g)/256) * sharing
 }
 
 // sideOf is the detector's width in pixels.
@@ -29,11 +29,8 @@ func subsetsFor(views int) int { return min(views, max(30, min(views/6, 60))) }
 // does less of that, and costs less, the sparser the scan.
 func (s Settings) stepsPerCall(g tomo.Geometry) int {
 	epochs := 1 + int(2*sparsity(g)+0.6)
-	switch s.Preset {
-	case "paper":
+	if s.Preset == "paper" {
 		return 1
-	case "best":
-		epochs++
 	}
 	// Few subsets need more epochs for the same progress.
 	return epochs * s.Subsets * max(1, min(subsetsFor(len(g.Angles)), 30)/s.Subsets)
@@ -103,10 +100,10 @@ func (s *Settings) chooseWeights(samples []Sinogram) {
 	var curvature float64 // of the priors, as the solver feels it
 	if s.UsesDenoiser() {
 		s.chooseLambda(relative, sparse)
-		curvature += knob("gred", 0.12) * s.Lambda
+		curvature += (0.08 + 0.42*(1-sparse)*(1-sparse)) * s.Lambda
 	}
 	if s.Prior != "none" {
-		curvature += s.chooseBeta(relative, sparse) * (1 - knob("gs", 0.9)*sparse)
+		curvature += s.chooseBeta(relative, sparse) * (1 - 0.9*sparse)
 	}
 	if s.Gamma == 0 {
 		views := float64(len(g.Angles)) / float64(s.Subsets)
@@ -128,22 +125,23 @@ func (s Settings) weightsChosen() bool {
 
 // chooseLambda settles the RED term.
 func (s *Settings) chooseLambda(relative, sparse float64) {
-	sigma := min(0.15, math.Hypot(knob("sig", 0.032)*math.Pow(relative, -knob("sigp", 0.33)), knob("sigs", 0.015)*sparse))
-	pull := knob("lc", 0.43) * (1 + knob("ls", 0.5)*sparse)
+	sigma := min(0.15, math.Hypot(0.03*math.Pow(relative, -0.33), 0.015*sparse))
+	pull := 0.43 * (1 + 0.5*sparse)
 	if !s.knowsIterates() { // at the same sigma, such a denoiser smooths an iterate more
 		sigma, pull = 0.7*sigma, pull/2
 	}
 	s.Sigma = cmp.Or(s.Sigma, sigma)
 	// A denoiser that cannot go as low as sigma gets less of a say.
-	s.Lambda = cmp.Or(s.Lambda, pull/(s.Sigma*s.Sigma)*math.Pow(s.Sigma/s.level(s.Sigma), knob("lim", 0.55)))
+	s.Lambda = cmp.Or(s.Lambda, pull/(s.Sigma*s.Sigma)*math.Pow(s.Sigma/s.level(s.Sigma), 0.55))
 }
 
 // chooseBeta settles the explicit prior, and returns its usual curvature.
 func (s *Settings) chooseBeta(relative, sparse float64) float64 {
 	// Each prior is weighed so that it pulls as hard as total variation of
 	// weight slope does, on a difference of the size edge.
-	slope := knob("tv", 3.2) * math.Pow(relative, 0.33) * (1 - 0.3*sparse)
-	edge := knob("edge", 0.04)
+	slope := 3.2 * math.Pow(relative, 0.33) * (1 - 0.3*sparse)
+	const edge = 0.04
+	const links = 1.5 // what the diagonal pairs add
 	if s.UsesDenoiser() {
 		slope /= 10 // it only assists
 	}
@@ -152,19 +150,19 @@ func (s *Settings) chooseBeta(relative, sparse float64) float64 {
 	case "tv":
 		pull = 0.4
 	case "huber":
-		s.C = cmp.Or(s.C, knob("hc", 0.01))
-		pull = 2 * min(edge, s.C) * knob("nb", 1.5)
+		s.C = cmp.Or(s.C, 0.01)
+		pull = 2 * min(edge, s.C) * links
 	case "rdp":
 		s.C = cmp.Or(s.C, 0.05)
-		pull = 2 * edge / (1 + s.C) * knob("nb", 1.5)
+		pull = 2 * edge / (1 + s.C) * links
 	default:
 		if s.Preset == "paper" {
 			s.C = cmp.Or(s.C, 10)
 		}
-		s.C = cmp.Or(s.C, knob("qc", 0.0025))
+		s.C = cmp.Or(s.C, 0.0025)
 		t := math.Pow(edge/s.C, s.P-s.Q)
-		pull = math.Pow(edge, s.P-1) * (s.P + s.Q*t) / ((1 + t) * (1 + t)) * knob("nb", 1.5)
+		pull = math.Pow(edge, s.P-1) * (s.P + s.Q*t) / ((1 + t) * (1 + t)) * links
 	}
 	s.Beta = cmp.Or(s.Beta, slope/pull)
-	return knob("gcl", 3) * s.Beta * pull / edge
+	return 3 * s.Beta * pull / edge
 }

@@ -50,21 +50,22 @@ func newSchedule(s Settings, g tomo.Geometry, start []float32) schedule {
 // planDenoising lets sigma fall. A high sigma clears streaks, which no ray
 // constrains, in few calls, so a sparser scan starts higher and falls more slowly.
 func (t *schedule) planDenoising(s Settings, sparse float64) {
-	t.least, t.most, t.tolerance = 10, 100, knob("tol", 0.08)*s.Sigma
+	t.least, t.most, t.tolerance = 10, 100, 0.08*s.Sigma
 	if s.Preset == "paper" {
 		t.tolerance /= 4
 		return
 	}
+	streaks := sparse
 	if s.Init == "coarse" {
-		sparse *= knob("cs", 0) // that is done
+		streaks = 0
 	}
-	t.boost = max(min(math.Hypot(knob("b0", 3.2)*s.Sigma, knob("b1", 0.15)*sparse), 0.25)/s.Sigma, 1)
-	pace, settle := knob("f0", 6)+knob("f1", 12)*sparse, int(knob("settle", 4))
+	t.boost = max(min(math.Hypot((2.8+sparse)*s.Sigma, 0.15*streaks), 0.25)/s.Sigma, 1)
+	pace, settle := 6+12*streaks, 4 // rounds for a factor of e, and after the fall
 	switch s.Preset {
 	case "fast":
-		pace, settle, t.tolerance = pace*knob("fp", 0.4), 1, math.Inf(1)
+		pace, settle, t.tolerance = pace*(0.14+0.25*sparse*sparse), 1, math.Inf(1)
 	case "best":
-		pace, settle, t.extra = knob("bp", 4)*pace, 8, int(knob("extra", 24))
+		pace, settle, t.extra = pace*(0.7+sparse), 6, 48
 	}
 	t.fall = int(math.Ceil(pace * math.Log(t.boost)))
 	if s.Epochs > 0 {
@@ -96,9 +97,6 @@ func (t *schedule) endRound(epoch int, image []float32) bool {
 		level := t.fall > 0 && t.change <= 3*t.tolerance && t.change > 0.93*t.before
 		if t.round >= t.least && (t.change <= t.tolerance || level) {
 			t.settledAt = t.round
-		}
-		if knob("dbg", 0) > 0 {
-			fmt.Printf(" (%.1f)", t.change/t.tolerance)
 		}
 	}
 	if t.epochs > 0 {
