@@ -9,7 +9,7 @@ from training.phantoms import Random
 
 SIGMAS = (0.002, 0.25)  # the noise levels that training covers
 MODEL_ERROR = 0.3
-USUAL_SIGMA = 0.032  # where the fit's curvature is 25 / frequency
+USUAL_SIGMA = 0.032  # near the automatic one where the fit's curvature is 25 / frequency
 FALL = 0.75  # sigma's factor from one call to the next, until it reaches its final value
 
 
