@@ -21,7 +21,7 @@ type Potential interface {
 }
 
 // QGGMRF is |d|^P / (1 + |d/C|^(P−Q)), with 1 ≤ Q ≤ P ≤ 2 (Thibault, Sauer, Bouman
-// and Hsieh, 2007). P = 2 with Q = 1.5 runs on vector kernels. For P < 2 the
+// and Hsieh, 2007). P = 2 with Q = 1 or 1.5 runs on vector kernels. For P < 2 the
 // gradient would not be Lipschitz, so |d| is rounded off within C/10 of zero.
 type QGGMRF struct{ P, Q, C float64 }
 
@@ -50,8 +50,8 @@ func (p QGGMRF) value(a, b float64) float64 {
 }
 
 func (p QGGMRF) derivatives(loops vec.Loops, ga, gb, a, b []float32, weight float32) {
-	if p.P == 2 && p.Q == 1.5 {
-		loops.QGGMRF(ga, gb, a, b, weight, float32(p.C))
+	if p.P == 2 && (p.Q == 1 || p.Q == 1.5) {
+		loops.QGGMRF(ga, gb, a, b, weight, float32(p.Q), float32(p.C))
 		return
 	}
 	e := p.rounding()

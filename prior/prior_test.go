@@ -15,7 +15,7 @@ const w, h = 21, 19 // two bands of rows, and vector loops with a tail
 
 var potentials = []prior.Potential{
 	prior.QGGMRF{P: 2, Q: 1.5, C: 0.05}, prior.QGGMRF{P: 2, Q: 1.1, C: 0.3}, prior.QGGMRF{P: 1.6, Q: 1, C: 0.5},
-	prior.QGGMRF{P: 2, Q: 2, C: 1}, prior.Huber{C: 0.2}, prior.RDP{Epsilon: 0.1},
+	prior.QGGMRF{P: 2, Q: 2, C: 1}, prior.QGGMRF{P: 2, Q: 1, C: 0.1}, prior.Huber{C: 0.2}, prior.RDP{Epsilon: 0.1},
 }
 
 func random(rng *rand.Rand, n int, size float32) []float32 {

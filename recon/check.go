@@ -88,7 +88,10 @@ func (s Settings) checkNumbers() error {
 
 func (s Settings) powers() (p, q float64) {
 	p = cmp.Or(s.P, 2)
-	return p, cmp.Or(s.Q, min(p, 1.5))
+	if s.Preset == "paper" {
+		return p, cmp.Or(s.Q, min(p, 1.5))
+	}
+	return p, cmp.Or(s.Q, 1)
 }
 
 // checkEffect refuses the settings that the method, the prior or the fit would ignore.

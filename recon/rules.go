@@ -126,7 +126,7 @@ func (s Settings) weightsChosen() bool {
 // chooseLambda settles the RED term.
 func (s *Settings) chooseLambda(relative, sparse float64) {
 	sigma := min(0.15, math.Hypot(0.03*math.Pow(relative, -0.33), 0.015*sparse))
-	pull := 0.43 * (1 + 0.5*sparse)
+	pull := 0.43 * (1 - 0.35*sparse)
 	if !s.knowsIterates() { // at the same sigma, such a denoiser smooths an iterate more
 		sigma, pull = 0.7*sigma, pull/2
 	}
@@ -159,9 +159,10 @@ func (s *Settings) chooseBeta(relative, sparse float64) float64 {
 		if s.Preset == "paper" {
 			s.C = cmp.Or(s.C, 10)
 		}
-		s.C = cmp.Or(s.C, 0.0025)
+		s.C = cmp.Or(s.C, 0.008)
 		t := math.Pow(edge/s.C, s.P-s.Q)
 		pull = math.Pow(edge, s.P-1) * (s.P + s.Q*t) / ((1 + t) * (1 + t)) * links
+		pull /= 1 + 1.2*max(1.5-s.Q, 0) // a low q spares edges, and bears more weight
 	}
 	s.Beta = cmp.Or(s.Beta, slope/pull)
 	return 3 * s.Beta * pull / edge

@@ -87,17 +87,22 @@ func (l Loops) Add(dst, src []float32) {
 // The loops below set ga and gb to weight times the derivatives, by a and by b,
 // of a potential of each pair of neighbours, with d = a − b.
 
-// QGGMRF is for d² / (1 + √|d/c|).
-func (l Loops) QGGMRF(ga, gb, a, b []float32, weight, c float32) {
+// QGGMRF is for d² / (1 + |d/c|^(2−q)), with a q of 1 or 1.5.
+func (l Loops) QGGMRF(ga, gb, a, b []float32, weight, q, c float32) {
 	ga, gb, b = ga[:len(a)], gb[:len(a)], b[:len(a)]
 	head := l.head(len(a))
-	if head > 0 {
+	if head > 0 && q == 1 {
+		qggmrfLinear(&ga[0], &gb[0], &a[0], &b[0], head, weight, 1/c)
+	} else if head > 0 {
 		qggmrf(&ga[0], &gb[0], &a[0], &b[0], head, weight, 1/c)
 	}
 	for i := head; i < len(a); i++ {
 		d := a[i] - b[i]
-		s := float32(math.Sqrt(float64(abs(d) / c)))
-		ga[i] = weight * d * (2 + 1.5*s) / ((1 + s) * (1 + s))
+		s := abs(d) / c
+		if q != 1 {
+			s = float32(math.Sqrt(float64(s)))
+		}
+		ga[i] = weight * d * (2 + q*s) / ((1 + s) * (1 + s))
 		gb[i] = -ga[i]
 	}
 }

@@ -15,6 +15,9 @@ func add(dst *float32, src *float32, n int)
 func qggmrf(ga *float32, gb *float32, a *float32, b *float32, n int, weight float32, c float32)
 
 //go:noescape
+func qggmrfLinear(ga *float32, gb *float32, a *float32, b *float32, n int, weight float32, c float32)
+
+//go:noescape
 func huber(ga *float32, gb *float32, a *float32, b *float32, n int, weight float32, c float32)
 
 //go:noescape

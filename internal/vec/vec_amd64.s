@@ -131,6 +131,54 @@ loop:
 	VZEROUPPER
 	RET
 
+// func qggmrfLinear(ga *float32, gb *float32, a *float32, b *float32, n int, weight float32, c float32)
+// Requires: AVX, AVX2, FMA3
+TEXT ·qggmrfLinear(SB), NOSPLIT, $0-48
+	VBROADCASTSS weight+40(FP), Y0
+	VBROADCASTSS c+44(FP), Y1
+	MOVL         $0x7fffffff, AX
+	VMOVD        AX, X2
+	VBROADCASTSS X2, Y2
+	MOVL         $0x3f800000, AX
+	VMOVD        AX, X3
+	VBROADCASTSS X3, Y3
+	MOVL         $0x40000000, AX
+	VMOVD        AX, X4
+	VBROADCASTSS X4, Y4
+	MOVL         $0x3f800000, AX
+	VMOVD        AX, X5
+	VBROADCASTSS X5, Y5
+	MOVL         $0x80000000, AX
+	VMOVD        AX, X6
+	VBROADCASTSS X6, Y6
+	MOVQ         n+32(FP), AX
+	MOVQ         ga+0(FP), DX
+	MOVQ         gb+8(FP), BX
+	MOVQ         a+16(FP), SI
+	MOVQ         b+24(FP), DI
+	XORQ         CX, CX
+
+loop:
+	VMOVUPS     (SI)(CX*4), Y7
+	VMOVUPS     (DI)(CX*4), Y8
+	VSUBPS      Y8, Y7, Y7
+	VANDPS      Y2, Y7, Y8
+	VMULPS      Y1, Y8, Y8
+	VADDPS      Y3, Y8, Y9
+	VFMADD213PS Y4, Y5, Y8
+	VMULPS      Y9, Y9, Y9
+	VMULPS      Y0, Y7, Y7
+	VMULPS      Y8, Y7, Y7
+	VDIVPS      Y9, Y7, Y7
+	VMOVUPS     Y7, (DX)(CX*4)
+	VXORPS      Y6, Y7, Y7
+	VMOVUPS     Y7, (BX)(CX*4)
+	ADDQ        $0x08, CX
+	CMPQ        CX, AX
+	JL          loop
+	VZEROUPPER
+	RET
+
 // func huber(ga *float32, gb *float32, a *float32, b *float32, n int, weight float32, c float32)
 // Requires: AVX, AVX2
 TEXT ·huber(SB), NOSPLIT, $0-48

@@ -15,7 +15,8 @@ type vector = reg.VecVirtual
 func main() {
 	descend()
 	elementwise()
-	pairs("qggmrf", qggmrf)
+	pairs("qggmrf", qggmrf(1.5))
+	pairs("qggmrfLinear", qggmrf(1))
 	pairs("huber", huber)
 	pairs("rdp", rdp)
 	asm.Generate()
@@ -116,14 +117,20 @@ func pairs(name string, p potential) {
 	})
 }
 
-func qggmrf(weight, inverseC vector) func(a, b, d vector) (vector, vector) {
-	magnitude, one, two, q := bits(1<<31-1), constant(1), constant(2), constant(1.5)
-	return func(_, _, d vector) (vector, vector) {
-		s := op(asm.VSQRTPS, op(asm.VMULPS, inverseC, op(asm.VANDPS, magnitude, d)))
-		below := op(asm.VADDPS, one, s)
-		asm.VFMADD213PS(two, q, s)
-		g := op(asm.VDIVPS, op(asm.VMULPS, below, below), op(asm.VMULPS, s, op(asm.VMULPS, weight, d)))
-		return g, g
+// qggmrf has p = 2, and a q of 1 or 1.5.
+func qggmrf(power float32) potential {
+	return func(weight, inverseC vector) func(a, b, d vector) (vector, vector) {
+		magnitude, one, two, q := bits(1<<31-1), constant(1), constant(2), constant(power)
+		return func(_, _, d vector) (vector, vector) {
+			s := op(asm.VMULPS, inverseC, op(asm.VANDPS, magnitude, d))
+			if power == 1.5 {
+				s = op(asm.VSQRTPS, s)
+			}
+			below := op(asm.VADDPS, one, s)
+			asm.VFMADD213PS(two, q, s)
+			g := op(asm.VDIVPS, op(asm.VMULPS, below, below), op(asm.VMULPS, s, op(asm.VMULPS, weight, d)))
+			return g, g
+		}
 	}
 }
 
