@@ -22,8 +22,9 @@ type denoising struct {
 	// ofDenoised makes mean that of the denoised images, not of the iterates.
 	ofDenoised bool
 	mean       []float32
-	rounds     int // since sigma ended its fall
-	settled    int // rounds since the image stopped changing
+	rounds     int     // since sigma ended its fall
+	settled    int     // rounds since the image stopped changing
+	brake      float64 // how much longer each of those makes the mean's memory
 }
 
 // counted counts a denoiser's calls, and lifts an image with negative parts to
@@ -53,6 +54,9 @@ func (c *counted) Denoise(ctx context.Context, dst, src grid.Image, sigma float3
 
 func newDenoising(s Settings, start []float32, bounds [2]float32) (*denoising, error) {
 	d := &denoising{model: counted{Denoiser: s.Denoiser}, bounds: bounds, ofDenoised: s.knowsIterates()}
+	if d.brake = 4; s.Preset == "best" { // it runs on in order to average
+		d.brake = 1
+	}
 	d.model.lift = max(-slices.Min(start), 0)
 	d.term = red.Term{Denoiser: &d.model, W: s.Field, H: s.Field, Every: s.DenoiseEvery}
 	if s.Preset != "paper" {
@@ -106,7 +110,7 @@ func (d *denoising) endRound(ctx context.Context, x []float32, falling, settled 
 		d.settled++
 	}
 	// The mean forgets quickly while the image still moves, and ever more slowly after.
-	memory := min(1+0.5*float64(max(d.rounds-1, 0)), 2.5) + float64(d.settled)
+	memory := min(1+0.5*float64(max(d.rounds-1, 0)), 2.5) + d.brake*float64(d.settled)
 	share := float32(1 / memory)
 	for i, old := range d.mean {
 		v := latest[i]
@@ -119,7 +123,7 @@ func (d *denoising) endRound(ctx context.Context, x []float32, falling, settled 
 	}
 	if d.ofDenoised && settled {
 		// Anchoring on the mean makes the rest a stochastic approximation with
-		// steps of 1/k, in which the draws average out.
+		// steps that fall as 1/k, in which the draws average out.
 		d.term.Hold(d.mean)
 	}
 	return d.mean, nil
