@@ -162,8 +162,7 @@ func (s *Settings) chooseBeta(relative, sparse float64) float64 {
 		s.C = cmp.Or(s.C, 0.008)
 		t := math.Pow(edge/s.C, s.P-s.Q)
 		pull = math.Pow(edge, s.P-1) * (s.P + s.Q*t) / ((1 + t) * (1 + t)) * links
-		// A low q spares edges and bears more weight, but flattens the texture that a clean scan resolves.
-		pull /= math.Pow(1.7/(1+relative/12), 2*max(1.5-s.Q, 0))
+		pull /= 1 + 1.2*max(1.5-s.Q, 0) // a low q spares edges, and bears more weight
 	}
 	s.Beta = cmp.Or(s.Beta, slope/pull)
 	return 3 * s.Beta * pull / edge
