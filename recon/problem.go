@@ -18,8 +18,9 @@ func (s Settings) scaledGeometry(g tomo.Geometry) tomo.Geometry {
 	return g
 }
 
-// newProblem returns the scaled problem, without its RED term.
-func (s Settings) newProblem(sino Sinogram) (spdhg.Problem, error) {
+// newProblem returns the scaled problem, without its RED term. Weights are the
+// samples' inverse variances.
+func (s Settings) newProblem(sino Sinogram, weights []float32) (spdhg.Problem, error) {
 	projector, err := tomo.NewProjector(s.scaledGeometry(sino.Geometry), s.Threads)
 	if err != nil {
 		return spdhg.Problem{}, err
@@ -27,7 +28,7 @@ func (s Settings) newProblem(sino Sinogram) (spdhg.Problem, error) {
 	limit := func(v float64) float32 { return float32(max(min(v/s.Scale, math.MaxFloat32), -math.MaxFloat32)) }
 	problem := spdhg.Problem{Bounds: &[2]float32{limit(s.Bounds[0]), limit(s.Bounds[1])}}
 
-	weights, typical := s.inverseVariances(sino), s.typicalWeight([]Sinogram{sino})
+	typical := s.typicalWeight([]Sinogram{sino}, func(Sinogram) []float32 { return weights })
 	newFit := s.fitter(sino, typical)
 	bins, toScaled := sino.Geometry.Bins, float32(1/s.unit(sino))
 	dead := deadColumns(weights, bins)
@@ -48,7 +49,8 @@ func (s Settings) newProblem(sino Sinogram) (spdhg.Problem, error) {
 		block.F, block.Curvature = newFit(data, w)
 		problem.Blocks = append(problem.Blocks, block)
 	}
-	return problem, s.addPrior(&problem, typical*math.Pow(raysPerPixel(sino.Geometry), 2))
+	err = s.addPrior(&problem, typical*math.Pow(raysPerPixel(sino.Geometry), 2))
+	return problem, err
 }
 
 // addPrior adds the explicit prior. Load is the square of the data's share of

@@ -25,9 +25,6 @@ func Reconstruct(ctx context.Context, sino Sinogram, s Settings) (Result, error)
 	if s.Method == "fbp" {
 		return result, tomo.FBP(result.Image, sino.Data, g, tomo.Filter(s.Filter), s.Threads)
 	}
-	if s.Bounds[0] >= 0 && s.largelyNegative(sino) {
-		result.Warnings = []string{"many line integrals are negative beyond the noise, but the image is held at zero or above; check --flat and --kind, or give --bounds none"}
-	}
 	r := run{Settings: s, result: &result, began: began}
 	defer r.close()
 	if err = r.prepare(ctx, sino); err == nil {
@@ -60,7 +57,11 @@ var rules = map[string]spdhg.Rule{
 }
 
 func (r *run) prepare(ctx context.Context, sino Sinogram) error {
-	problem, err := r.newProblem(sino)
+	weights := r.inverseVariances(sino)
+	if r.Bounds[0] >= 0 && r.largelyNegative(sino, weights) {
+		r.result.Warnings = []string{"many line integrals are negative beyond the noise, but the image is held at zero or above; check --flat and --kind, or give --bounds none"}
+	}
+	problem, err := r.newProblem(sino, weights)
 	if err != nil {
 		return err
 	}

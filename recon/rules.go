@@ -28,10 +28,10 @@ func subsetsFor(views int) int { return min(views, max(30, min(views/6, 60))) }
 // stepsPerCall gives the solver time to follow each denoised image. An epoch
 // does less of that, and costs less, the sparser the scan.
 func (s Settings) stepsPerCall(g tomo.Geometry) int {
-	epochs := 1 + int(2*sparsity(g)+0.6)
 	if s.Preset == "paper" {
 		return 1
 	}
+	epochs := 1 + int(2*sparsity(g)+0.6)
 	// Few subsets need more epochs for the same progress.
 	return epochs * s.Subsets * max(1, min(subsetsFor(len(g.Angles)), 30)/s.Subsets)
 }
@@ -95,7 +95,7 @@ func (s *Settings) chooseWeights(samples []Sinogram) {
 		return
 	}
 	// The fit's curvature at spatial frequency f, in cycles a pixel, is gain / f.
-	gain := s.typicalWeight(samples) * raysPerPixel(g) / math.Pi
+	gain := s.typicalWeight(samples, s.inverseVariances) * raysPerPixel(g) / math.Pi
 	relative, sparse := gain/25, sparsity(g)
 	var curvature float64 // of the priors, as the solver feels it
 	if s.UsesDenoiser() {

@@ -25,10 +25,10 @@ func (s Settings) inverseVariances(sino Sinogram) []float32 {
 
 // typicalWeight is the geometric mean of the inverse variances over the rays
 // that cross the sample, each counted by its line integral.
-func (s Settings) typicalWeight(samples []Sinogram) float64 {
+func (s Settings) typicalWeight(samples []Sinogram, weightsOf func(Sinogram) []float32) float64 {
 	var sum, mass float64
 	for _, sino := range samples {
-		weights := s.inverseVariances(sino)
+		weights := weightsOf(sino)
 		for i := 0; i < len(weights); i += 1 + len(weights)>>14*2 {
 			if w := float64(weights[i]); w > 0 {
 				share := max(math.Abs(float64(sino.Data[i]))/s.unit(sino), 1e-9)
@@ -43,9 +43,9 @@ func (s Settings) typicalWeight(samples []Sinogram) float64 {
 }
 
 // largelyNegative reports whether more than one sample in 20 lies far below zero.
-func (s Settings) largelyNegative(sino Sinogram) bool {
+func (s Settings) largelyNegative(sino Sinogram, weights []float32) bool {
 	count, unit := 0, s.unit(sino)
-	for i, w := range s.inverseVariances(sino) {
+	for i, w := range weights {
 		if b := float64(sino.Data[i]) / unit; b < -1 && b*b*float64(w) > 25 {
 			count++
 		}
