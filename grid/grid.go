@@ -1,4 +1,4 @@
-// Package grid holds the float32 image that the other packages share.
+// Package grid holds the float32 image and volume that the other packages share.
 package grid
 
 import "slices"
@@ -23,4 +23,21 @@ func (m Image) Row(y int) []float32 {
 // Clone returns an image with its own copy of the pixels.
 func (m Image) Clone() Image {
 	return Image{W: m.W, H: m.H, Pix: slices.Clone(m.Pix)}
+}
+
+// A Volume is D slices of H rows of W voxels, stored slice after slice.
+// Copies of a Volume share its voxels.
+type Volume struct {
+	W, H, D int
+	Pix     []float32
+}
+
+// NewVolume returns a black volume.
+func NewVolume(w, h, d int) Volume {
+	return Volume{W: w, H: h, D: d, Pix: make([]float32, w*h*d)}
+}
+
+// Slice returns slice z, not a copy.
+func (v Volume) Slice(z int) Image {
+	return Image{W: v.W, H: v.H, Pix: v.Pix[z*v.W*v.H : (z+1)*v.W*v.H]}
 }

@@ -7,8 +7,8 @@ import (
 
 	"redrecon/internal/machine"
 	"redrecon/internal/prep"
+	slab "redrecon/internal/rows"
 	"redrecon/internal/scan"
-	"redrecon/internal/slab"
 	"redrecon/recon"
 )
 

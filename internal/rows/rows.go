@@ -1,6 +1,6 @@
-// Package slab reads a scan's detector rows in bounded memory, in the way that
+// Package rows reads a scan's detector rows in bounded memory, in the way that
 // suits the file: nothing is decoded again for every slice.
-package slab
+package rows
 
 import (
 	"context"
