@@ -128,7 +128,7 @@ func (b *batch) reconstruct(ctx context.Context, worker int, t *task) (image gri
 	}
 	s := b.forSlice(b.settings, b.denoiser, t.slice, b.threads)
 	s.Progress = func(e recon.Epoch) { b.advance(worker, float64(e.Number)/float64(max(e.Number, e.Expected)+1), 0) }
-	result, err := recon.Reconstruct(ctx, sinogram, s)
+	result, err := recon.Reconstruct(ctx, recon.Sinogram(sinogram), s)
 	if err == nil {
 		b.count(t.slice, result, faults)
 	}

@@ -126,7 +126,7 @@ func (j *Job) Sheet(ctx context.Context) ([]picture.Tile, error) {
 		if i > 0 {
 			faults = prep.Faults{} // the same samples again
 		}
-		tile, err := j.tile(ctx, prepared{sinogram, faults}, s, label)
+		tile, err := j.tile(ctx, prepared{recon.Sinogram(sinogram), faults}, s, label)
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", label, err)
 		}

@@ -9,6 +9,7 @@ import (
 	"redrecon/internal/prep"
 	slab "redrecon/internal/rows"
 	"redrecon/internal/scan"
+	"redrecon/internal/system"
 	"redrecon/recon"
 )
 
@@ -91,7 +92,9 @@ func (j *Job) prepare(ctx context.Context, slice int) (p prepared, err error) {
 	}
 	rows, err := j.rowsOf(ctx, slice)
 	if err == nil {
-		p.sinogram, p.faults, err = j.plan.Sinogram(slice, rows)
+		var sinogram system.Sinogram
+		sinogram, p.faults, err = j.plan.Sinogram(slice, rows)
+		p.sinogram = recon.Sinogram(sinogram)
 	}
 	return p, err
 }
@@ -107,7 +110,9 @@ func (j *Job) prepareSamples(ctx context.Context) error {
 	err := j.stream(ctx, slices.Compact(list), j.sparseMemory(), func(slice int, rows []scan.Row, err error) {
 		var p prepared
 		if err == nil {
-			p.sinogram, p.faults, err = j.plan.Sinogram(slice, rows)
+			var sinogram system.Sinogram
+			sinogram, p.faults, err = j.plan.Sinogram(slice, rows)
+			p.sinogram = recon.Sinogram(sinogram)
 		}
 		if err != nil {
 			last = err

@@ -7,7 +7,6 @@ import (
 	"maps"
 	"math"
 	"slices"
-	"sync"
 
 	"redrecon/internal/prep"
 	"redrecon/internal/scan"
@@ -19,20 +18,6 @@ const (
 	// emptyStructure is the most that structure gives for noise and a little drift.
 	emptyStructure = 1.5
 )
-
-// sampleReader returns the reader that prep.Settle needs. Its first call reads the
-// whole sample, whose rows it gives in the places of the usual ones.
-func (j *Job) sampleReader(ctx context.Context) func(row int) (scan.Row, error) {
-	load := sync.OnceValue(func() error { return j.loadSample(ctx) })
-	usual := prep.SampleRows(j.scan)
-	return func(row int) (scan.Row, error) {
-		if err := cmp.Or(load(), ctx.Err()); err != nil {
-			return scan.Row{}, err
-		}
-		place, _ := slices.BinarySearch(usual, row)
-		return j.rows[j.sample[min(place*len(j.sample)/len(usual), len(j.sample)-1)]], nil
-	}
-}
 
 // loadSample holds the usual rows, but for those that cannot be read. If all are
 // empty, it holds the fullest of many more instead. The choice depends on the scan alone.

@@ -50,7 +50,14 @@ func (j *Job) settleGeometry(ctx context.Context) (err error) {
 		options.Center = &j.Sweep.Centers[n/2]
 	}
 	j.samples = map[int]prepared{}
-	if j.plan, err = prep.Settle(ctx, j.scan, options, j.sampleReader(ctx)); err != nil {
+	if err = j.loadSample(ctx); err != nil {
+		return err
+	}
+	var samples []prep.Sample
+	for _, row := range j.sample {
+		samples = append(samples, prep.Sample{Index: row, Row: j.rows[row]})
+	}
+	if j.plan, err = prep.Calibrate(ctx, j.scan, options, samples); err != nil {
 		return err
 	}
 	j.tell(j.plan.Notes, j.plan.Warnings)

@@ -27,7 +27,7 @@ func (p *Plan) screen(row scan.Row) (*sheet, air) {
 	if p.kind == scan.Emission || p.Options.Air == "off" {
 		return s, air{}
 	}
-	return s, s.levelAir(p.openBeam > 0)
+	return s, s.levelAir(p.Calibration.OpenBeam > 0)
 }
 
 // Emission counts are too few, and their zeros too common, to tell an outlier.
@@ -57,7 +57,9 @@ func (p *Plan) mend(s *sheet, axis float64) (found mending) {
 		}
 	}
 	if p.rings.strength > 0 && s.bins >= 16 {
-		found.stripes, found.faint = s.removeStripes(axis, p.rings)
+		mode := p.rings
+		mode.faint = p.Calibration.FaintRings
+		found.stripes, found.faint = s.removeStripes(axis, mode)
 	}
 	return found
 }

@@ -12,7 +12,7 @@ import (
 
 	"redrecon/grid"
 	"redrecon/internal/scan"
-	"redrecon/recon"
+	"redrecon/internal/system"
 	"redrecon/tomo"
 )
 
@@ -133,13 +133,17 @@ func (x *trial) withGains(sigma, share float64) *trial {
 }
 
 func (x *trial) settle(o Options) (*Plan, error) {
-	return Settle(context.Background(), x.scan, o, func(row int) (scan.Row, error) { return x.rows[row], nil })
+	var samples []Sample
+	for _, row := range SampleRows(x.scan) {
+		samples = append(samples, Sample{row, x.rows[row]})
+	}
+	return Calibrate(context.Background(), x.scan, o, samples)
 }
 
 // An outcome is a plan with one of its slices.
 type outcome struct {
 	*Plan
-	recon.Sinogram
+	system.Sinogram
 	faults Faults
 }
 

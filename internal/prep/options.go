@@ -40,27 +40,27 @@ type Options struct {
 
 // Check refuses the options that are wrong for any scan.
 func (o Options) Check() error {
-	for _, flag := range []struct {
+	for _, field := range []struct {
 		name  string
 		value float64
 	}{
-		{"size", float64(o.Size)}, {"pixel", o.Pixel}, {"bin", float64(o.Bin)},
-		{"paganin", o.Paganin}, {"energy", o.Energy}, {"distance", o.Distance},
+		{"Size", float64(o.Size)}, {"Pixel", o.Pixel}, {"Bin", float64(o.Bin)},
+		{"Paganin", o.Paganin}, {"Energy", o.Energy}, {"Distance", o.Distance},
 	} {
-		if !(flag.value >= 0) || math.IsInf(flag.value, 0) {
-			return fault.Errorf("--%s is %g; give a positive number", flag.name, flag.value)
+		if !(field.value >= 0) || math.IsInf(field.value, 0) {
+			return fault.Settingf(field.name, "{"+field.name+"} is %g; give a positive number", field.value)
 		}
 	}
-	for _, flag := range [][2]string{{"outliers", o.Outliers}, {"air", o.Air}} {
-		if word := flag[1]; word != "" && word != "auto" && word != "off" {
-			return fault.Errorf("--%s is %q; give auto or off", flag[0], word)
+	for _, field := range [][2]string{{"Outliers", o.Outliers}, {"Air", o.Air}} {
+		if word := field[1]; word != "" && word != "auto" && word != "off" {
+			return fault.Settingf(field[0], "{"+field[0]+"} is %q; give auto or off", word)
 		}
 	}
 	if o.Paganin == 0 && (o.Energy != 0 || o.Distance != 0 || o.LengthUnit != "") {
-		return fault.Errorf("--energy, --distance and --length-unit serve only phase retrieval; add --paganin DELTA/BETA, or drop them")
+		return fault.Settingf("Paganin", "{Energy}, {Distance} and {LengthUnit} serve only phase retrieval; add {Paganin} DELTA/BETA, or drop them")
 	}
 	if _, known := metres[o.LengthUnit]; !known && o.LengthUnit != "" {
-		return fault.Errorf("--length-unit is %q; give m, cm, mm, um or nm", o.LengthUnit)
+		return fault.Settingf("LengthUnit", "{LengthUnit} is %q; give m, cm, mm, um or nm", o.LengthUnit)
 	}
 	_, err := parseRings(o.Rings)
 	return err
@@ -87,7 +87,7 @@ func parseRings(text string) (ringMode, error) {
 	}
 	strength, err := strconv.ParseFloat(text, 64)
 	if err != nil || !(strength >= 0 && strength <= 100) {
-		return ringMode{}, fault.Errorf("--rings is %q; give auto, on, off, or a strength from 0 to 100", text)
+		return ringMode{}, fault.Settingf("Rings", "{Rings} is %q; give auto, on, off, or a strength from 0 to 100", text)
 	}
 	return ringMode{strength: strength, faint: strength > 0}, nil
 }

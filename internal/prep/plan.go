@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"redrecon/internal/scan"
-	"redrecon/recon"
+	"redrecon/internal/system"
 	"redrecon/tomo"
 )
 
@@ -13,6 +13,8 @@ import (
 type Plan struct {
 	// Options have the axis and the image's grid filled in: they repeat the run.
 	Options Options
+	// Calibration holds the other values in force. Restore takes both.
+	Calibration Calibration
 	// Geometry is that of each sinogram, after binning and the choice of views.
 	Geometry tomo.Geometry
 	// Slices is the number of slices, after binning.
@@ -20,16 +22,14 @@ type Plan struct {
 	// Notes say what was found or assumed, and Warnings what may spoil the image.
 	Notes, Warnings []string
 
-	kind       scan.Kind
-	detector   tomo.Geometry // the scan's own: all views, and no binning
-	rows       int
-	orbit      orbit
-	picks      []int // the file's views that are kept
-	bin        int
-	openBeam   float32 // for rows without a flat
-	saturation float32
-	rings      ringMode
-	phase      *paganin // nil without phase retrieval
+	kind     scan.Kind
+	detector tomo.Geometry // the scan's own: all views, and no binning
+	rows     int
+	orbit    orbit
+	picks    []int // the file's views that are kept
+	bin      int
+	rings    ringMode
+	phase    *paganin // nil without phase retrieval
 }
 
 // Rows returns the detector rows [lo, hi) that a slice is made from.
@@ -70,14 +70,14 @@ func (p *Plan) setCenter(center float64) {
 
 // Sinogram prepares one slice from the rows that Rows names, and leaves those
 // unchanged. It is safe for concurrent use.
-func (p *Plan) Sinogram(slice int, rows []scan.Row) (recon.Sinogram, Faults, error) {
+func (p *Plan) Sinogram(slice int, rows []scan.Row) (system.Sinogram, Faults, error) {
 	first, last := p.Rows(slice)
 	if slice < 0 || slice >= p.Slices || len(rows) != last-first {
-		return recon.Sinogram{}, Faults{}, fmt.Errorf("prep: %d rows given for slice %d of %d", len(rows), slice, p.Slices)
+		return system.Sinogram{}, Faults{}, fmt.Errorf("prep: %d rows given for slice %d of %d", len(rows), slice, p.Slices)
 	}
 	for _, row := range rows {
 		if err := p.checkRow(row); err != nil {
-			return recon.Sinogram{}, Faults{}, err
+			return system.Sinogram{}, Faults{}, err
 		}
 	}
 	var faults Faults
@@ -123,9 +123,9 @@ func (p *Plan) count(s *sheet) Faults {
 }
 
 // export returns the views that are kept, in the order in which they were asked for.
-func (p *Plan) export(s *sheet) recon.Sinogram {
+func (p *Plan) export(s *sheet) system.Sinogram {
 	size := len(p.picks) * s.bins
-	sino := recon.Sinogram{Geometry: p.Geometry, Data: make([]float32, 0, size), Emission: p.kind == scan.Emission}
+	sino := system.Sinogram{Geometry: p.Geometry, Data: make([]float32, 0, size), Emission: p.kind == scan.Emission}
 	weights := make([]float32, 0, size)
 	for _, v := range p.picks {
 		at := p.orbit.place[v] * s.bins

@@ -95,12 +95,20 @@ func TestHugeLineIntegralsKeepTheirWeight(t *testing.T) {
 func TestResolvedOptionsRepeatTheRun(t *testing.T) {
 	x := setup{parts: body(1, 50), bins: 128, views: 90, arc: 180, offset: 3.3, photons: 1e4}.run().withGains(0.02, 1)
 	first := x.prepare(t, Options{Bin: 2, Views: "1::2"})
-	text, err := json.Marshal(first.Options)
-	var stored Options
+	type record struct {
+		Options
+		Calibration
+	}
+	text, err := json.Marshal(record{first.Options, first.Calibration})
+	var stored record
 	if err = errors.Join(err, json.Unmarshal(text, &stored)); err != nil {
 		t.Fatal(err)
 	}
-	again := x.prepare(t, stored).WithCenter(10).WithCenter(*stored.Center)
+	again, err := Restore(x.scan, stored.Options, stored.Calibration)
+	if err != nil || !stored.FaintRings {
+		t.Fatalf("%s: %v", text, err)
+	}
+	again = again.WithCenter(10).WithCenter(*stored.Center)
 	var group sync.WaitGroup
 	for range 3 {
 		group.Go(func() {
@@ -117,8 +125,8 @@ func TestRefusals(t *testing.T) {
 	phase := Options{Paganin: 100, Energy: 20, Distance: 0.1, LengthUnit: "m"}
 	for word, o := range map[string]Options{
 		"--center": {Center: new(500.0)}, "NaN": {Center: new(math.NaN())}, "--views": {Views: "500:"}, "--bin": {Bin: 100},
-		"--size": {Size: -1}, "--pixel": {Pixel: math.Inf(1)}, "pixel size": {Pixel: 1e6}, "--rings": {Rings: "yes"},
-		"--air": {Air: "on"}, "--outliers": {Outliers: "1"}, "--paganin": {Energy: 20}, "--length-unit": {Paganin: 100},
+		"Size": {Size: -1}, "Pixel": {Pixel: math.Inf(1)}, "pixel size": {Pixel: 1e6}, "Rings": {Rings: "yes"},
+		"Air": {Air: "on"}, "Outliers": {Outliers: "1"}, "Paganin": {Energy: 20}, "--length-unit": {Paganin: 100},
 		"--energy": {Paganin: 100, LengthUnit: "um"}, "--distance": {Paganin: 100, LengthUnit: "um", Energy: 20}, "units": phase,
 	} {
 		if _, err := counted().settle(o); !fault.Is(err) || !strings.Contains(err.Error(), word) {
@@ -131,7 +139,7 @@ func TestRefusals(t *testing.T) {
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	cancel()
-	if _, err := Settle(ctx, x.scan, Options{}, func(int) (scan.Row, error) { return x.rows[0], nil }); !errors.Is(err, context.Canceled) {
+	if _, err := Calibrate(ctx, x.scan, Options{}, []Sample{{0, x.rows[0]}}); !errors.Is(err, context.Canceled) {
 		t.Errorf("a cancelled run gives %v", err)
 	}
 }

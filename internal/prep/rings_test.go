@@ -78,8 +78,8 @@ func TestOpenBeamWithoutFlat(t *testing.T) {
 	for _, photons := range []float64{200, 2e4} {
 		x := setup{parts: body(1, 60), bins: 128, views: 90, arc: 180, photons: photons}.run()
 		x.rows[0].Flat, x.rows[0].Data[500] = nil, 1e6
-		if p := x.prepare(t, x.auto()); math.Abs(float64(p.openBeam)/photons-1) > 0.01 || len(p.Warnings) > 0 {
-			t.Errorf("open beam %g, not %g; %v", p.openBeam, photons, p.Warnings)
+		if p := x.prepare(t, x.auto()); math.Abs(float64(p.Calibration.OpenBeam)/photons-1) > 0.01 || len(p.Warnings) > 0 {
+			t.Errorf("open beam %g, not %g; %v", p.Calibration.OpenBeam, photons, p.Warnings)
 		}
 	}
 }

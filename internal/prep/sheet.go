@@ -92,6 +92,7 @@ func (p *Plan) load(row scan.Row) *sheet {
 }
 
 func (p *Plan) loadCounts(s *sheet, at int, raw, dark, open []float32) {
+	saturation := p.saturation()
 	for j, value := range raw {
 		count, i := value-dark[j], at+j
 		switch {
@@ -103,7 +104,7 @@ func (p *Plan) loadCounts(s *sheet, at int, raw, dark, open []float32) {
 			s.flaws[i] = unlit
 		default:
 			s.counts[i], s.data[i] = count, float32(math.Log(float64(open[j])/float64(count)))
-			if value >= p.saturation {
+			if value >= saturation {
 				s.flaws[i] = saturated
 			}
 		}
@@ -116,7 +117,7 @@ func (p *Plan) references(row scan.Row) (dark, open []float32) {
 	dark, open = darkOf(row, p.detector.Bins), make([]float32, p.detector.Bins)
 	for j := range open {
 		if row.Flat == nil {
-			open[j] = p.openBeam
+			open[j] = p.Calibration.OpenBeam
 		} else if level := row.Flat[j] - dark[j]; usable(level) {
 			open[j] = max(level, 0)
 		}

@@ -12,10 +12,7 @@ import (
 
 // survey settles the axis and the ring removal from the sample rows. It holds one
 // of them as a sheet at a time.
-func (p *Plan) survey(ctx context.Context, s *scan.Scan, rows []scan.Row) error {
-	if p.rings.auto && (p.kind == scan.Emission || !p.orbit.sweeps()) {
-		p.rings = ringMode{} // a stripe cannot be told from the sample
-	}
+func (p *Plan) survey(ctx context.Context, s *scan.Scan, rows []scan.Row, indices []int) error {
 	switch {
 	case p.Options.Center != nil:
 		p.setCenter(*p.Options.Center)
@@ -30,7 +27,7 @@ func (p *Plan) survey(ctx context.Context, s *scan.Scan, rows []scan.Row) error 
 			}
 			estimates = append(estimates, p.locate(row))
 		}
-		p.setCenter(p.settleAxis(estimates, SampleRows(s)))
+		p.setCenter(p.settleAxis(estimates, indices))
 	}
 	var mendings []mending
 	var airs []air
@@ -127,7 +124,7 @@ func (p *Plan) settleRings(found []mending) {
 		sizes, strong = append(sizes, f.faint), max(strong, f.stripes)
 	}
 	if size := median(sizes); p.rings.auto && size > 0 {
-		p.rings.faint = true
+		p.Calibration.FaintRings = true
 		p.note("removing faint rings: the columns' line integrals are off by about %.2g", size)
 	}
 	if strong > 0 {

@@ -12,7 +12,25 @@ import (
 	"redrecon/tomo"
 )
 
-// SampleRows returns, in ascending order, the detector rows that Settle reads.
+// A Calibration holds what was estimated from the sample rows and applies to every
+// slice. Together with the Options of its Plan, it repeats a run exactly.
+type Calibration struct {
+	// OpenBeam is the unattenuated count, less the dark, of a scan without a flat.
+	OpenBeam float32 `json:"open_beam,omitempty"`
+	// Saturation is the count at which the detector clips; zero if none is known.
+	Saturation float32 `json:"saturation,omitempty"`
+	// FaintRings says that small gain errors are removed from all columns.
+	FaintRings bool `json:"faint_rings,omitempty"`
+}
+
+// A Sample is one detector row, with its index in the scan.
+type Sample struct {
+	Index int
+	Row   scan.Row
+}
+
+// SampleRows returns, in ascending order, the detector rows that are the first
+// choice for Calibrate.
 func SampleRows(s *scan.Scan) []int {
 	rows := make([]int, min(s.Rows, 5))
 	for i := range rows {
@@ -21,30 +39,50 @@ func SampleRows(s *scan.Scan) []int {
 	return rows
 }
 
-// Settle decides all that the slices of a scan must share: the open-beam level,
-// the axis, whether there are faint rings, and the image's grid.
-func Settle(ctx context.Context, s *scan.Scan, o Options, read func(row int) (scan.Row, error)) (*Plan, error) {
+// Calibrate estimates all that the slices of a scan share: the open-beam level, the
+// axis, whether there are faint rings, and the image's grid. The samples are a few
+// rows that show the object, in ascending order; they are left unchanged.
+func Calibrate(ctx context.Context, s *scan.Scan, o Options, samples []Sample) (*Plan, error) {
 	p, err := newPlan(s, o)
 	if err != nil {
 		return nil, err
 	}
+	if len(samples) == 0 {
+		return nil, fmt.Errorf("prep: no sample rows of %s", s.Path)
+	}
 	var rows []scan.Row
-	for _, index := range SampleRows(s) {
-		row, err := read(index)
-		if err == nil {
-			err = cmp.Or(ctx.Err(), p.checkRow(row))
-		}
-		if err != nil {
+	var indices []int
+	for _, sample := range samples {
+		if err := cmp.Or(ctx.Err(), p.checkRow(sample.Row)); err != nil {
 			return nil, err
 		}
-		rows = append(rows, row)
+		rows, indices = append(rows, sample.Row), append(indices, sample.Index)
 	}
 	if err := p.settleLevels(s, rows); err != nil {
 		return nil, err
 	}
-	if err := p.survey(ctx, s, rows); err != nil {
+	if err := p.survey(ctx, s, rows, indices); err != nil {
 		return nil, err
 	}
+	return p.finish(s)
+}
+
+// Restore returns the Plan that had these Options and this Calibration. It reads no
+// data and estimates nothing.
+func Restore(s *scan.Scan, o Options, c Calibration) (*Plan, error) {
+	p, err := newPlan(s, o)
+	if err != nil {
+		return nil, err
+	}
+	if o.Center == nil || !(c.OpenBeam >= 0 && c.Saturation >= 0) {
+		return nil, fault.Errorf("the stored calibration of %s is incomplete or damaged; run the scan afresh", s.Path)
+	}
+	p.Calibration = c
+	p.setCenter(*o.Center)
+	return p.finish(s)
+}
+
+func (p *Plan) finish(s *scan.Scan) (*Plan, error) {
 	p.settleGrid()
 	if err := p.Geometry.Check(); err != nil {
 		return nil, fmt.Errorf("%s: %w", s.Path, err)
@@ -76,6 +114,10 @@ func newPlan(s *scan.Scan, o Options) (*Plan, error) {
 		return nil, fault.Errorf("--center is %g, but %s has bins 0 to %d; count from the first bin, before any --bin", *o.Center, s.Path, s.Bins-1)
 	}
 	p.orbit, p.Slices = newOrbit(s.Angles), max(s.Rows/p.bin, 1)
+	if p.rings.auto && (p.kind == scan.Emission || !p.orbit.sweeps()) {
+		p.rings = ringMode{} // a stripe cannot be told from the sample
+	}
+	p.Calibration.FaintRings = p.rings.faint
 	p.Geometry = p.detector
 	p.Geometry.Bins, p.Geometry.Pitch = s.Bins/p.bin, p.detector.Pitch*float64(p.bin)
 	p.Geometry.Angles = make([]float64, len(p.picks))
@@ -88,6 +130,9 @@ func newPlan(s *scan.Scan, o Options) (*Plan, error) {
 	return p, err
 }
 
+// saturation returns the count from which a sample is taken to be clipped.
+func (p *Plan) saturation() float32 { return cmp.Or(p.Calibration.Saturation, math.MaxFloat32) }
+
 func (p *Plan) onDetector(bin float64) bool {
 	return bin >= -0.5 && bin <= float64(p.detector.Bins)-0.5
 }
@@ -98,10 +143,10 @@ func (p *Plan) settleLevels(s *scan.Scan, rows []scan.Row) error {
 	if s.Kind != scan.Counts {
 		return nil
 	}
-	p.saturation = cmp.Or(findClipping(rows), s.Saturation, math.MaxFloat32)
+	p.Calibration.Saturation = cmp.Or(findClipping(rows), s.Saturation)
 	if flat := rows[len(rows)/2].Flat; flat != nil {
-		if quantile(slices.Clone(flat), 0.9) >= p.saturation {
-			p.warn("the flat reaches %g counts, at which the detector clips, so values may be too low", p.saturation)
+		if quantile(slices.Clone(flat), 0.9) >= p.saturation() {
+			p.warn("the flat reaches %g counts, at which the detector clips, so values may be too low", p.saturation())
 		}
 		return nil
 	}
@@ -109,7 +154,7 @@ func (p *Plan) settleLevels(s *scan.Scan, rows []scan.Row) error {
 	if !(level > 0) {
 		return fault.Errorf("%s has no flat and hardly any counts above the dark level; check --kind and --dark, or give --flat", s.Path)
 	}
-	p.openBeam = level
+	p.Calibration.OpenBeam = level
 	if atEdge {
 		p.note("no flat: the open beam is taken as %.5g counts, the level at the ends of the detector", level)
 	} else {
