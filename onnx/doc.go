@@ -1,7 +1,7 @@
 // Package onnx runs ONNX files as denoisers, on ONNX Runtime.
 //
 // A file that carries redrecon's metadata says how it is to be called. For any
-// other, the graph and a short probe with a synthetic image settle that, and a
+// other, the graph and a short probe with a synthetic image determine that, and a
 // file that denoises at no noise level is refused. Images may have any size:
 // they are padded by reflection, and cut into overlapping tiles where the model
 // has a fixed size or memory demands it. docs/models.md gives the details.

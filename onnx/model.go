@@ -79,16 +79,16 @@ func load(ctx context.Context, src source, o Options) (*Model, error) {
 	if m.session, err = newSession(ctx, src, g, readings[0].output.name, o); err != nil {
 		return nil, err
 	}
-	if err := m.settle(ctx, readings, stated.present); err != nil {
+	if err := m.resolveContract(ctx, readings, stated.present); err != nil {
 		_ = m.Close()
 		return nil, cmp.Or(ctx.Err(), err)
 	}
 	return m, nil
 }
 
-// settle adopts the first reading of the graph under which the network works.
+// resolveContract adopts the first reading of the graph under which the network works.
 // It runs the network only to find what is neither stated nor overridden.
-func (m *Model) settle(ctx context.Context, readings []signature, hasMetadata bool) error {
+func (m *Model) resolveContract(ctx context.Context, readings []signature, hasMetadata bool) error {
 	known := m.info.Contract
 	var shapeErr, err error
 	for _, reading := range readings {

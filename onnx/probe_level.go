@@ -59,7 +59,7 @@ func (c convention) merit() float64 {
 	return merit
 }
 
-// findConventions settles the output, the ranges and the noise levels.
+// findConventions determines the output, the ranges and the noise levels.
 func (m *Model) findConventions(ctx context.Context) error {
 	levels, outputs := coarseLevels, []string{outputImage, outputNoise}
 	if m.info.SigmaMax > 0 {

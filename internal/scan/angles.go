@@ -16,6 +16,9 @@ import (
 	"redrecon/internal/format/text"
 )
 
+// maxAngle is the magnitude from which an angle is taken for a damaged value.
+const maxAngle = 1e9
+
 // An angleList is angles as their source gives them.
 type angleList struct {
 	values []float64
@@ -49,7 +52,7 @@ func (b *opener) findAngles(ctx context.Context) error {
 	case errors.Is(err, format.ErrUnknown):
 		return b.readAngleText(spec)
 	case errors.Is(err, errNowhere):
-		return fault.Errorf("--angles %s is no file, and no range A:B such as 0:180", spec)
+		return fault.Settingf("Angles", "{Angles} %s is no file, and no range A:B such as 0:180", spec)
 	case err != nil:
 		return err
 	}
@@ -101,8 +104,8 @@ func (b *opener) readAngleArray(ctx context.Context, file *format.File, name str
 	return err
 }
 
-// settleAngles gives the scan one angle in radians for each view.
-func (b *opener) settleAngles(context.Context) error {
+// resolveAngles gives the scan one angle in radians for each view.
+func (b *opener) resolveAngles(context.Context) error {
 	from, to, isRange := parseRange(b.options.Angles)
 	if isRange {
 		steps := b.Views
@@ -115,7 +118,7 @@ func (b *opener) settleAngles(context.Context) error {
 		}
 	}
 	list := b.angles
-	bad := slices.IndexFunc(list.values, func(v float64) bool { return !(math.Abs(v) < 1e9) })
+	bad := slices.IndexFunc(list.values, func(v float64) bool { return !(math.Abs(v) < maxAngle) })
 	switch {
 	case len(list.values) == 0:
 		return b.ask("%s holds no angles; give --angles 0:180 for a half turn, --angles 0:360 for a full one, or --angles FILE", b.Path)
@@ -126,7 +129,7 @@ func (b *opener) settleAngles(context.Context) error {
 	case b.Views > 1 && slices.Min(list.values) == slices.Max(list.values):
 		return b.ask("%s gives every view the angle %g; give the true ones with --angles", list.origin, list.values[0])
 	}
-	unit, err := b.settleUnit(list, isRange)
+	unit, err := b.resolveUnit(list, isRange)
 	if unit == "" {
 		return err
 	}

@@ -24,9 +24,9 @@ func angleUnit(word string) string {
 	return ""
 }
 
-// settleUnit returns the unit of a list, or "" if the user must say. A flag is
+// resolveUnit returns the unit of a list, or "" if the user must say. A flag is
 // always obeyed; a file's word is overruled only where it is plainly wrong.
-func (b *opener) settleUnit(list angleList, isRange bool) (string, error) {
+func (b *opener) resolveUnit(list angleList, isRange bool) (string, error) {
 	likely, certain := inferUnit(list.values)
 	given := angleUnit(b.options.AngleUnit)
 	unit := cmp.Or(given, list.unit)
@@ -49,8 +49,24 @@ func (b *opener) settleUnit(list angleList, isRange bool) (string, error) {
 	return unit, nil
 }
 
-// inferUnit returns the likely unit of some angles, or "" if either could be
-// right. It is certain where they make a half or a full turn in that unit.
+// Thresholds of inferUnit. They describe how scans are usually planned, and were not fitted to data.
+const (
+	turnTolerance    = 0.05 // share of a half or a full turn by which a span may miss it
+	roundStep        = 0.01 // degrees; people choose multiples of it, such as 0.25 or 1.2
+	roundTolerance   = 1e-4 // in units of roundStep
+	goldenTolerance  = 2e-3 // radians, for a step of the golden angle of a half or a full turn
+	goldenComplement = 2e-5 // the same for 137.5 degrees, which in radians is close to a round 2.4
+	maxRadianSpan    = 2.2 * math.Pi
+	fineRadianStep   = 0.1  // finer round steps over at most maxRadianSpan are still radians
+	maxRadianStep    = 0.2  // of a scan of several turns
+	maxTurnsSpan     = 100  // radians, of the same
+	stepTolerance    = 0.05 // share of a step by which several turns may miss a multiple of pi
+	minDegreeSpan    = 20
+)
+
+// inferUnit returns the likely unit of some angles, or "" if either could be right.
+// It assumes a scan of about a half or a full turn, a whole number of half turns,
+// golden-angle steps, or at least minDegreeSpan degrees. It is certain in the first case.
 func inferUnit(values []float64) (unit string, certain bool) {
 	if len(values) < 2 {
 		return degrees, false
@@ -59,24 +75,22 @@ func inferUnit(values []float64) (unit string, certain bool) {
 	for i := range steps {
 		steps[i] = math.Abs(values[i+1] - values[i])
 	}
-	slices.Sort(steps)
-	step, span := steps[len(steps)/2], slices.Max(values)-slices.Min(values)
+	step, span := quantile(steps, 0.5), slices.Max(values)-slices.Min(values)
 	near := func(v, target, tolerance float64) bool { return math.Abs(v-target) <= tolerance }
-	turn := func(half float64) bool {
-		return near(span, half, 0.05*half) || near(span, 2*half, 0.1*half) || near(span+step, half, 0.05*half) || near(span+step, 2*half, 0.1*half)
+	spans := func(arc float64) bool {
+		return near(span, arc, turnTolerance*arc) || near(span+step, arc, turnTolerance*arc)
 	}
-	// People choose steps such as 0.25 or 1.2 in degrees, never in radians.
-	round := near(100*step, math.Round(100*step), 1e-4) && step >= 0.005
-	halfTurns := func(v float64) bool { return near(v, math.Pi*math.Round(v/math.Pi), 0.05*step) }
+	halfTurns := func(v float64) bool { return near(v, math.Pi*math.Round(v/math.Pi), stepTolerance*step) }
+	round := near(step/roundStep, math.Round(step/roundStep), roundTolerance) && step >= roundStep/2
 	switch golden := math.Pi / math.Phi; {
-	case near(step, golden, 2e-3) || near(step, 2*golden, 2e-3) || near(step, 2*math.Pi-2*golden, 2e-5):
+	case near(step, golden, goldenTolerance) || near(step, 2*golden, goldenTolerance) || near(step, 2*math.Pi-2*golden, goldenComplement):
 		return radians, false
-	case span <= 2.2*math.Pi && (!round || step < 0.1):
-		return radians, turn(math.Pi)
-	case !round && step < 0.2 && span < 100 && (halfTurns(span) || halfTurns(span+step)):
-		return radians, false // several turns
-	case span < 20:
+	case span <= maxRadianSpan && (!round || step < fineRadianStep):
+		return radians, spans(math.Pi) || spans(2*math.Pi)
+	case !round && step < maxRadianStep && span < maxTurnsSpan && (halfTurns(span) || halfTurns(span+step)):
+		return radians, false
+	case span < minDegreeSpan:
 		return "", false
 	}
-	return degrees, turn(180)
+	return degrees, spans(180) || spans(360)
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"strings"
 
 	"redrecon/internal/fault"
 	"redrecon/internal/format"
@@ -63,7 +64,7 @@ type Reading struct {
 	RowBlock   int      `json:"row_block"`
 }
 
-// Describe is Open for someone who wants to know: what only the user can settle
+// Describe is Open for someone who wants to know: what only the user can decide
 // is listed, not an error. It fails if the file, or an array that o names, is unreadable.
 func Describe(ctx context.Context, path string, o Options) (*Description, error) {
 	d := &Description{Path: path, Needs: []string{}}
@@ -83,7 +84,7 @@ func Describe(ctx context.Context, path string, o Options) (*Description, error)
 	case !fault.Is(err) || errors.Is(err, context.Canceled), data == nil && (len(d.Entries) < 2 || o.Dataset != ""):
 		return nil, err
 	default:
-		d.Needs, b.Notes = append(d.Needs, err.Error()), nil
+		d.Needs, b.Notes = append(d.Needs, fault.Text(err, flagName)), nil
 	}
 	d.Format, d.Convention = b.format, b.convention
 	d.Notes, d.Warnings = append([]string{}, b.Notes...), append([]string{}, b.Warnings...)
@@ -98,6 +99,11 @@ func Describe(ctx context.Context, path string, o Options) (*Description, error)
 	summary.Sum = max(-math.MaxFloat64, min(summary.Sum, math.MaxFloat64))
 	d.Values = (*Values)(&summary)
 	return d, err
+}
+
+// flagName spells a field of Options as its flag, as the other lines of a Description do.
+func flagName(field string) string {
+	return "--" + strings.ToLower(camelCase.ReplaceAllString(field, "$1-$2"))
 }
 
 func (s *Scan) reading() *Reading {

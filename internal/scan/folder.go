@@ -26,6 +26,9 @@ var (
 	darkWord = regexp.MustCompile(`^(dark.*|df|dc|di|bias|offset)$`)
 )
 
+// maxReferenceFiles is the most files that a series of flats or darks usually has.
+const maxReferenceFiles = 100
+
 // runRecord marks a folder of reconstructed slices, which may lie inside the scan's.
 const runRecord = "run.json"
 
@@ -151,7 +154,7 @@ func (b *opener) chooseProjections(images []string) (projections family, rest []
 			return matches
 		})
 		if slices.SortFunc(projections.paths, format.CompareNatural); len(projections.paths) == 0 {
-			err = fault.Errorf("no image in %s matches --dataset %s", b.Path, projections.pattern)
+			err = fault.Settingf("Dataset", "no image in %s matches {Dataset} %s", b.Path, projections.pattern)
 		}
 		return projections, families(b.Path, images), err
 	}
@@ -159,7 +162,7 @@ func (b *opener) chooseProjections(images []string) (projections family, rest []
 		return projections, nil, fault.Errorf("%s holds no TIFF or PNG images; name the scan's file itself", b.Path)
 	}
 	i := max(0, slices.IndexFunc(rest, func(f family) bool { return !f.is(flatWord, "") && !f.is(darkWord, "") }))
-	if len(rest[i].paths) == 1 && len(rest[0].paths) > 100 {
+	if len(rest[i].paths) == 1 && len(rest[0].paths) > maxReferenceFiles {
 		i = 0 // a stray picture beside projections that are named like flats
 	}
 	projections = rest[i]

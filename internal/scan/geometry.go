@@ -22,8 +22,8 @@ func beamName(sod float64, curved bool) string {
 	return fan
 }
 
-// settleGeometry lays the flags over what the file says about beam and detector.
-func (b *opener) settleGeometry(context.Context) error {
+// resolveGeometry lays the flags over what the file says about beam and detector.
+func (b *opener) resolveGeometry(context.Context) error {
 	o := b.options
 	if o.Geometry == parallel {
 		b.SOD, b.SDD = 0, 0

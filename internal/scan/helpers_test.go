@@ -37,7 +37,7 @@ func mustRefuse(t *testing.T, path string, o Options, words ...string) {
 	t.Helper()
 	_, err := Open(t.Context(), path, o)
 	for _, word := range words {
-		if !fault.Is(err) || !strings.Contains(err.Error(), word) {
+		if !fault.Is(err) || !strings.Contains(fault.Text(err, flagName), word) {
 			t.Errorf("%+v: got %v, want a fault that says %q", o, err, word)
 		}
 	}

@@ -9,18 +9,36 @@ import (
 	"redrecon/internal/format/array"
 )
 
-// sampleViews is how many views are read to tell counts from line integrals.
-const sampleViews = 8
+// How the projections are sampled to tell counts from line integrals.
+const (
+	sampleViews = 8
+	endShare    = 32   // each end of the detector is this fraction of its width
+	topQuantile = 0.99 // stands for the greatest value, without the outliers
+)
+
+// Thresholds of profile.kind. Shares are of profile.top unless stated.
+const (
+	unityTolerance      = 0.05 // the open beam of transmission data lies this close to 1
+	maxTransmission     = 1.5  // and its noise stays below this
+	minTransmission     = 0.02 // an end that reads less may be the air of line integrals
+	meanTolerance       = 0.02 // share of the brighter end by which noise can lift the mean above it
+	zeroEnd             = 0.02 // share within which one end counts as zero
+	zeroEnds            = 0.1  // the same for both ends together, and for a negative mean
+	litEnd              = 0.25 // share from which an end counts as lit by the beam
+	openEnd             = 0.7  // share from which an end counts as open beam
+	maxLineIntegral     = 20   // no detector measures a transmission of exp(-20)
+	minUnscaledExposure = 1000 // counts
+)
 
 // A profile sums up a sample of the projections.
 type profile struct {
-	dim, bright float64 // the levels at the two ends of the detector
+	dim, bright float64 // the median levels at the two ends of the detector
 	mean, top   float64
 	whole       bool // every value is a whole number
 }
 
-// settleKind decides what the numbers measure.
-func (b *opener) settleKind(ctx context.Context) error {
+// resolveKind decides what the numbers measure.
+func (b *opener) resolveKind(ctx context.Context) error {
 	b.Kind = Kind(b.options.Kind)
 	if b.Kind == "" && (b.Scan.flat.present() || b.Scan.dark.present()) {
 		b.Kind = Counts
@@ -53,34 +71,34 @@ func (b *opener) settleKind(ctx context.Context) error {
 
 // normalised reports whether the data is transmission, already divided by the flat.
 func (p profile) normalised() bool {
-	return p.peaksAtOne() && p.dim > 0.02
+	return p.peaksAtOne() && p.dim > minTransmission
 }
 
 func (p profile) peaksAtOne() bool {
-	return !p.whole && math.Abs(p.bright-1) < 0.05 && p.mean < 1.02*p.bright && p.top < 1.5
+	return !p.whole && math.Abs(p.bright-1) < unityTolerance && p.mean < (1+meanTolerance)*p.bright && p.top < maxTransmission
 }
 
-// kind rests on this: a sample darkens the middle of the detector in counts, and
-// raises it from about zero in line integrals. It returns "" if in doubt.
+// kind assumes that the sample is thickest near the axis: it then darkens the middle of
+// the detector in counts, and raises it in line integrals. It returns "" if in doubt.
 func (p profile) kind() Kind {
-	endsAtZero := math.Abs(p.dim) <= 0.02*p.top || max(-p.dim, p.bright) <= 0.1*p.top
+	endsAtZero := math.Abs(p.dim) <= zeroEnd*p.top || max(-p.dim, p.bright) <= zeroEnds*p.top
 	switch {
 	case p.normalised():
 		return Counts
 	case p.peaksAtOne(): // with one end at 0 and one at 1, either may be the air
 	case p.whole && p.top > 1:
-		if p.bright >= 0.25*p.top {
+		if p.bright >= litEnd*p.top {
 			return Counts
 		}
-	case endsAtZero && p.mean >= -0.1*p.top:
+	case endsAtZero && p.mean >= -zeroEnds*p.top:
 		return Attenuation
-	case p.dim > 0 && p.bright >= 0.98*p.mean && p.top >= 20:
+	case p.dim > 0 && p.bright >= (1-meanTolerance)*p.mean && p.top >= maxLineIntegral:
 		return Counts
-	case p.dim > 0 && p.dim >= p.mean && p.bright >= 0.7*p.top:
+	case p.dim > 0 && p.dim >= p.mean && p.bright >= openEnd*p.top:
 		return Counts
-	case p.mean > (p.dim+p.bright)/2 && p.mean > 0 && p.top < 20:
+	case p.mean > (p.dim+p.bright)/2 && p.mean > 0 && p.top < maxLineIntegral:
 		return Attenuation // of a sample wider than the detector
-	case p.dim > 0.25*p.top && p.top >= 1000:
+	case p.dim > litEnd*p.top && p.top >= minUnscaledExposure:
 		return Counts // in a beam that fades towards its edges
 	}
 	return ""
@@ -89,7 +107,7 @@ func (p profile) kind() Kind {
 // sample reads a few rows near the middle of a few views.
 func (b *opener) sample(ctx context.Context) (p profile, ok bool, err error) {
 	var all, left, right []float64
-	data, end := b.Scan.data, max(1, b.Bins/32)
+	data, end := b.Scan.data, max(1, b.Bins/endShare)
 	rows := []int{b.Rows / 2}
 	if data.array.Block(0) == 1 && data.array.Block(1) < b.Rows { // more rows cost little
 		rows = slices.Compact([]int{b.Rows / 4, b.Rows / 2, 3 * b.Rows / 4})
@@ -118,7 +136,7 @@ func (b *opener) sample(ctx context.Context) (p profile, ok bool, err error) {
 		left, right = slices.Clone(all[:1]), slices.Clone(all[len(all)-1:])
 	}
 	l, r := quantile(left, 0.5), quantile(right, 0.5)
-	p = profile{dim: min(l, r), bright: max(l, r), top: quantile(all, 0.99), whole: true}
+	p = profile{dim: min(l, r), bright: max(l, r), top: quantile(all, topQuantile), whole: true}
 	for _, v := range all {
 		p.mean += min(v, p.top) / float64(len(all))
 		p.whole = p.whole && v == math.Trunc(v)

@@ -18,7 +18,7 @@ func parseLayout(layout string) ([]string, error) {
 	order := strings.FieldsFunc(strings.ToLower(layout), func(r rune) bool { return r == ',' || r == ' ' })
 	sorted := strings.Join(slices.Sorted(slices.Values(order)), ",")
 	if sorted != "bins,views" && sorted != "bins,rows,views" {
-		return nil, fault.Errorf("--layout is %q; name each axis once, as in bins,views or rows,views,bins", layout)
+		return nil, fault.Settingf("Layout", "{Layout} is %q; name each axis once, as in bins,views or rows,views,bins", layout)
 	}
 	return order, nil
 }
@@ -28,7 +28,7 @@ func arranged(a *array.Array, order []string) *array.Array {
 	return a.View(slices.Index(order, "views"), slices.Index(order, "rows"), slices.Index(order, "bins")) // -1 is array.NewAxis
 }
 
-// arrange settles which axis is which, and checks the size against the limits.
+// arrange decides which axis is which, and checks the size against the limits.
 func (b *opener) arrange(ctx context.Context) (err error) {
 	a := b.contents.data.Squeezed(3)
 	if rank := len(a.Shape); rank < 2 || rank > 3 || a.Len() == 0 {
@@ -45,7 +45,7 @@ func (b *opener) arrange(ctx context.Context) (err error) {
 		return err
 	}
 	if a = a.Squeezed(len(b.order)); len(a.Shape) != len(b.order) {
-		return fault.Errorf("%s has the shape %s, but --layout %s names %d axes", a.Origin, array.ShapeText(a.Shape), layout, len(b.order))
+		return fault.Settingf("Layout", "%s has the shape %s, but {Layout} %s names %d axes", a.Origin, array.ShapeText(a.Shape), layout, len(b.order))
 	}
 	a = arranged(a, b.order)
 	b.Views, b.Rows, b.Bins = a.Shape[0], a.Shape[1], a.Shape[2]
@@ -103,11 +103,19 @@ func (b *opener) inferLayout(ctx context.Context, a *array.Array) (string, error
 	return fitting[0], nil
 }
 
+// Thresholds of looksTransposed.
+const (
+	minJudgedSide = 16
+	maxJudgedSize = 1 << 26
+	contrastTail  = 0.02 // share of a line's values, at each extreme, that its contrast leaves out
+	airContrast   = 0.2  // greatest contrast of a line of air, as a share of a view's
+)
+
 // looksTransposed reports whether a sinogram has its bins on the first axis, as
-// those of MATLAB's and scikit-image's radon do. The ends of a detector see little
-// but air, whereas every view crosses the sample.
+// those of MATLAB's and scikit-image's radon do. It assumes that the ends of the
+// detector see little but air, whereas every view crosses the sample.
 func looksTransposed(ctx context.Context, a *array.Array) bool {
-	if min(a.Shape[0], a.Shape[1]) < 16 || a.Shape[0] > MaxBins || a.Len() > 1<<26 {
+	if min(a.Shape[0], a.Shape[1]) < minJudgedSide || a.Shape[0] > MaxBins || a.Len() > maxJudgedSize {
 		return false
 	}
 	var contrast [2][2]float64 // of the first and last row, and column
@@ -118,9 +126,9 @@ func looksTransposed(ctx context.Context, a *array.Array) bool {
 				return false // the next read reports it
 			}
 			if values := appendFinite(nil, line); len(values) > 0 {
-				contrast[axis][end] = quantile(values, 0.98) - quantile(values, 0.02)
+				contrast[axis][end] = quantile(values, 1-contrastTail) - quantile(values, contrastTail)
 			}
 		}
 	}
-	return max(contrast[0][0], contrast[0][1]) < 0.2*min(contrast[1][0], contrast[1][1])
+	return max(contrast[0][0], contrast[0][1]) < airContrast*min(contrast[1][0], contrast[1][1])
 }

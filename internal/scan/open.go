@@ -6,7 +6,6 @@ import (
 	"errors"
 	"os"
 	"slices"
-	"strings"
 
 	"redrecon/internal/fault"
 	"redrecon/internal/format"
@@ -39,7 +38,7 @@ type opener struct {
 }
 
 // Open reads the headers of a file or a folder of images, and a few of its
-// values, and settles what they mean.
+// values, and decides what they mean.
 func Open(ctx context.Context, path string, o Options) (*Scan, error) {
 	b := &opener{Scan: &Scan{Path: path}, options: o}
 	if err := b.build(ctx); err != nil {
@@ -53,7 +52,7 @@ func (b *opener) build(ctx context.Context) error {
 		return err
 	}
 	for _, step := range []func(context.Context) error{
-		b.findContents, b.findAngles, b.arrange, b.findReferences, b.settleAngles, b.settleKind, b.settleGeometry,
+		b.findContents, b.findAngles, b.arrange, b.findReferences, b.resolveAngles, b.resolveKind, b.resolveGeometry,
 	} {
 		if err := step(ctx); err != nil {
 			return err
@@ -63,7 +62,7 @@ func (b *opener) build(ctx context.Context) error {
 	return nil
 }
 
-// ask reports something that only the user can settle.
+// ask reports something that only the user can decide.
 func (b *opener) ask(format string, args ...any) error {
 	err := fault.Errorf(format, args...)
 	if b.undecided == nil {
@@ -135,36 +134,4 @@ func (b *opener) finish() {
 	} else if data.Type.Size <= 2 {
 		b.Saturation = cmp.Or(b.Saturation, float32(data.Type.Greatest()))
 	}
-}
-
-// check refuses options that are wrong whatever the file holds.
-func (o Options) check() error {
-	for _, word := range []struct {
-		flag, value string
-		choices     []string
-	}{
-		{"--kind", o.Kind, []string{string(Counts), string(Attenuation), string(Emission)}},
-		{"--geometry", o.Geometry, []string{parallel, fan, fanCurved}},
-	} {
-		if word.value != "" && !slices.Contains(word.choices, word.value) {
-			return fault.Errorf("%s is %q; give one of: %s", word.flag, word.value, strings.Join(word.choices, ", "))
-		}
-	}
-	for i, length := range []float64{o.SOD, o.SDD, o.DetectorPixel} {
-		if length < 0 || !finite(length) {
-			return fault.Errorf("%s is %g; give a positive length", []string{"--sod", "--sdd", "--detector-pixel"}[i], length)
-		}
-	}
-	_, _, isRange := parseRange(o.Angles)
-	switch {
-	case o.AngleUnit != "" && angleUnit(o.AngleUnit) == "":
-		return fault.Errorf("--angle-unit is %q; give degrees or radians", o.AngleUnit)
-	case o.Endpoint && !isRange:
-		return fault.Errorf("--endpoint has no effect without --angles A:B")
-	case o.Flat+o.Dark != "" && o.Kind != "" && Kind(o.Kind) != Counts:
-		return fault.Errorf("--flat and --dark have no effect with --kind %s; leave them out, or give --kind counts", o.Kind)
-	case o.Geometry == parallel && o.SOD+o.SDD > 0:
-		return fault.Errorf("--sod and --sdd have no effect with --geometry parallel")
-	}
-	return nil
 }

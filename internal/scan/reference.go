@@ -65,8 +65,15 @@ func (r reference) read(ctx context.Context, lo, hi, bins int) ([]float32, error
 	return combined, nil
 }
 
-// robustMean averages the values that lie near their median, so that a zinger or
-// a frame with the shutter closed does no harm. It reorders its argument.
+// A value is an outlier if it lies further from the median than both of these.
+const (
+	outlierShorths = 6    // lengths of the shortest half: about 8 standard deviations
+	outlierShare   = 0.02 // of the median, since a few values can lie close by chance
+)
+
+// robustMean is a skipped mean: it averages the values near their median, so that a
+// zinger does no harm. The scale is the length of the shortest half (Rousseeuw and
+// Leroy, 1988). It reorders its argument.
 func robustMean(values []float32) float32 {
 	values = slices.DeleteFunc(values, func(v float32) bool { return !finite(float64(v)) })
 	n := len(values)
@@ -75,13 +82,11 @@ func robustMean(values []float32) float32 {
 	}
 	slices.Sort(values)
 	median := (values[(n-1)/2] + values[n/2]) / 2
-	// The shortest range that holds most values spans about 1.35 deviations.
 	spread := values[n-1] - values[0]
 	for i := 0; i+n/2 < n; i++ {
 		spread = min(spread, values[i+n/2]-values[i])
 	}
-	// A few values can lie close by chance; within 2% of the level none is an outlier.
-	reach := max(6*spread, 0.02*max(median, -median))
+	reach := max(outlierShorths*spread, outlierShare*max(median, -median))
 	sum, kept := 0.0, 0
 	for _, v := range values {
 		if max(v-median, median-v) <= reach {

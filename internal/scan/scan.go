@@ -27,22 +27,6 @@ const (
 	Emission    Kind = "emission"    // counts from a source inside the sample
 )
 
-// Options override or complete what a file says. Zero values leave it to the file.
-type Options struct {
-	Angles        string  `json:"angles,omitempty"` // A:B, or a file
-	AngleUnit     string  `json:"angle_unit,omitempty"`
-	Endpoint      bool    `json:"endpoint,omitempty"`
-	Kind          string  `json:"kind,omitempty"`
-	Flat          string  `json:"flat,omitempty"` // a number, files, or an array in the scan's file
-	Dark          string  `json:"dark,omitempty"`
-	Dataset       string  `json:"dataset,omitempty"`
-	Layout        string  `json:"layout,omitempty"`
-	Geometry      string  `json:"geometry,omitempty"`
-	SOD           float64 `json:"sod,omitempty"`
-	SDD           float64 `json:"sdd,omitempty"`
-	DetectorPixel float64 `json:"detector_pixel,omitempty"`
-}
-
 // A Scan is an open set of projections. Its methods are safe for concurrent use.
 type Scan struct {
 	Path  string

@@ -49,29 +49,29 @@ func (b *opener) findReferences(ctx context.Context) error {
 		b.Scan.flat, b.Scan.dark = reference{}, reference{}
 		return nil
 	}
-	if err := b.findReference(ctx, &b.Scan.flat, "--flat", b.options.Flat, b.contents.flat); err != nil {
+	if err := b.findReference(ctx, &b.Scan.flat, "Flat", b.options.Flat, b.contents.flat); err != nil {
 		return err
 	}
-	if err := b.findReference(ctx, &b.Scan.dark, "--dark", b.options.Dark, b.contents.dark); err != nil {
+	if err := b.findReference(ctx, &b.Scan.dark, "Dark", b.options.Dark, b.contents.dark); err != nil {
 		return err
 	}
 	if flat, dark := b.Scan.flat.level, b.Scan.dark.level; flat != nil && (*flat <= 0 || dark != nil && *flat <= *dark) {
-		return fault.Errorf("the open beam (--flat) is %g; it must lie above 0 and above the dark", *flat)
+		return fault.Settingf("Flat", "the open beam ({Flat}) is %g; it must lie above 0 and above the dark", *flat)
 	}
 	return nil
 }
 
-func (b *opener) findReference(ctx context.Context, r *reference, flag, spec string, a *array.Array) error {
+func (b *opener) findReference(ctx context.Context, r *reference, field, spec string, a *array.Array) error {
 	if level, err := strconv.ParseFloat(spec, 32); err == nil {
 		if !finite(level) {
-			return fault.Errorf("%s is %s; give a finite number", flag, spec)
+			return fault.Settingf(field, "{"+field+"} is %s; give a finite number", spec)
 		}
 		*r = reference{level: new(float32(level))}
 		return nil
 	}
 	var err error
 	if spec != "" {
-		a, err = b.openReference(ctx, flag, spec)
+		a, err = b.openReference(ctx, field, spec)
 	}
 	if a == nil || err != nil {
 		return err
@@ -83,8 +83,8 @@ func (b *opener) findReference(ctx context.Context, r *reference, flag, spec str
 	}
 	stack := b.asFrames(a)
 	if stack == nil || stack.Shape[0] < 1 || stack.Shape[0] > MaxViews {
-		return fault.Errorf("%s has the shape %s, but the detector has %d rows of %d bins; give %s frames of that size",
-			a.Origin, array.ShapeText(a.Shape), b.Rows, b.Bins, flag)
+		return fault.Settingf(field, "%s has the shape %s, but the detector has %d rows of %d bins; give {"+field+"} frames of that size",
+			a.Origin, array.ShapeText(a.Shape), b.Rows, b.Bins)
 	}
 	*r = reference{frames: allFrames(stack)}
 	return nil
@@ -107,11 +107,11 @@ func (b *opener) asFrames(a *array.Array) *array.Array {
 }
 
 // openReference opens the frames that --flat or --dark names.
-func (b *opener) openReference(ctx context.Context, flag, spec string) (*array.Array, error) {
+func (b *opener) openReference(ctx context.Context, field, spec string) (*array.Array, error) {
 	if info, err := os.Stat(spec); err != nil || !info.IsDir() {
 		file, name, err := b.locate(ctx, spec)
 		if err == nil {
-			return chooseReference(file, name, flag)
+			return chooseReference(file, name, field)
 		}
 		if !errors.Is(err, errNowhere) {
 			return nil, err
@@ -119,17 +119,17 @@ func (b *opener) openReference(ctx context.Context, flag, spec string) (*array.A
 	}
 	paths, err := expand(spec)
 	if err != nil {
-		return nil, fault.Errorf("%s %s is no number, file, folder of images or array of the scan: %w", flag, spec, err)
+		return nil, fault.Settingf(field, "{"+field+"} %s is no number, file, folder of images or array of the scan: %v", spec, err)
 	}
 	return b.openSeries(ctx, spec, paths)
 }
 
 // chooseReference opens the named array or, in a file of several, the one that is
 // named like the flag.
-func chooseReference(file *format.File, name, flag string) (*array.Array, error) {
+func chooseReference(file *format.File, name, field string) (*array.Array, error) {
 	if name == "" {
 		pattern := flatName
-		if flag == "--dark" {
+		if field == "Dark" {
 			pattern = darkName
 		}
 		entries, err := file.Entries()
@@ -139,7 +139,7 @@ func chooseReference(file *format.File, name, flag string) (*array.Array, error)
 		found := format.Narrow(entries, func(e array.Entry) bool { return e.Numeric && e.Rank() >= 1 })
 		found = format.Narrow(found, func(e array.Entry) bool { return named(pattern, e) })
 		if found = format.Narrow(found, func(e array.Entry) bool { return e.Rank() >= 2 }); len(found) != 1 {
-			return nil, fault.Errorf("%s has %d arrays that could serve; name one, as in %s %[1]s:NAME", file.Path, len(found), flag)
+			return nil, fault.Settingf(field, "%s has %d arrays that could serve; name one, as in {"+field+"} %[1]s:NAME", file.Path, len(found))
 		}
 		name = found[0].Name
 	}

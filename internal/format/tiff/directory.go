@@ -143,7 +143,7 @@ func valueSize(typ int64) int {
 	switch typ {
 	case typeByte, typeASCII:
 		return 1
-	case typeShort, typeShort + 5: // and its signed twin
+	case typeShort, typeShort + 5: // and its signed form
 		return 2
 	case typeLong, typeLong + 5:
 		return 4
