@@ -15,10 +15,10 @@ func TestBlocksKeepTheKernelsPromises(t *testing.T) {
 	for i := range 1500 {
 		g := randomGeometry(r, []int{20, 300, maxSide}[i%3])
 		b := newBeam(g, 8<<r.IntN(2))
-		v, width, deal := b.newView(), b.lanes-1-r.IntN(2), 1+r.IntN(3)
+		v, width, interleave := b.newView(), b.lanes-1-r.IntN(2), 1+r.IntN(3)
 		room := cap(v.blocks)
 		b.trace(&v, g.Angles[0])
-		b.group(&v, width, deal)
+		b.group(&v, width, interleave)
 		rays := 0
 		for k := range v.blocks {
 			rays += int(v.blocks[k].count)

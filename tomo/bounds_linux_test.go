@@ -53,28 +53,28 @@ func (f *fence) release() {
 // surround moves all the memory that the kernels touch.
 func (f *fence) surround(p *Projector) {
 	w := p.forward
-	w.sums, w.bands[0].pix = fenced(f, w.sums), fenced(f, w.bands[0].pix)
+	w.sums, w.chunks[0].pix = fenced(f, w.sums), fenced(f, w.chunks[0].pix)
 	for i := range w.views {
 		w.views[i].offsets, w.views[i].steps = fenced(f, w.views[i].offsets), fenced(f, w.views[i].steps)
 	}
 	switch a := p.adjoint.(type) {
-	case *scatterer:
+	case *rayAdjoint:
 		a.weighted = fenced(f, a.weighted)
-	case *spreader:
-		for i := range min(len(a.sheaves), 8) {
-			a.sheaves[i].values = fenced(f, a.sheaves[i].values)
+	case *parallelAdjoint:
+		for i := range min(len(a.groups), 8) {
+			a.groups[i].values = fenced(f, a.groups[i].values)
 		}
 	}
 }
 
-// smear runs FBP's general kernel on one view.
-func (f *fence) smear(image []float32, g Geometry, k kernels) {
+// interpolate runs FBP's general kernel on one view.
+func (f *fence) interpolate(image []float32, g Geometry, k kernels) {
 	views, kernel := make([]fanView, 1), k.interpolateFlat
 	if g.Curved {
 		kernel = k.interpolateCurved
 	}
 	sin, cos := math.Sincos(g.Angles[0])
-	views[0].aim(g, sin, cos, g.shadow())
+	views[0].setAngle(g, sin, cos, g.footprint())
 	views[0].values = fenced(f, views[0].values)
 	newTiler(g.Size, k.lanes, 1, func(s *strip) { kernel(s, views) }).run(image, false)
 }
@@ -97,7 +97,7 @@ func TestKernelsStayWithinTheirMemory(t *testing.T) {
 			if !slices.Equal(sinogram, y) || !slices.Equal(image, z) {
 				t.Fatalf("%+v: the result depends on where the memory lies", g)
 			}
-			f.smear(image, g, p.forward.kernels)
+			f.interpolate(image, g, p.forward.kernels)
 			f.release()
 		}
 	})

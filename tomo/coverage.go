@@ -11,12 +11,12 @@ type arc struct{ start, width float64 }
 
 // coverage says how a scan's views fill a circle of angles.
 type coverage struct {
-	shares []float64 // the angle that each view stands for
-	holes  []arc     // the ranges that were not scanned
+	intervals []float64 // the angle that each view stands for
+	wedges    []arc     // the missing wedges: ranges that were not scanned
 }
 
-// cover gives each view the angles that are nearer to it than to any other, on a
-// circle of that period. Repeated views share theirs, and holes go to nobody.
+// cover gives each view its Voronoi interval on a circle of that period. Repeated
+// views share one, and missing wedges belong to no view.
 func cover(angles []float64, period float64) coverage {
 	groups := groupAngles(angles, period)
 	gaps := make([]float64, len(groups)) // from each group to the next
@@ -29,14 +29,14 @@ func cover(angles []float64, period float64) coverage {
 	widest, usual := bridgedGaps(gaps)
 	for i, gap := range gaps {
 		if gap > widest {
-			c.holes = append(c.holes, arc{groups[i].angle + usual/2, gap - usual})
+			c.wedges = append(c.wedges, arc{groups[i].angle + usual/2, gap - usual})
 			gaps[i] = usual
 		}
 	}
-	c.shares = make([]float64, len(angles))
+	c.intervals = make([]float64, len(angles))
 	for i, g := range groups {
 		for _, v := range g.views {
-			c.shares[v] = (gaps[i] + gaps[(i+len(gaps)-1)%len(gaps)]) / float64(2*len(g.views))
+			c.intervals[v] = (gaps[i] + gaps[(i+len(gaps)-1)%len(gaps)]) / float64(2*len(g.views))
 		}
 	}
 	return c
@@ -68,12 +68,12 @@ func groupAngles(angles []float64, period float64) []angleGroup {
 }
 
 // bridgedGaps returns the widest and the mean of the gaps between views that are
-// not holes. Holes are the few gaps that are wide, and far wider than the rest.
+// not missing wedges. Those are the few gaps that are wide, and far wider than the rest.
 func bridgedGaps(gaps []float64) (widest, mean float64) {
-	const maxHoles, minHole, contrast = 4, 10 * math.Pi / 180, 2.5
+	const maxWedges, minWedge, contrast = 4, 10 * math.Pi / 180, 2.5
 	sorted := slices.Sorted(slices.Values(gaps))
-	for n := max(len(sorted)-maxHoles, (len(sorted)+1)/2); n < len(sorted); n++ {
-		if sorted[n] > max(minHole, contrast*sorted[n-1]) {
+	for n := max(len(sorted)-maxWedges, (len(sorted)+1)/2); n < len(sorted); n++ {
+		if sorted[n] > max(minWedge, contrast*sorted[n-1]) {
 			sorted = sorted[:n]
 		}
 	}
@@ -83,11 +83,11 @@ func bridgedGaps(gaps []float64) (widest, mean float64) {
 	return sorted[len(sorted)-1], mean
 }
 
-// presence is 0 in the holes of a full turn, and rises smoothly to 1 away from them.
-func (c coverage) presence(angle float64) float64 {
+// window is 0 in the missing wedges of a full turn, and rises smoothly to 1 away from them.
+func (c coverage) window(angle float64) float64 {
 	const taper = math.Pi / 6
 	p := 1.0
-	for _, h := range c.holes {
+	for _, h := range c.wedges {
 		past := wrap(angle-h.start, 2*math.Pi)
 		p *= smoothstep((past-h.width)/taper) * smoothstep((2*math.Pi-past)/taper)
 	}

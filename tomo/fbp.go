@@ -26,14 +26,14 @@ func FBP(dst grid.Image, sinogram []float32, g Geometry, filter Filter, threads 
 	}
 	threads = min(par.Threads(threads), maxThreads)
 	f := newFiltering(g, filter, min(threads, batchViews/2))
-	smear := newSmearer(g, k, f.span, threads)
+	back := newFBPBackprojector(g, k, f.span, threads)
 	for first := 0; first < len(g.Angles); first += batchViews {
 		angles := batch(g.Angles, first, batchViews)
-		smear.begin(angles)
+		back.begin(angles)
 		par.For(len(f.workers), ceilDiv(len(angles), 2), func(worker, i int) {
-			f.filterPair(worker, smear.rows[2*i], smear.rows[min(2*i+1, len(angles)-1)], sinogram, first+2*i)
+			f.filterPair(worker, back.rows[2*i], back.rows[min(2*i+1, len(angles)-1)], sinogram, first+2*i)
 		})
-		smear.tiler.run(dst.Pix, first > 0)
+		back.tiler.run(dst.Pix, first > 0)
 	}
 	if g.fan() {
 		clearNearSource(dst, g)
@@ -72,9 +72,9 @@ func checkFBP(dst grid.Image, sinogram []float32, g Geometry, filter Filter) err
 // A span is a range of bins, which may reach beyond the detector.
 type span struct{ first, count int }
 
-// shadow returns the bins that the image's pixels land on. Filtered views have
+// footprint returns the bins that the image's pixels land on. Filtered views have
 // negative tails beyond the detector, without which the corners come out bright.
-func (g Geometry) shadow() span {
+func (g Geometry) footprint() span {
 	reach := g.corner() / g.Pitch
 	if g.fan() {
 		angle := math.Asin(min(g.corner()/g.SOD, fanLimit))
@@ -107,7 +107,7 @@ type filterScratch struct {
 }
 
 func newFiltering(g Geometry, filter Filter, threads int) *filtering {
-	f := &filtering{weights: newRayWeights(newBeam(g, 0)), span: g.shadow(), workers: make([]filterScratch, threads)}
+	f := &filtering{weights: newRayWeights(newBeam(g, 0)), span: g.footprint(), workers: make([]filterScratch, threads)}
 	farthest := max(g.Bins, g.Bins-f.span.first, f.span.first+f.span.count)
 	n := 1 << bits.Len(uint(2*farthest+int(maxExtension*float64(g.Bins)))) // so that nothing wraps around
 	f.gains = filter.response(g, n)

@@ -112,8 +112,8 @@ func TestRepeatedViewsAreAveraged(t *testing.T) {
 func TestLimitedArcKeepsEvenWeights(t *testing.T) {
 	g := Parallel(evenAngles(90, 90), 128)
 	c := cover(g.Angles, math.Pi)
-	if lo, hi := slices.Min(c.shares), slices.Max(c.shares); len(c.holes) != 1 || hi > 1.001*lo {
-		t.Errorf("%d holes, and shares from %g to %g", len(c.holes), lo, hi)
+	if lo, hi := slices.Min(c.intervals), slices.Max(c.intervals); len(c.wedges) != 1 || hi > 1.001*lo {
+		t.Errorf("%d wedges, and shares from %g to %g", len(c.wedges), lo, hi)
 	}
 	for _, g := range []Geometry{g, fanOf(g, 300, 2, false)} {
 		if level := mean(within(g, fbp(t, chords(g, discs[:1]), g, Hann, 0), 0, 10)); !(math.Abs(level/0.02-1) < 0.02) {

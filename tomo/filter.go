@@ -9,7 +9,7 @@ import (
 	"redrecon/internal/fault"
 )
 
-// A Filter names the window that tempers the ramp of filtered back-projection.
+// A Filter names the window on the ramp filter of filtered back-projection.
 type Filter string
 
 // The filters, from the sharpest to the smoothest.
@@ -83,7 +83,7 @@ func transform(x []complex128) []complex128 {
 // maxExtension is the farthest that a view is continued, in detector widths.
 const maxExtension = 0.75
 
-// extend continues a view beyond both ends of the detector, since the filter
+// extend extrapolates a truncated view beyond both ends of the detector, since the filter
 // would turn a step there into a bright rim. The view is row[:bins], and row is
 // a circle.
 func extend(row []float64, bins int) {

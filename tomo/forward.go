@@ -2,12 +2,12 @@ package tomo
 
 import "redrecon/internal/par"
 
-// forward projects a batch of views. Each worker copies one band after another
-// into its cache and passes all views over it. The bands' sums are then added
+// forward projects a batch of views. Each worker copies one chunk after another
+// into its cache and passes all views over it. The chunks' sums are then added
 // in a fixed order, so it does not matter who made them.
 type forward struct {
 	*workspace
-	sums   []float32 // by view, band and bin, with room after each run
+	sums   []float32 // by view, chunk and bin, with room after each run
 	stride int
 
 	plan, project, total *par.Loop
@@ -15,9 +15,9 @@ type forward struct {
 
 func newForward(w *workspace) *forward {
 	f := &forward{workspace: w, stride: (ceilDiv(w.Bins, maxLanes) + maxRuns) * maxLanes}
-	f.sums = make([]float32, len(w.views)*w.bandCount()*f.stride)
+	f.sums = make([]float32, len(w.views)*w.chunkCount()*f.stride)
 	f.plan = par.NewLoop(w.threads, f.planView)
-	f.project = par.NewLoop(len(w.bands), f.projectBand)
+	f.project = par.NewLoop(len(w.chunks), f.projectChunk)
 	f.total = par.NewLoop(w.threads, f.totalView)
 	return f
 }
@@ -25,12 +25,12 @@ func newForward(w *workspace) *forward {
 func (f *forward) run(sinogram, image []float32, angles []float64) {
 	f.sinogram, f.image, f.angles = sinogram, image, angles
 	f.plan.Run(len(angles))
-	f.project.Run(2 * f.bandCount())
+	f.project.Run(2 * f.chunkCount())
 	f.total.Run(len(angles))
 }
 
-func (f *forward) bandSums(view, band int) []float32 {
-	return f.sums[(view*f.bandCount()+band)*f.stride:][:f.stride]
+func (f *forward) chunkSums(view, chunk int) []float32 {
+	return f.sums[(view*f.chunkCount()+chunk)*f.stride:][:f.stride]
 }
 
 func (f *forward) planView(_, i int) {
@@ -38,8 +38,8 @@ func (f *forward) planView(_, i int) {
 	f.group(&f.views[i], f.lanes-1, 1)
 }
 
-func (f *forward) projectBand(worker, task int) {
-	b, index, columns := &f.bands[worker], task%f.bandCount(), task < f.bandCount()
+func (f *forward) projectChunk(worker, task int) {
+	b, index, columns := &f.chunks[worker], task%f.chunkCount(), task < f.chunkCount()
 	if !f.crosses(columns) {
 		return
 	}
@@ -49,16 +49,16 @@ func (f *forward) projectBand(worker, task int) {
 		v := &f.views[i]
 		for k, r := range v.runs {
 			if r.columns == columns {
-				f.kernels.project(b, f.bandSums(i, index)[r.first+k*maxLanes:], v, r.blocks)
+				f.kernels.project(b, f.chunkSums(i, index)[r.first+k*maxLanes:], v, r.blocks)
 			}
 		}
 	}
 }
 
 func (f *forward) totalView(_, i int) {
-	v, total := &f.views[i], f.bandSums(i, 0)
-	for band := 1; band < f.bandCount(); band++ {
-		f.kernels.add(total, f.bandSums(i, band))
+	v, total := &f.views[i], f.chunkSums(i, 0)
+	for chunk := 1; chunk < f.chunkCount(); chunk++ {
+		f.kernels.add(total, f.chunkSums(i, chunk))
 	}
 	for k, r := range v.runs {
 		f.weigh(f.row(i)[r.first:], total[k*maxLanes:][r.first:r.end], v, r.first)

@@ -75,7 +75,7 @@ func lineOf(g Geometry, view, bin int) (cos, sin, t float64) {
 
 type disc struct{ x, y, radius, mu float64 }
 
-// discs are lopsided, so that a turned or mirrored image differs.
+// discs are asymmetric, so that a turned or mirrored image differs.
 var discs = []disc{{0, 0, 45, 0.02}, {18, 12, 9, 0.02}, {-8, -24, 6, -0.01}}
 
 // chords returns the exact sinogram of discs.

@@ -7,13 +7,13 @@ type kernels struct {
 	vector bool // false for the portable kernels
 	lanes  int  // rays in a block, and pixels on a tile's side
 
-	// project is band.project for one block or more, but may write up to maxLanes
+	// project is chunk.project for one block or more, but may write up to maxLanes
 	// values too many.
-	project func(b *band, sums []float32, v *view, blocks []block)
-	// scatter is band.scatter, but may read up to maxLanes values too many.
-	scatter func(b *band, values []float32, v *view, blocks []block)
-	// spread back-projects sheaves of parallel rays.
-	spread func(s *strip, sheaves []sheaf)
+	project func(b *chunk, sums []float32, v *view, blocks []block)
+	// scatter is chunk.scatter, but may read up to maxLanes values too many.
+	scatter func(b *chunk, values []float32, v *view, blocks []block)
+	// backproject back-projects ray groups of parallel rays.
+	backproject func(s *strip, groups []rayGroup)
 	// interpolateFlat and interpolateCurved back-project filtered views.
 	interpolateFlat, interpolateCurved func(s *strip, views []fanView)
 
@@ -29,9 +29,9 @@ type kernels struct {
 var families = map[cpu.Kernel]kernels{
 	cpu.Portable: {
 		lanes:             maxLanes,
-		project:           (*band).project,
-		spread:            spreadGo,
-		scatter:           (*band).scatter,
+		project:           (*chunk).project,
+		backproject:       backprojectGo,
+		scatter:           (*chunk).scatter,
 		interpolateFlat:   func(s *strip, views []fanView) { interpolateGo(s, views, false) },
 		interpolateCurved: func(s *strip, views []fanView) { interpolateGo(s, views, true) },
 		add:               addGo,

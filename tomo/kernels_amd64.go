@@ -5,19 +5,19 @@ import "redrecon/internal/cpu"
 //go:generate go run ./internal/asmgen -out kernels_amd64.s
 
 func init() {
-	families[cpu.AVX2] = vectorKernels(sweepAVX2, kernels{
-		lanes: 8, project: projectAVX2, spread: spreadAVX2,
+	families[cpu.AVX2] = vectorKernels(scatterAVX2, kernels{
+		lanes: 8, project: projectAVX2, backproject: backprojectAVX2,
 		interpolateFlat: interpolateFlatAVX2, interpolateCurved: interpolateCurvedAVX2,
 	})
-	families[cpu.AVX512] = vectorKernels(sweepAVX512, kernels{
-		lanes: 16, project: projectAVX512, spread: spreadAVX512,
+	families[cpu.AVX512] = vectorKernels(scatterAVX512, kernels{
+		lanes: 16, project: projectAVX512, backproject: backprojectAVX512,
 		interpolateFlat: interpolateFlatAVX512, interpolateCurved: interpolateCurvedAVX512,
 	})
 }
 
 // vectorKernels completes k with what both instruction sets share.
-func vectorKernels(kernel func(*sweep), k kernels) kernels {
-	k.scatter = func(b *band, values []float32, v *view, blocks []block) {
+func vectorKernels(kernel func(*blockPass), k kernels) kernels {
+	k.scatter = func(b *chunk, values []float32, v *view, blocks []block) {
 		b.scatterBy(kernel, k.lanes, values, v, blocks)
 	}
 	k.vector, k.add, k.scale, k.transpose = true, addAVX2, scaleAVX2, transposeAVX2
@@ -41,10 +41,10 @@ func transposeAVX2(dst []float32, dstStride int, src []float32, srcStride, rows,
 	if add {
 		kernel = addTransposedEight
 	}
-	// Pieces as wide as a band keep the lines of a tall dst in the cache.
-	for c := 0; c < wholeCols; c += bandLines {
+	// Pieces as wide as a chunk keep the lines of a tall dst in the cache.
+	for c := 0; c < wholeCols; c += chunkLines {
 		for r := 0; r < wholeRows; r += 8 {
-			kernel(dst[c*dstStride+r:], dstStride, src[r*srcStride+c:], srcStride, min(bandLines, wholeCols-c))
+			kernel(dst[c*dstStride+r:], dstStride, src[r*srcStride+c:], srcStride, min(chunkLines, wholeCols-c))
 		}
 	}
 	if wholeCols < cols {
@@ -60,14 +60,14 @@ func scaleVectors(dst, src []float32, factor float32)
 func transposeEight(dst []float32, dstStride int, src []float32, srcStride, cols int)
 func addTransposedEight(dst []float32, dstStride int, src []float32, srcStride, cols int)
 
-func projectAVX2(b *band, sums []float32, v *view, blocks []block)
-func sweepAVX2(s *sweep)
-func spreadAVX2(s *strip, sheaves []sheaf)
+func projectAVX2(b *chunk, sums []float32, v *view, blocks []block)
+func scatterAVX2(s *blockPass)
+func backprojectAVX2(s *strip, groups []rayGroup)
 func interpolateFlatAVX2(s *strip, views []fanView)
 func interpolateCurvedAVX2(s *strip, views []fanView)
 
-func projectAVX512(b *band, sums []float32, v *view, blocks []block)
-func sweepAVX512(s *sweep)
-func spreadAVX512(s *strip, sheaves []sheaf)
+func projectAVX512(b *chunk, sums []float32, v *view, blocks []block)
+func scatterAVX512(s *blockPass)
+func backprojectAVX512(s *strip, groups []rayGroup)
 func interpolateFlatAVX512(s *strip, views []fanView)
 func interpolateCurvedAVX512(s *strip, views []fanView)

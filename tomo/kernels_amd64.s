@@ -331,7 +331,7 @@ DATA constants<>+432(SB)/8, $0x0000000000000000
 DATA constants<>+440(SB)/8, $0x0000000000000000
 GLOBL constants<>(SB), RODATA|NOPTR, $448
 
-// func projectAVX2(b *band, sums []float32, v *view, blocks []block)
+// func projectAVX2(b *chunk, sums []float32, v *view, blocks []block)
 // Requires: AVX, AVX2, CMOV, FMA3, MMX+
 TEXT ·projectAVX2(SB), $0-64
 	MOVQ    b+0(FP), AX
@@ -442,9 +442,9 @@ blocks_done:
 	VZEROUPPER
 	RET
 
-// func spreadAVX2(s *strip, sheaves []sheaf)
+// func backprojectAVX2(s *strip, groups []rayGroup)
 // Requires: AVX, AVX2, FMA3, MMX+
-TEXT ·spreadAVX2(SB), $0-32
+TEXT ·backprojectAVX2(SB), $0-32
 	LEAQ naturals<>+0(SB), AX
 	MOVQ s+0(FP), CX
 
@@ -459,12 +459,12 @@ tile:
 	VXORPS X7, X7, X7
 	MOVQ   32(CX), DX
 	ADDQ   56(CX), DX
-	MOVQ   sheaves_base+8(FP), BX
-	MOVQ   sheaves_len+16(FP), SI
+	MOVQ   groups_base+8(FP), BX
+	MOVQ   groups_len+16(FP), SI
 	TESTQ  SI, SI
-	JZ     sheaves_done
+	JZ     groups_done
 
-sheaves:
+groups:
 	MOVQ         8(BX), DI
 	IMULQ        DX, DI
 	MOVQ         16(BX), R8
@@ -472,7 +472,7 @@ sheaves:
 	ADDQ         (BX), DI
 	ADDQ         R8, DI
 	CMPQ         DI, 24(BX)
-	JAE          sheaves_next
+	JAE          groups_next
 	SARQ         $0x11, DI
 	ADDQ         32(BX), DI
 	MOVQ         120(BX), R8
@@ -632,12 +632,12 @@ sheaves:
 	VFMADD231PS  Y8, Y13, Y7
 	VFMADD231PS  Y14, Y12, Y7
 
-sheaves_next:
+groups_next:
 	ADDQ $0x00000090, BX
 	DECQ SI
-	JNZ  sheaves
+	JNZ  groups
 
-sheaves_done:
+groups_done:
 	MOVQ    (CX), DX
 	MOVQ    24(CX), BX
 	MOVQ    56(CX), SI
@@ -696,9 +696,9 @@ stored:
 	VZEROUPPER
 	RET
 
-// func sweepAVX2(s *sweep)
+// func scatterAVX2(s *blockPass)
 // Requires: AVX, AVX2, FMA3
-TEXT ·sweepAVX2(SB), $0-8
+TEXT ·scatterAVX2(SB), $0-8
 	MOVQ         s+0(FP), AX
 	MOVQ         96(AX), CX
 	MOVQ         120(AX), DX
@@ -1280,7 +1280,7 @@ stored:
 	VZEROUPPER
 	RET
 
-// func projectAVX512(b *band, sums []float32, v *view, blocks []block)
+// func projectAVX512(b *chunk, sums []float32, v *view, blocks []block)
 // Requires: AVX, AVX512F, CMOV, MMX+
 TEXT ·projectAVX512(SB), $0-64
 	MOVQ    b+0(FP), AX
@@ -1388,9 +1388,9 @@ blocks_done:
 	VZEROUPPER
 	RET
 
-// func spreadAVX512(s *strip, sheaves []sheaf)
+// func backprojectAVX512(s *strip, groups []rayGroup)
 // Requires: AVX, AVX512F, MMX+
-TEXT ·spreadAVX512(SB), $0-32
+TEXT ·backprojectAVX512(SB), $0-32
 	LEAQ    naturals<>+0(SB), AX
 	VMOVUPS constants<>+0(SB), Z0
 	VMOVUPS constants<>+64(SB), Z1
@@ -1416,12 +1416,12 @@ tile:
 	VXORPS X18, X18, X18
 	MOVQ   32(CX), DX
 	ADDQ   56(CX), DX
-	MOVQ   sheaves_base+8(FP), BX
-	MOVQ   sheaves_len+16(FP), SI
+	MOVQ   groups_base+8(FP), BX
+	MOVQ   groups_len+16(FP), SI
 	TESTQ  SI, SI
-	JZ     sheaves_done
+	JZ     groups_done
 
-sheaves:
+groups:
 	MOVQ         8(BX), DI
 	IMULQ        DX, DI
 	MOVQ         16(BX), R8
@@ -1429,7 +1429,7 @@ sheaves:
 	ADDQ         (BX), DI
 	ADDQ         R8, DI
 	CMPQ         DI, 24(BX)
-	JAE          sheaves_next
+	JAE          groups_next
 	SARQ         $0x11, DI
 	ADDQ         32(BX), DI
 	MOVQ         120(BX), R8
@@ -1716,12 +1716,12 @@ sheaves:
 	VFMADD231PS  Z19, Z24, Z18
 	VFMADD231PS  Z25, Z23, Z18
 
-sheaves_next:
+groups_next:
 	ADDQ $0x00000090, BX
 	DECQ SI
-	JNZ  sheaves
+	JNZ  groups
 
-sheaves_done:
+groups_done:
 	MOVQ    (CX), DX
 	MOVQ    24(CX), BX
 	MOVQ    56(CX), SI
@@ -1820,9 +1820,9 @@ stored:
 	VZEROUPPER
 	RET
 
-// func sweepAVX512(s *sweep)
+// func scatterAVX512(s *blockPass)
 // Requires: AVX, AVX512DQ, AVX512F
-TEXT ·sweepAVX512(SB), $0-8
+TEXT ·scatterAVX512(SB), $0-8
 	MOVQ         s+0(FP), AX
 	MOVQ         96(AX), CX
 	MOVQ         120(AX), DX

@@ -53,9 +53,9 @@ func NewProjector(g Geometry, threads int) (*Projector, error) {
 	w := newWorkspace(g, k, min(par.Threads(threads), maxThreads))
 	e := &engine{beam: w.beam, batch: len(w.views), forward: newForward(w)}
 	if g.fan() || !k.vector {
-		e.adjoint = newScatterer(w)
+		e.adjoint = newRayAdjoint(w)
 	} else {
-		e.adjoint = newSpreader(w)
+		e.adjoint = newParallelAdjoint(w)
 	}
 	return &Projector{g.Angles, e}, nil
 }

@@ -6,18 +6,18 @@ import (
 	"gonum.org/v1/gonum/floats"
 )
 
-// rayWeights weighs a scan's rays so that every line through the sample counts
-// once. A line may be measured from both ends: by a ray, and by its opposite, at
-// the mirrored bin half a turn later. The two share in proportion to their
-// presence, which fades smoothly towards the ends of the scan and the detector's
-// nearer edge. That gives weights like Parker's for a short scan, and like
-// Wang's for a full turn with the axis near an edge.
+// rayWeights holds FBP's redundancy weights, with which every line through the
+// sample counts once. A line may be measured twice: by a ray, and by its conjugate
+// at the mirrored bin half a turn later. The two are weighted in proportion to a
+// window that falls smoothly to 0 at the ends of the scan and at the detector's
+// nearer edge. That gives weights like Parker's for a short scan, and like Wang's
+// for a full turn with an offset detector.
 type rayWeights struct {
 	*beam
 	coverage
-	folded         bool      // opposite views count as repeats, and rays need no weights
-	seen, opposite []float64 // the presence of each bin, and of its mirror image
-	scale          float64
+	folded            bool      // opposite views count as repeats, and rays need no weights
+	direct, conjugate []float64 // the window at each bin, and at its mirror image
+	scale             float64
 }
 
 func newRayWeights(b *beam) *rayWeights {
@@ -25,25 +25,25 @@ func newRayWeights(b *beam) *rayWeights {
 	near, far := b.Center+0.5, float64(b.Bins)-0.5-b.Center
 	side := math.Copysign(1, far-near)
 	near, far = min(near, far), max(near, far)
-	lopsided := far-near > max(8, far/10) && floats.Sum(w.shares) > 1.1*math.Pi
-	if w.folded = !b.fan() && !lopsided; w.folded {
+	offset := far-near > max(8, far/10) && floats.Sum(w.intervals) > 1.1*math.Pi
+	if w.folded = !b.fan() && !offset; w.folded {
 		w.coverage = cover(b.Angles, math.Pi)
-		w.scale = math.Pi / floats.Sum(w.shares)
+		w.scale = math.Pi / floats.Sum(w.intervals)
 		return w
 	}
 
-	w.seen, w.opposite = make([]float64, b.Bins), make([]float64, b.Bins)
+	w.direct, w.conjugate = make([]float64, b.Bins), make([]float64, b.Bins)
 	for j := range b.Bins {
-		w.seen[j], w.opposite[j] = 1, 1
-		if lopsided {
+		w.direct[j], w.conjugate[j] = 1, 1
+		if offset {
 			t, taper := side*(float64(j)-b.Center), max(min(near, far-near), 0.5)
-			w.seen[j], w.opposite[j] = smoothstep((near+t)/taper), smoothstep((near-t)/taper)
+			w.direct[j], w.conjugate[j] = smoothstep((near+t)/taper), smoothstep((near-t)/taper)
 		}
 	}
 	// A limited arc is scaled up to half a turn, which keeps the image's level.
 	var central float64
 	for v, a := range b.Angles {
-		central += w.shares[v] * portion(w.presence(a), w.presence(a+math.Pi))
+		central += w.intervals[v] * share(w.window(a), w.window(a+math.Pi))
 	}
 	w.scale = math.Pi / central
 	return w
@@ -51,26 +51,26 @@ func newRayWeights(b *beam) *rayWeights {
 
 // apply sets dst to the weighted view number v.
 func (w *rayWeights) apply(dst []float64, row []float32, v int) {
-	share := w.shares[v] * w.scale
+	interval := w.intervals[v] * w.scale
 	if w.folded {
 		for j, y := range row {
-			dst[j] = share * float64(y)
+			dst[j] = interval * float64(y)
 		}
 		return
 	}
-	here := w.presence(w.Angles[v])
+	here := w.window(w.Angles[v])
 	for j, y := range row {
 		gamma, cos := 0.0, 1.0
 		if w.fan() {
 			gamma, cos = w.gamma[j], w.cos[j]
 		}
-		there := w.presence(w.Angles[v] + math.Pi - 2*gamma)
-		dst[j] = share * cos * portion(here*w.seen[j], there*w.opposite[j]) * float64(y)
+		there := w.window(w.Angles[v] + math.Pi - 2*gamma)
+		dst[j] = interval * cos * share(here*w.direct[j], there*w.conjugate[j]) * float64(y)
 	}
 }
 
-// portion returns a's part of a+b, which is all if b is nothing.
-func portion(a, b float64) float64 {
+// share returns a's part of a+b, which is all if b is nothing.
+func share(a, b float64) float64 {
 	if b == 0 {
 		return 1
 	}

@@ -5,8 +5,8 @@ type workspace struct {
 	*beam
 	kernels kernels
 	threads int
-	views   []view // of the batch
-	bands   []band // of the workers
+	views   []view  // of the batch
+	chunks  []chunk // of the workers
 
 	image, sinogram []float32
 	angles          []float64
@@ -17,13 +17,13 @@ func newWorkspace(g Geometry, k kernels, threads int) *workspace {
 	for range min(batchViews, len(g.Angles)) {
 		w.views = append(w.views, w.newView())
 	}
-	for range min(threads, 2*w.bandCount()) {
-		w.bands = append(w.bands, newBand(g.Size))
+	for range min(threads, 2*w.chunkCount()) {
+		w.chunks = append(w.chunks, newChunk(g.Size))
 	}
 	return w
 }
 
-func (w *workspace) bandCount() int { return ceilDiv(w.Size, bandLines) }
+func (w *workspace) chunkCount() int { return ceilDiv(w.Size, chunkLines) }
 
 // row returns the batch's view i of the sinogram.
 func (w *workspace) row(i int) []float32 { return w.sinogram[i*w.Bins:][:w.Bins] }

@@ -10,9 +10,9 @@ import (
 
 // These repeat package tomo's constants.
 const (
-	fracBits  = 23
-	bandLines = 64
-	margin    = 32
+	fracBits   = 23
+	chunkLines = 64
+	margin     = 32
 )
 
 // An isa is an instruction set. One description of a kernel serves both.

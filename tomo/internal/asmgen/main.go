@@ -29,8 +29,8 @@ func main() {
 	declareData()
 	for _, s := range []isa{{"AVX2", 8}, {"AVX512", 16}} {
 		s.project()
-		s.spread()
-		s.sweep()
+		s.backproject()
+		s.scatter()
 		s.interpolate("interpolateFlat", false)
 		s.interpolate("interpolateCurved", true)
 	}

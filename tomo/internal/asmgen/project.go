@@ -6,22 +6,22 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
-// project emits the twin of band.project: a block's rays in the lanes, and a loop
+// project emits the twin of chunk.project: a block's rays in the lanes, and a loop
 // over pairs of lines.
 func (s isa) project() {
 	Implement("project" + s.name)
-	band := recordAt(Load(Param("b"), GP64()), "band")
+	chunk := recordAt(Load(Param("b"), GP64()), "chunk")
 	sums := Load(Param("sums").Base(), GP64())
-	w := walker{isa: s, array: load64(band.field("pix")), naturals: address(naturals)}
+	w := walker{isa: s, array: load64(chunk.field("pix")), naturals: address(naturals)}
 	w.mask, w.one = s.op(VMOVUPS, constant(fractionMask)), s.op(VMOVUPS, constant(floatOne))
 
 	w.ahead = ahead(w.array)
 
 	each("blocks", "block", func(block record, _ LabelRef) {
 		totals := [2]vector{s.zero(), s.zero()}
-		first, lines := sharedLines(band, block)
+		first, lines := sharedLines(chunk, block)
 		JLE(LabelRef("store"))
-		w.enter(band, block, first)
+		w.enter(chunk, block, first)
 
 		Label("lines")
 		for _, total := range totals {
@@ -41,7 +41,7 @@ func (s isa) project() {
 	finish()
 }
 
-// ahead returns the band shifted to where the blocks after the next will read.
+// ahead returns the chunk shifted to where the blocks after the next will read.
 // They move one way or the other along the lines.
 func ahead(pix reg.Register) reg.Register {
 	first, last := Load(Param("blocks").Base(), GP64()), Load(Param("blocks").Len(), GP64())
@@ -55,22 +55,22 @@ func ahead(pix reg.Register) reg.Register {
 }
 
 // sharedLines returns the first and the number of the lines that are both the
-// band's and the block's, and sets the flags by that number.
-func sharedLines(band, block record) (first, count reg.GPVirtual) {
+// chunk's and the block's, and sets the flags by that number.
+func sharedLines(chunk, block record) (first, count reg.GPVirtual) {
 	first, count = load32(block.field("lo")), load32(block.field("hi"))
-	edge := load64(band.field("lo"))
+	edge := load64(chunk.field("lo"))
 	CMPQ(first, edge)
 	CMOVQLT(edge, first)
-	ADDQ(U8(bandLines), edge)
+	ADDQ(U8(chunkLines), edge)
 	CMPQ(count, edge)
 	CMOVQGT(edge, count)
 	SUBQ(first, count)
 	return first, count
 }
 
-// enter puts the walker on a block's rays at a line of the band. The band's stride
+// enter puts the walker on a block's rays at a line of the chunk. The chunk's stride
 // and margin are whole vectors, so only the scalar position needs to count them.
-func (w *walker) enter(band, block record, line reg.GPVirtual) {
+func (w *walker) enter(chunk, block record, line reg.GPVirtual) {
 	w.base, w.baseStep = load64(block.field("base", "pos")), load64(block.field("base", "step"))
 	view, lane := recordAt(Load(Param("v"), GP64()), "view"), load32(block.field("lane"))
 	w.step = w.op(VMOVUPS, Mem{Base: load64(view.field("steps")), Index: lane, Scale: 4})
@@ -81,8 +81,8 @@ func (w *walker) enter(band, block record, line reg.GPVirtual) {
 	IMULQ(w.baseStep, shift)
 	ADDQ(shift, w.base)
 
-	stride := load64(band.field("stride"))
-	SUBQ(band.field("lo"), line)
+	stride := load64(chunk.field("stride"))
+	SUBQ(chunk.field("lo"), line)
 	IMULQ(stride, line)
 	ADDQ(U8(margin), line)
 	SHLQ(U8(fracBits), line)

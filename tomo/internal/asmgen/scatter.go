@@ -7,12 +7,12 @@ import (
 	. "github.com/mmcloughlin/avo/operand" //nolint:revive,staticcheck
 )
 
-// sweep emits the heart of the vector form of band.scatter. Positions are relative
+// scatter emits the inner loop of the vector form of chunk.scatter. Positions are relative
 // to the block's first ray, and doubled to 24 fractional bits, so that they wrap
 // around with the low byte of a pixel's index.
-func (s isa) sweep() {
-	Implement("sweep" + s.name)
-	r := recordAt(Load(Param("s"), GP64()), "sweep")
+func (s isa) scatter() {
+	Implement("scatter" + s.name)
+	r := recordAt(Load(Param("s"), GP64()), "blockPass")
 	double := func(v vector) vector { return s.op(VPADDD, v, v) }
 
 	offsets, steps := Mem{Base: load64(r.field("offsets"))}, Mem{Base: load64(r.field("steps"))}

@@ -2,41 +2,41 @@ package tomo
 
 import "math"
 
-// A smearer spreads batches of filtered views back over the image, by linear
+// An fbpBackprojector back-projects batches of filtered views, by linear
 // interpolation between their bins.
-type smearer struct {
-	rows  [batchViews][]float32 // to be filled in
-	aim   func(i int, sin, cos float64) []float32
-	count int // of views in the batch
-	tiler *tiler
+type fbpBackprojector struct {
+	rows     [batchViews][]float32 // to be filled in
+	setAngle func(i int, sin, cos float64) []float32
+	count    int // of views in the batch
+	tiler    *tiler
 }
 
-func newSmearer(g Geometry, k kernels, bins span, threads int) *smearer {
-	s := new(smearer)
+func newFBPBackprojector(g Geometry, k kernels, bins span, threads int) *fbpBackprojector {
+	s := new(fbpBackprojector)
 	if !g.fan() && g.Pixel <= g.Pitch {
-		sheaves, ratio := newSheaves(batchViews, bins.count), g.Pixel/g.Pitch
-		s.aim = func(i int, sin, cos float64) []float32 {
+		groups, ratio := newRayGroups(batchViews, bins.count), g.Pixel/g.Pitch
+		s.setAngle = func(i int, sin, cos float64) []float32 {
 			origin := g.Center - float64(bins.first) + g.half()*(sin-cos)*ratio
-			return sheaves[i].set(k.lanes, bins.count, origin, cos*ratio, -sin*ratio, 1)
+			return groups[i].set(k.lanes, bins.count, origin, cos*ratio, -sin*ratio, 1)
 		}
-		s.tiler = newTiler(g.Size, k.lanes, threads, func(st *strip) { k.spread(st, sheaves[:s.count]) })
+		s.tiler = newTiler(g.Size, k.lanes, threads, func(st *strip) { k.backproject(st, groups[:s.count]) })
 		return s
 	}
 	views, kernel := make([]fanView, batchViews), k.interpolateFlat
 	if g.Curved {
 		kernel = k.interpolateCurved
 	}
-	s.aim = func(i int, sin, cos float64) []float32 { return views[i].aim(g, sin, cos, bins) }
+	s.setAngle = func(i int, sin, cos float64) []float32 { return views[i].setAngle(g, sin, cos, bins) }
 	s.tiler = newTiler(g.Size, k.lanes, threads, func(st *strip) { kernel(st, views[:s.count]) })
 	return s
 }
 
 // begin readies the rows for a batch.
-func (s *smearer) begin(angles []float64) {
+func (s *fbpBackprojector) begin(angles []float64) {
 	s.count = len(angles)
 	for i, a := range angles {
 		sin, cos := math.Sincos(a)
-		s.rows[i] = s.aim(i, sin, cos)
+		s.rows[i] = s.setAngle(i, sin, cos)
 	}
 }
 
@@ -57,8 +57,8 @@ type fanView struct {
 	values              []float32
 }
 
-// aim sets the view's angle. It returns the values of the bins, to be filled in.
-func (v *fanView) aim(g Geometry, sin, cos float64, bins span) []float32 {
+// setAngle sets the view's angle. It returns the values of the bins, to be filled in.
+func (v *fanView) setAngle(g Geometry, sin, cos float64, bins span) []float32 {
 	const lead, tail = 1, 2*maxLanes + 2 // zeros
 	if v.values == nil {
 		v.values = make([]float32, lead+bins.count+tail)

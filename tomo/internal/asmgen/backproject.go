@@ -43,10 +43,10 @@ func (s isa) eachTile(body func(strip record) func(row int) vector) {
 	finish()
 }
 
-// spread emits the twin of spreadGo. A tile stays in registers while all sheaves
+// backproject emits the twin of backprojectGo. A tile stays in registers while all ray groups
 // pass.
-func (s isa) spread() {
-	Implement("spread" + s.name)
+func (s isa) backproject() {
+	Implement("backproject" + s.name)
 	w := walker{isa: s, naturals: address(naturals), mask: constant(fractionMask), one: constant(floatOne)}
 	zero := Op(constant(floatZero))
 	if s.wide() {
@@ -59,26 +59,26 @@ func (s isa) spread() {
 		}
 		col := load64(strip.field("col"))
 		ADDQ(strip.field("done"), col)
-		each("sheaves", "sheaf", func(sheaf record, next LabelRef) {
-			w.base = load64(sheaf.field("perCol"))
+		each("groups", "rayGroup", func(group record, next LabelRef) {
+			w.base = load64(group.field("perCol"))
 			IMULQ(col, w.base)
-			down := load64(sheaf.field("perRow"))
+			down := load64(group.field("perRow"))
 			IMULQ(strip.field("row"), down)
-			ADDQ(sheaf.field("origin"), w.base)
+			ADDQ(group.field("origin"), w.base)
 			ADDQ(down, w.base)
-			CMPQ(w.base, sheaf.field("limit")) // unsigned, so also for a negative base
+			CMPQ(w.base, group.field("limit")) // unsigned, so also for a negative base
 			JAE(next)
 			SARQ(U8(fineBits-fracBits), w.base)
-			ADDQ(sheaf.field("lead"), w.base)
+			ADDQ(group.field("lead"), w.base)
 
-			w.array, w.baseStep = load64(sheaf.field("values")), load64(sheaf.field("rowStep"))
-			w.pos, w.step = s.op(VPADDD, sheaf.field("lanes"), s.broadcastLow(w.base)), s.broadcast(sheaf.field("rowStep"))
+			w.array, w.baseStep = load64(group.field("values")), load64(group.field("rowStep"))
+			w.pos, w.step = s.op(VPADDD, group.field("lanes"), s.broadcastLow(w.base)), s.broadcast(group.field("rowStep"))
 			start := load64(w.base)
 			SARQ(U8(fracBits), start)
 			for _, side := range []int{-128, 192} { // the tiles to come read on one side or the other
 				PREFETCHT0(Mem{Base: w.array, Index: start, Scale: 4, Disp: side})
 			}
-			leftEnd, rightStart := s.broadcast(sheaf.field("leftEnd")), s.broadcast(sheaf.field("rightStart"))
+			leftEnd, rightStart := s.broadcast(group.field("leftEnd")), s.broadcast(group.field("rightStart"))
 			for _, sum := range sums {
 				left, right, g := w.next()
 				weight := s.op(VSUBPS, g, leftEnd)

@@ -1,38 +1,38 @@
 package tomo
 
 const (
-	bandLines = 64 // few enough for a band to stay in the cache while the views pass
-	margin    = 32 // zeros on each side of a band's lines, wider than a block's reach
+	chunkLines = 64 // few enough for a chunk to stay in the cache while the views pass
+	margin     = 32 // zeros on each side of a chunk's lines, wider than a block's reach
 )
 
-// A band is a copy of a few of the image's rows, or of its columns laid out as
+// A chunk is a copy of a few of the image's rows, or of its columns laid out as
 // rows, between margins of zeros. Each worker has one.
-type band struct {
+type chunk struct {
 	pix    []float32
 	stride int
 	size   int // of the image
 	lo, hi int // the lines that it holds
-	sweep  sweep
+	pass   blockPass
 	_      [64]byte // keeps workers off each other's cache lines
 }
 
-func newBand(size int) band {
+func newChunk(size int) chunk {
 	// An odd number of cache lines spreads a column over all sets of the cache.
 	stride := (ceilDiv(size+2*margin, 16) | 1) * 16
-	return band{pix: make([]float32, bandLines*stride), stride: stride, size: size}
+	return chunk{pix: make([]float32, chunkLines*stride), stride: stride, size: size}
 }
 
-// moveTo makes b stand for the image's band number i.
-func (b *band) moveTo(i int) {
-	b.lo, b.hi = i*bandLines, min((i+1)*bandLines, b.size)
+// moveTo makes b stand for the image's chunk number i.
+func (b *chunk) moveTo(i int) {
+	b.lo, b.hi = i*chunkLines, min((i+1)*chunkLines, b.size)
 }
 
-func (b *band) line(k int) []float32 {
+func (b *chunk) line(k int) []float32 {
 	return b.pix[(k-b.lo)*b.stride+margin:][:b.size]
 }
 
-// load copies the band's lines from the image.
-func (b *band) load(k *kernels, image []float32, columns bool) {
+// load copies the chunk's lines from the image.
+func (b *chunk) load(k *kernels, image []float32, columns bool) {
 	if b.hi%2 != 0 {
 		clear(b.line(b.hi)) // the kernels take lines in pairs
 	}
@@ -45,8 +45,8 @@ func (b *band) load(k *kernels, image []float32, columns bool) {
 	}
 }
 
-// store copies or adds the band's lines to the image, and clears its margins.
-func (b *band) store(k *kernels, image []float32, columns, add bool) {
+// store copies or adds the chunk's lines to the image, and clears its margins.
+func (b *chunk) store(k *kernels, image []float32, columns, add bool) {
 	if columns {
 		k.transpose(image[b.lo:], b.size, b.pix[margin:], b.stride, b.hi-b.lo, b.size, add)
 	}
@@ -65,20 +65,20 @@ func (b *band) store(k *kernels, image []float32, columns, add bool) {
 }
 
 // path returns a ray's positions in b.pix, counted from a line of the image.
-func (b *band) path(r ray, line int) ray {
+func (b *chunk) path(r ray, line int) ray {
 	return ray{r.at(line) + int64((line-b.lo)*b.stride+margin)*one, r.step + int64(b.stride)*one}
 }
 
 // lane returns the path of a block's ray i, which enters at pos and takes n steps.
-func (b *band) lane(v *view, bl *block, i int) (pos, step int64, n int) {
+func (b *chunk) lane(v *view, bl *block, i int) (pos, step int64, n int) {
 	lo, hi := max(int(bl.lo), b.lo), min(int(bl.hi), b.hi)
 	r := b.path(v.lane(bl, i), lo)
 	return r.pos, r.step, hi - lo
 }
 
-// project sets sums to the band's share of the line integrals of the blocks'
+// project sets sums to the chunk's share of the line integrals of the blocks'
 // rays, but for their lengths. It is the twin of the vector kernels.
-func (b *band) project(sums []float32, v *view, blocks []block) {
+func (b *chunk) project(sums []float32, v *view, blocks []block) {
 	pix := b.pix
 	for k := range blocks {
 		for i := range int(blocks[k].count) {
@@ -95,8 +95,8 @@ func (b *band) project(sums []float32, v *view, blocks []block) {
 	}
 }
 
-// scatter is the transpose of project. It adds to the band, margins included.
-func (b *band) scatter(values []float32, v *view, blocks []block) {
+// scatter is the transpose of project. It adds to the chunk, margins included.
+func (b *chunk) scatter(values []float32, v *view, blocks []block) {
 	pix := b.pix
 	for k := range blocks {
 		for i, y := range values[:blocks[k].count] {

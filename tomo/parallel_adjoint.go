@@ -6,11 +6,11 @@ import (
 	"redrecon/internal/par"
 )
 
-// A sheaf is parallel rays at least a pixel apart. Only the ray on either side of
+// A rayGroup is parallel rays at least a pixel apart. Only the ray on either side of
 // a pixel can touch it, and a row of a tile needs no more rays than one load
 // brings. So the adjoint can run over pixels, with no scatter. A view of closer
-// rays is dealt out to several sheaves.
-type sheaf struct {
+// rays is interleaved over several ray groups.
+type rayGroup struct {
 	// The place of a pixel among the values, in units of 2^-fineBits. The tiles
 	// whose first pixel is not in [0, limit) lie beyond the rays.
 	origin, perCol, perRow, limit int64
@@ -29,43 +29,43 @@ type sheaf struct {
 const (
 	fineBits  = 40
 	tileReach = 2 * maxLanes  // bounds how much places differ within a tile
-	sheafPad  = 3 * tileReach // zeros at each end of a sheaf's values
+	groupPad  = 3 * tileReach // zeros at each end of a rayGroup's values
 )
 
-// set makes s a sheaf of count rays, in which pixel (col, row) lies at ray number
+// set makes s a ray group of count rays, in which pixel (col, row) lies at ray number
 // origin + col*perCol + row*perRow, and a ray's weight falls to zero over reach.
 // None of the last three may exceed 1. It returns the values, to be filled in.
-func (s *sheaf) set(lanes, count int, origin, perCol, perRow, reach float64) []float32 {
+func (s *rayGroup) set(lanes, count int, origin, perCol, perRow, reach float64) []float32 {
 	const fine, shift = 1 << fineBits, fineBits - fracBits
-	s.origin, s.perCol, s.perRow = round((origin+sheafPad-tileReach)*fine), round(perCol*fine), round(perRow*fine)
-	s.limit = int64(count+sheafPad) * fine
+	s.origin, s.perCol, s.perRow = round((origin+groupPad-tileReach)*fine), round(perCol*fine), round(perRow*fine)
+	s.limit = int64(count+groupPad) * fine
 	least := min(0, int64(lanes-1)*s.perCol>>shift)
 	s.lead, s.rowStep = least+tileReach*one, round(perRow*one)
 	for i := range lanes {
 		s.lanes[i] = int32(int64(i)*s.perCol>>shift - least)
 	}
 	s.leftEnd, s.rightStart = float32(1+reach), float32(2-reach)
-	clear(s.values[sheafPad+count:])
-	return s.values[sheafPad:][:count]
+	clear(s.values[groupPad+count:])
+	return s.values[groupPad:][:count]
 }
 
-// newSheaves returns n sheaves with room for count rays each.
-func newSheaves(n, count int) []sheaf {
-	sheaves, length := make([]sheaf, n), count+2*sheafPad
+// newRayGroups returns n ray groups with room for count rays each.
+func newRayGroups(n, count int) []rayGroup {
+	groups, length := make([]rayGroup, n), count+2*groupPad
 	values := make([]float32, n*length)
-	for i := range sheaves {
-		sheaves[i].values = values[i*length:][:length]
+	for i := range groups {
+		groups[i].values = values[i*length:][:length]
 	}
-	return sheaves
+	return groups
 }
 
-// spreadGo is the twin of the vector kernels for sheaves whose reach is 1, as
+// backprojectGo is the twin of the vector kernels for ray groups whose reach is 1, as
 // FBP's is. The portable adjoint scatters instead.
-func spreadGo(s *strip, sheaves []sheaf) {
+func backprojectGo(s *strip, groups []rayGroup) {
 	for r := range maxLanes {
 		line := s.line(r)
-		for i := range sheaves {
-			h := &sheaves[i]
+		for i := range groups {
+			h := &groups[i]
 			place, values := h.origin+int64(s.col)*h.perCol+int64(s.row+r)*h.perRow, h.values[tileReach:]
 			step, limit := h.perCol, uint64(h.limit)
 			for c := range line {
@@ -79,31 +79,31 @@ func spreadGo(s *strip, sheaves []sheaf) {
 	}
 }
 
-// A spreader is the vector adjoint of a parallel beam.
-type spreader struct {
+// A parallelAdjoint is the pixel-driven, vector adjoint of a parallel beam.
+type parallelAdjoint struct {
 	*workspace
-	perView int // sheaves; a view that needs fewer leaves the rest empty
-	sheaves []sheaf
+	perView int // groups; a view that needs fewer leaves the rest empty
+	groups  []rayGroup
 	plan    *par.Loop
 	tiler   *tiler
 }
 
-func newSpreader(w *workspace) *spreader {
-	s := &spreader{workspace: w, perView: ceilDiv(one, int(round(w.Pitch/w.Pixel*one)))}
+func newParallelAdjoint(w *workspace) *parallelAdjoint {
+	s := &parallelAdjoint{workspace: w, perView: ceilDiv(one, int(round(w.Pitch/w.Pixel*one)))}
 	fewest := max(int(w.Pixel/w.Pitch/1.5), 1)
-	s.sheaves = newSheaves(len(w.views)*s.perView, ceilDiv(w.Bins, fewest))
+	s.groups = newRayGroups(len(w.views)*s.perView, ceilDiv(w.Bins, fewest))
 	s.plan = par.NewLoop(w.threads, s.planView)
-	s.tiler = newTiler(w.Size, w.lanes, w.threads, func(st *strip) { w.kernels.spread(st, s.sheaves[:len(w.angles)*s.perView]) })
+	s.tiler = newTiler(w.Size, w.lanes, w.threads, func(st *strip) { w.kernels.backproject(st, s.groups[:len(w.angles)*s.perView]) })
 	return s
 }
 
-func (s *spreader) run(image, sinogram []float32, angles []float64, first bool) {
+func (s *parallelAdjoint) run(image, sinogram []float32, angles []float64, first bool) {
 	s.sinogram, s.angles = sinogram, angles
 	s.plan.Run(len(angles))
 	s.tiler.run(image, !first)
 }
 
-func (s *spreader) planView(_, i int) {
+func (s *parallelAdjoint) planView(_, i int) {
 	v, row := &s.views[i], s.row(i)
 	s.trace(v, s.angles[i])
 	n := ceilDiv(one, int(abs(v.spacing)))
@@ -115,7 +115,7 @@ func (s *spreader) planView(_, i int) {
 	reach := one / math.Abs(spacing)
 	factor := float32(float64(v.lengths[0]) / reach)
 	for m := range s.perView {
-		h := &s.sheaves[i*s.perView+m]
+		h := &s.groups[i*s.perView+m]
 		if m >= min(n, s.Bins) {
 			h.limit = 0
 			continue
