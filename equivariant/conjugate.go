@@ -98,17 +98,20 @@ func (c *conjugator) denoiseRotated(ctx context.Context, dst, src grid.Image, si
 	return nil
 }
 
+// Unwrap implements red.Wrapper.
+func (c *conjugator) Unwrap() red.Denoiser { return c.inner }
+
 // limited is a wrapper that has the noise levels of the denoiser inside it.
 type limited struct {
-	red.Denoiser
+	red.Wrapper
 	inner red.Limited
 }
 
 func (l limited) Level(sigma float32) float32 { return l.inner.Level(sigma) }
 
-// keepLimits makes wrapper a red.Limited if inner is one.
-func keepLimits(wrapper, inner red.Denoiser) red.Denoiser {
-	if inner, ok := inner.(red.Limited); ok {
+// keepLimits makes wrapper a red.Limited if the denoiser inside it is one.
+func keepLimits(wrapper red.Wrapper) red.Denoiser {
+	if inner, ok := red.As[red.Limited](wrapper); ok {
 		return limited{wrapper, inner}
 	}
 	return wrapper

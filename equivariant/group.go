@@ -46,8 +46,7 @@ func Parse(name string) (Group, error) {
 		case "rotations":
 			g.turns, g.angles = true, true
 		default:
-			return Group{}, fault.Errorf(
-				"--group %q: there is no group %q; give d4, rot90, flips, shifts or rotations, or several joined by +", name, word)
+			return Group{}, fault.Errorf("there is no group %q; give d4, rot90, flips, shifts or rotations, or several joined by +", word)
 		}
 	}
 	return g, nil

@@ -15,7 +15,7 @@ import (
 // safe for concurrent use, and is a red.Limited if d is.
 func Mean(d red.Denoiser, g Group) (red.Denoiser, error) {
 	if g.Order() == 0 {
-		return nil, fault.Errorf("the group %s is infinite, so there is no mean over it; draw from it at random, or give --group d4", g)
+		return nil, fault.Errorf("the group %s is infinite, so there is no mean over it; draw from it at random, or take a finite one such as d4", g)
 	}
 	m := &mean{conjugator: conjugator{inner: d}}
 	for _, s := range g.symmetries() {
@@ -23,7 +23,7 @@ func Mean(d red.Denoiser, g Group) (red.Denoiser, error) {
 			m.elements = append(m.elements, element{symmetry: s, offset: o})
 		}
 	}
-	return keepLimits(m, d), nil
+	return keepLimits(m), nil
 }
 
 type mean struct {

@@ -18,13 +18,22 @@ import (
 // The result allocates nothing after its first call at one image size, is not
 // safe for concurrent use, and is a red.Limited if d is.
 func Random(d red.Denoiser, g Group, seed uint64) red.Denoiser {
-	return keepLimits(&random{
+	return keepLimits(newRandom(d, g, seed, false))
+}
+
+// Independent is Random with independent draws, as the paper has them.
+func Independent(d red.Denoiser, g Group, seed uint64) red.Denoiser {
+	return keepLimits(newRandom(d, g, seed, true))
+}
+
+func newRandom(d red.Denoiser, g Group, seed uint64, replace bool) *random {
+	return &random{
 		conjugator: conjugator{inner: d},
 		group:      g,
 		rng:        rand.New(rand.NewPCG(seed, stream)),
-		symmetries: deck[symmetry]{cards: g.symmetries()},
-		offsets:    deck[offset]{cards: g.offsets()},
-	}, d)
+		symmetries: urn[symmetry]{items: g.symmetries(), replace: replace},
+		offsets:    urn[offset]{items: g.offsets(), replace: replace},
+	}
 }
 
 // stream keeps these draws apart from others that start from the same seed.
@@ -34,8 +43,8 @@ type random struct {
 	conjugator
 	group      Group
 	rng        *rand.Rand
-	symmetries deck[symmetry]
-	offsets    deck[offset]
+	symmetries urn[symmetry]
+	offsets    urn[offset]
 }
 
 func (r *random) Denoise(ctx context.Context, dst, src grid.Image, sigma float32) error {
@@ -47,23 +56,26 @@ func (r *random) Denoise(ctx context.Context, dst, src grid.Image, sigma float32
 }
 
 func (r *random) draw() element {
-	e := element{symmetry: r.symmetries.deal(r.rng), offset: r.offsets.deal(r.rng)}
+	e := element{symmetry: r.symmetries.draw(r.rng), offset: r.offsets.draw(r.rng)}
 	if r.group.angles {
 		e.angle = (r.rng.Float64() - 0.5) * math.Pi / 2
 	}
 	return e
 }
 
-// A deck deals each of its cards once, in random order, and then starts again.
-type deck[T any] struct {
-	cards []T
-	dealt int
+// An urn is sampled with replacement, or without and refilled when it is empty.
+type urn[T any] struct {
+	items   []T
+	replace bool
+	drawn   int
 }
 
-func (d *deck[T]) deal(rng *rand.Rand) T {
-	rest := d.cards[d.dealt:]
+func (u *urn[T]) draw(rng *rand.Rand) T {
+	rest := u.items[u.drawn:]
 	i := rng.IntN(len(rest))
 	rest[0], rest[i] = rest[i], rest[0]
-	d.dealt = (d.dealt + 1) % len(d.cards)
+	if !u.replace {
+		u.drawn = (u.drawn + 1) % len(u.items)
+	}
 	return rest[0]
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/stat/distuv"
@@ -107,12 +108,21 @@ func ring(image grid.Image, inner, outer float64) float64 {
 	return sum / n
 }
 
+// requireFinite keeps NaN from passing the comparisons of a test.
+func requireFinite(t testing.TB, pix []float32) {
+	t.Helper()
+	if i := slices.IndexFunc(pix, func(v float32) bool { return v*0 != 0 }); i >= 0 {
+		t.Fatalf("pixel %d is %g", i, pix[i])
+	}
+}
+
 func run(t testing.TB, sino recon.Sinogram, s recon.Settings) recon.Result {
 	t.Helper()
 	result, err := recon.Reconstruct(context.Background(), sino, s)
 	if err != nil {
 		t.Fatalf("%+v: %v", s, err)
 	}
+	requireFinite(t, result.Image.Pix)
 	return result
 }
 

@@ -19,7 +19,7 @@ func TestEveryMethodGivesTheTrueAttenuation(t *testing.T) {
 			for _, method := range methods {
 				image := run(t, sino, recon.Settings{Method: method}).Image
 				inside, outside := ring(image, 0, 16), ring(image, 20, 23)
-				if math.Abs(inside/0.02-1) > 0.02 || math.Abs(outside) > 0.0004 {
+				if !(math.Abs(inside/0.02-1) <= 0.02 && math.Abs(outside) <= 0.0004) {
 					t.Errorf("%s, %d views, source at %g: %.5f inside and %.5f outside", method, views, g.SOD, inside, outside)
 				}
 			}
@@ -31,7 +31,7 @@ func TestAnOffsetAxisMovesNothing(t *testing.T) {
 	g := parallel(90)
 	g.Center += 7.5
 	for _, method := range methods {
-		if d := distance(run(t, exact(g, discs), recon.Settings{Method: method}).Image, picture(g, discs)); d > 0.12 {
+		if d := distance(run(t, exact(g, discs), recon.Settings{Method: method}).Image, picture(g, discs)); !(d <= 0.12) {
 			t.Errorf("%s: %.3f from the truth", method, d)
 		}
 	}
@@ -41,7 +41,7 @@ func TestAWideSampleLeavesNoRim(t *testing.T) {
 	sino := noisy(exact(parallel(90), []disc{{0, 0, 48, 0.02}}), 1e5, 1)
 	for _, method := range methods {
 		image := run(t, sino, recon.Settings{Method: method}).Image
-		if middle, rim := ring(image, 0, 10), ring(image, 28, 31); math.Abs(rim/middle-1) > 0.15 || math.Abs(middle/0.02-1) > 0.2 {
+		if middle, rim := ring(image, 0, 10), ring(image, 28, 31); !(math.Abs(rim/middle-1) <= 0.15 && math.Abs(middle/0.02-1) <= 0.2) {
 			t.Errorf("%s: %.4f in the middle and %.4f at the rim", method, middle, rim)
 		}
 	}
@@ -81,6 +81,18 @@ func TestUnitsChangeOnlyTheNumbers(t *testing.T) {
 	}
 }
 
+func TestEqualWeightsOnlySayWhichSamplesToKeep(t *testing.T) {
+	sino := noisy(exact(parallel(60), discs), 500, 1)
+	sino.Weights = nil
+	want := run(t, sino, recon.Settings{}).Image
+	for _, weight := range []float32{1, 2, 0.3} {
+		sino.Weights = slices.Repeat([]float32{weight}, len(sino.Data))
+		if d := distance(run(t, sino, recon.Settings{}).Image, want); !(d < 1e-3) {
+			t.Errorf("weights of %g: %g apart from none", weight, d)
+		}
+	}
+}
+
 func TestEveryCombinationBeatsFBP(t *testing.T) {
 	g := parallel(60)
 	sino, truth := noisy(exact(g, discs), 2000, 1), picture(g, discs)
@@ -111,13 +123,13 @@ func TestEmission(t *testing.T) {
 	}
 	sino = recon.Sinogram{Geometry: g, Data: noisy(sino, 1000, 1).Weights, Emission: true}
 	result, truth := run(t, sino, recon.Settings{}), picture(g, activity)
-	if s := result.Settings; s.Fit != "kl" || s.Prior != "rdp" || math.Abs(s.Noise-1) > 0.15 {
+	if s := result.Settings; s.Fit != "kl" || s.Prior != "rdp" || !(math.Abs(s.Noise-1) <= 0.15) {
 		t.Errorf("fit %s, prior %s, noise %.2f", s.Fit, s.Prior, s.Noise)
 	}
 	if s := run(t, sino, recon.Settings{Beta: 3, Epochs: 1}).Settings; s.Beta != 3 {
 		t.Errorf("beta %g, given 3", s.Beta)
 	}
-	if d, fbp := distance(result.Image, truth), distance(run(t, sino, recon.Settings{Method: "fbp"}).Image, truth); d > 0.8*fbp {
+	if d, fbp := distance(result.Image, truth), distance(run(t, sino, recon.Settings{Method: "fbp"}).Image, truth); !(d <= 0.8*fbp) {
 		t.Errorf("error %.3f, and %.3f for FBP", d, fbp)
 	}
 }

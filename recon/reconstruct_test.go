@@ -12,9 +12,13 @@ import (
 	"sync"
 	"testing"
 
+	"redrecon/equivariant"
 	"redrecon/grid"
 	"redrecon/internal/fault"
+	"redrecon/models"
+	"redrecon/onnx"
 	"redrecon/recon"
+	"redrecon/red"
 )
 
 func TestResolvedSettingsRepeatTheRunConcurrently(t *testing.T) {
@@ -80,6 +84,64 @@ func TestThePaperPreset(t *testing.T) {
 	}
 }
 
+// The data are exact, so a bias term would add to the mass.
+func TestThePaperPresetFitsTheDataAsTheyAre(t *testing.T) {
+	sino := exact(parallel(60), discs)
+	sino.Weights = noisy(sino, 50, 1).Weights
+	s := recon.Settings{Preset: "paper", Method: "spdhg", Prior: "none", Noise: 1, Epochs: 200}
+	mass := func(image grid.Image) float64 { return ring(image, 0, 32) }
+	if ratio := mass(run(t, sino, s).Image) / mass(picture(sino.Geometry, discs)); !(math.Abs(ratio-1) < 0.005) {
+		t.Errorf("the image has %.3f of the true mass", ratio)
+	}
+}
+
+// recorder is a denoiser around another, which notes the noise levels that it is asked for.
+type recorder struct {
+	red.Denoiser
+	sigmas *[]float32
+}
+
+func (r recorder) Unwrap() red.Denoiser { return r.Denoiser }
+
+func (r recorder) Denoise(ctx context.Context, dst, src grid.Image, sigma float32) error {
+	*r.sigmas = append(*r.sigmas, sigma)
+	return r.Denoiser.Denoise(ctx, dst, src, sigma)
+}
+
+func TestAWrappedNetworkGivesTheSameRun(t *testing.T) {
+	network, err := models.Default(onnx.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer network.Close()
+	sino := noisy(exact(parallel(40), discs), 1e4, 1)
+	want := run(t, sino, recon.Settings{}).Image
+	for _, d := range []red.Denoiser{recorder{network, new([]float32)}, struct{ *onnx.Model }{network}, equivariant.Random(network, equivariant.Group{}, 0)} {
+		if !slices.Equal(run(t, sino, recon.Settings{Denoiser: d}).Image.Pix, want.Pix) {
+			t.Errorf("%T changes the image", d)
+		}
+	}
+}
+
+func TestACoarseStartObeysTheGivenWeights(t *testing.T) {
+	sino := noisy(exact(parallel(40), discs), 1e4, 1)
+	first := func(sigma float64) float32 {
+		var sigmas []float32
+		run(t, sino, recon.Settings{Denoiser: recorder{shrink{}, &sigmas}, Init: "coarse", Sigma: sigma, Epochs: 1})
+		return sigmas[0]
+	}
+	if ratio := first(0.02) / first(0.01); !(ratio > 1.5 && ratio < 2.1) { // the first call has a share for streaks
+		t.Errorf("twice the sigma gives the coarse run %g times", ratio)
+	}
+	// A huge beta must flatten the start, which one epoch alone could not.
+	s := recon.Settings{Method: "tos-spdhg", Prior: "huber", Init: "coarse", Epochs: 1}
+	usual := run(t, sino, s)
+	s.Beta = 100 * usual.Settings.Beta
+	if peak, want := slices.Max(run(t, sino, s).Image.Pix), slices.Max(usual.Image.Pix); !(peak < 0.8*want) {
+		t.Errorf("the peak is %g, and %g at a hundredth of the beta", peak, want)
+	}
+}
+
 func TestSamplesOfNoWeightDoNotCount(t *testing.T) {
 	sino := noisy(exact(parallel(60), discs), 1e4, 1)
 	for i := 20; i < len(sino.Data); i += 64 {
@@ -136,23 +198,30 @@ func TestRefusalsNameTheCause(t *testing.T) {
 		}
 	}
 	sino := exact(parallel(20), discs)
-	for word, s := range map[string]recon.Settings{
-		"tos-spdhg, spdhg": {Method: "sirt"},
-		"--group":          {Method: "red", Group: "d4"},
-		"--group-mean":     {Group: "rotations", GroupMean: true},
-		"--epochs":         {Method: "fbp", Epochs: 3},
-		"--strength":       {Method: "spdhg", Prior: "none", Strength: 2},
-		"--lambda":         {Lambda: math.NaN()},
-		"--sigma":          {Sigma: 25},
-		"--beta":           {Beta: 1},
-		"--background":     {Background: 1},
-		"smooth prior":     {Method: "spdhg", Prior: "huber"},
-		"--steps strong":   {Steps: "strong", Fit: "kl"},
-		"20 views":         {Subsets: 21},
-		"--bounds":         {Bounds: &[2]float64{1, 0}},
-		"3 x 3":            {Start: grid.New(3, 3)},
+	for _, c := range []struct {
+		field, word string
+		s           recon.Settings
+	}{
+		{"Method", "tos-spdhg, spdhg", recon.Settings{Method: "sirt"}},
+		{"Group", "no effect with Method red", recon.Settings{Method: "red", Group: "d4"}},
+		{"GroupMean", "finite", recon.Settings{Group: "rotations", GroupMean: true}},
+		{"Epochs", "Method fbp", recon.Settings{Method: "fbp", Epochs: 3}},
+		{"Strength", "Prior none", recon.Settings{Method: "spdhg", Prior: "none", Strength: 2}},
+		{"Lambda", "NaN", recon.Settings{Lambda: math.NaN()}},
+		{"Sigma", "0.098", recon.Settings{Sigma: 25}},
+		{"Beta", "Prior none", recon.Settings{Beta: 1}},
+		{"Background", "Fit wls", recon.Settings{Background: 1}},
+		{"Prior", "smooth prior", recon.Settings{Method: "spdhg", Prior: "huber"}},
+		{"Steps", "strongly convex", recon.Settings{Steps: "strong", Fit: "kl"}},
+		{"Subsets", "20 views", recon.Settings{Subsets: 21}},
+		{"Bounds", "lower one first", recon.Settings{Bounds: &[2]float64{1, 0}}},
+		{"Init", "3 x 3", recon.Settings{Start: grid.New(3, 3)}},
 	} {
-		refused(word, sino, s)
+		refused(c.word, sino, c.s)
+		_, err := recon.Reconstruct(context.Background(), sino, c.s)
+		if wrong, ok := errors.AsType[*recon.SettingError](err); !ok || wrong.Field != c.field || strings.Contains(err.Error(), "--") {
+			t.Errorf("wanted an error that knows the field %s, and names no flag; got %v", c.field, err)
+		}
 	}
 	refused("20 views of 64 bins", recon.Sinogram{Geometry: sino.Geometry, Data: sino.Data[1:]}, recon.Settings{})
 	sino.Data[70] = float32(math.Inf(1))

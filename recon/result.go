@@ -2,6 +2,7 @@ package recon
 
 import (
 	"redrecon/grid"
+	"redrecon/internal/plan"
 	"redrecon/tomo"
 )
 
@@ -13,9 +14,8 @@ type Sinogram struct {
 	Data []float32
 	// Weights are the samples' inverse variances up to one common factor, such
 	// as a detector's counts. Zero leaves a sample out, but its Data should
-	// be near its neighbours', for the FBP that starts a run.
-	// Nil means unknown, and
-	// weights that are all 0 or 1 mean unknown for the samples that are kept.
+	// be near its neighbours', for the FBP that starts a run. Nil means
+	// unknown, and so do weights that are all equal but for zeros.
 	Weights []float32
 	// Emission says that Data counts the photons that the object emits.
 	Emission bool
@@ -35,18 +35,11 @@ type Result struct {
 	Warnings []string
 }
 
-// An Epoch reports on one pass over the views.
-type Epoch struct {
-	// Number counts from 1, and Expected is the number at which the run is
-	// likely to end.
-	Number, Expected int
-	// Seconds have passed since the run began, less those spent on reports.
-	Seconds float64
-	// Objective, the fit plus the explicit prior, and Image, which is valid
-	// during the call alone, are set under Settings.History.
-	Objective float64
-	Image     grid.Image
-}
+// An Epoch reports on one pass over the views. Its Number counts from 1, and Expected
+// is the number at which the run is likely to end. Seconds have passed since the run
+// began, less those spent on reports. Under Settings.History it also has the Objective,
+// which is the fit plus the explicit prior, and the Image.
+type Epoch = plan.Epoch
 
 // A Validation says how well an image predicts views that it was not given.
 // Each error is a weighted root mean square over those views, relative to theirs.

@@ -2,7 +2,10 @@ package recon
 
 import (
 	"redrecon/grid"
+	"redrecon/internal/fault"
+	"redrecon/internal/plan"
 	"redrecon/red"
+	"redrecon/tomo"
 )
 
 // Settings say how to reconstruct. A field left at zero is chosen from the
@@ -68,7 +71,7 @@ type Settings struct {
 	Probabilities []float64 `json:"probabilities,omitempty"`
 	// Steps is diagonal, scalar, adaptive or strong.
 	Steps string `json:"steps,omitempty"`
-	// Gamma is the balance of the dual steps against the primal ones.
+	// Gamma is the ratio of the dual steps to the primal ones.
 	Gamma float64 `json:"gamma,omitempty"`
 	// Average returns the mean of all iterates, of which the paper's theorem speaks.
 	Average bool `json:"average,omitempty"`
@@ -86,4 +89,22 @@ type Settings struct {
 	// History makes each Epoch carry the objective and the image, which costs
 	// one more projection an epoch.
 	History bool `json:"-"`
+}
+
+// A SettingError is the error for a field of Settings that is wrong. Its Field
+// names it, and if it has no effect, IgnoredWith names the field that makes it so.
+type SettingError = fault.Setting
+
+// Check reports, as a *SettingError, the first setting that is unknown, out of
+// range, or would have no effect.
+func (s Settings) Check() error { return plan.Request(s).Check() }
+
+// UsesDenoiser reports whether the method is red or ered, as it is by default for a transmission scan.
+func (s Settings) UsesDenoiser() bool { return plan.Request(s).UsesDenoiser(false) }
+
+// Memory returns a bound on the bytes that Reconstruct holds at once under
+// resolved settings, apart from the sinogram and the denoiser's own.
+func (s Settings) Memory(g tomo.Geometry) int64 {
+	p, _ := plan.Restore(plan.Request(s), g, false) // the bound needs none of the values that may be missing
+	return p.Memory(g, 1)
 }

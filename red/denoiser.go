@@ -23,3 +23,31 @@ type Limited interface {
 	// Level returns the noise level that Denoise removes when asked for sigma.
 	Level(sigma float32) float32
 }
+
+// An IterateTrained denoiser may have learned to give the true image from a
+// solver's iterates, and not from white noise alone. Such a one takes another
+// sigma and lambda, and its output serves as the result.
+type IterateTrained interface {
+	Denoiser
+	TrainedOnIterates() bool
+}
+
+// A Wrapper is a denoiser around another, whose capabilities it shares. Give your
+// own wrappers this method, or the run will treat them as denoisers of white noise.
+type Wrapper interface {
+	Denoiser
+	Unwrap() Denoiser
+}
+
+// As returns the first denoiser that has the capability T, going from d inwards
+// through Wrappers.
+func As[T Denoiser](d Denoiser) (T, bool) {
+	for {
+		found, ok := d.(T)
+		wrapper, wraps := d.(Wrapper)
+		if ok || !wraps {
+			return found, ok
+		}
+		d = wrapper.Unwrap()
+	}
+}

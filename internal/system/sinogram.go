@@ -1,4 +1,3 @@
-// Package system is the geometry as the solver sees it.
 package system
 
 import "redrecon/tomo"
@@ -10,4 +9,46 @@ type Sinogram struct {
 	Data     []float32
 	Weights  []float32
 	Emission bool
+}
+
+// A Slab is the unit of work: neighbouring detector rows, and the voxels that they see.
+// All rows have one Geometry, which for a cone beam is that of its central plane.
+type Slab struct {
+	System System
+	Rows   []Sinogram
+}
+
+// Geometry returns that of the rows.
+func (s Slab) Geometry() tomo.Geometry { return s.Rows[0].Geometry }
+
+// Regrid returns the slab with slices of side x side pixels of another width.
+func (s Slab) Regrid(side int, pixel float64) Slab {
+	out := Slab{System: s.System.Regrid(side, pixel)}
+	for _, row := range s.Rows {
+		row.Geometry.Size, row.Geometry.Pixel = side, pixel
+		out.Rows = append(out.Rows, row)
+	}
+	return out
+}
+
+// Select returns a copy of some of the slab's views.
+func (s Slab) Select(views []int) Slab {
+	out, g := Slab{System: s.System.Select(views)}, s.Geometry()
+	g.Angles = Gather(nil, g.Angles, views, 1)
+	for _, row := range s.Rows {
+		part := Sinogram{Geometry: g, Data: Gather(nil, row.Data, views, g.Bins), Emission: row.Emission}
+		if row.Weights != nil {
+			part.Weights = Gather(nil, row.Weights, views, g.Bins)
+		}
+		out.Rows = append(out.Rows, part)
+	}
+	return out
+}
+
+// Gather appends some views of src, each of that many bins, to dst.
+func Gather[T any](dst, src []T, views []int, bins int) []T {
+	for _, v := range views {
+		dst = append(dst, src[v*bins:][:bins]...)
+	}
+	return dst
 }

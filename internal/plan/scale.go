@@ -1,4 +1,4 @@
-package recon
+package plan
 
 import (
 	"context"
@@ -8,12 +8,23 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"redrecon/grid"
+	"redrecon/internal/robust"
+	"redrecon/internal/system"
 	"redrecon/tomo"
+)
+
+const (
+	denseShare     = 0.005 // of the pixels lie above the level of the densest material
+	mostDenseShare = 0.05  // in a small image
+	speckPixels    = 14    // a speck blurs into so many, and must not set the level
+	denseHeadroom  = 1.2   // the scale over that level
+	peakHeadroom   = 1.3   // and over the brightest pixel of a coarse image
+	leastContrast  = 10    // the level over the image's roughness, for it to be more than noise
 )
 
 // measureScale returns the level of the samples' densest material. With
 // brightest, it returns one above every pixel but for noise, specks included.
-func measureScale(ctx context.Context, samples []Sinogram, brightest bool, threads int) (float64, error) {
+func measureScale(ctx context.Context, samples []system.Sinogram, brightest bool, threads int) (float64, error) {
 	var scale float64
 	for _, sino := range samples {
 		if err := ctx.Err(); err != nil {
@@ -28,7 +39,7 @@ func measureScale(ctx context.Context, samples []Sinogram, brightest bool, threa
 			return 0, err
 		}
 		if brightest {
-			scale = max(scale, 1.3*float64(slices.Max(image.Pix)))
+			scale = max(scale, peakHeadroom*float64(slices.Max(image.Pix)))
 		} else {
 			scale = max(scale, denseLevel(image))
 		}
@@ -52,18 +63,18 @@ func denseLevel(image grid.Image) float64 {
 			steps = append(steps, math.Abs(float64(v-row[max(x-2, 0)])))
 		}
 	}
-	share := min(max(0.005, 14/float64(len(values))), 0.05) // a speck blurs into a dozen pixels
-	level, rough := quantile(values, 1-share), quantile(steps, 0.5)
+	share := min(max(denseShare, speckPixels/float64(len(values))), mostDenseShare)
+	level, rough := robust.Quantile(values, 1-share), robust.Quantile(steps, 0.5)
 	// Bright pixels that are few are a speck, unless they hold most of the mass.
 	first, _ := slices.BinarySearch(values, values[len(values)-1]/4)
 	bright := values[first:]
 	switch {
 	case float64(len(bright)) < 2*share*float64(len(values)) && floats.Sum(bright) > math.Abs(mass)/2:
-		level = max(level, quantile(bright, 0.5))
-	case level < 10*rough && image.W >= 64:
+		level = max(level, robust.Quantile(bright, 0.5))
+	case level < leastContrast*rough && image.W >= 64:
 		return denseLevel(halve(image))
 	}
-	return 1.2 * level
+	return denseHeadroom * level
 }
 
 func halve(image grid.Image) grid.Image {

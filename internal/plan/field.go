@@ -1,18 +1,25 @@
-package recon
+package plan
 
 import (
 	"math"
 	"slices"
 
-	"redrecon/grid"
+	"redrecon/internal/system"
 	"redrecon/tomo"
 )
 
-const maxField = 1 << 15
+const (
+	maxField = 1 << 15
+	// Shares of the mean projection's peak above which a bin shows the sample, and
+	// above which an end of the detector shows it overhanging.
+	sampleShare, overhangShare = 0.03, 0.08
+	// An overhanging sample is taken for a disc, with this much to spare.
+	overhangMargin, greatestOverhang = 1.1, 2
+)
 
 // fieldFor returns the side of a grid that holds all that the rays crossed.
 // Matter left outside it would pile up as a bright rim on the pixels inside.
-func fieldFor(samples []Sinogram) int {
+func fieldFor(samples []system.Sinogram) int {
 	g := samples[0].Geometry
 	profile := make([]float64, g.Bins) // the greatest sum of the views
 	for _, sino := range samples {
@@ -27,14 +34,14 @@ func fieldFor(samples []Sinogram) int {
 	peak := slices.Max(profile)
 	radius := reach(g, float64(g.Bins)/2)
 	for bin, sum := range profile {
-		if sum > 0.03*peak {
+		if sum > sampleShare*peak {
 			radius = max(radius, reach(g, math.Abs(float64(bin)-g.Center)))
 		}
 	}
 	for _, edge := range []int{0, g.Bins - 1} {
 		// A disc of radius R leaves √(1 − r²/R²) of its peak at a distance r.
-		if left := profile[edge] / peak; left > 0.08 {
-			widen := min(1.1/math.Sqrt(max(1-left*left, 0)), 2)
+		if left := profile[edge] / peak; left > overhangShare {
+			widen := min(overhangMargin/math.Sqrt(max(1-left*left, 0)), greatestOverhang)
 			radius = max(radius, widen*reach(g, math.Abs(float64(edge)-g.Center)))
 		}
 	}
@@ -52,18 +59,5 @@ func reach(g tomo.Geometry, bins float64) float64 {
 		return g.SOD * math.Sin(min(offset/g.SDD, math.Pi/2))
 	default:
 		return g.SOD * offset / math.Hypot(offset, g.SDD)
-	}
-}
-
-// copyCentred writes factor times src over the part of dst that the two share
-// when their centres meet. Both are square.
-func copyCentred(dst, src grid.Image, factor float32) {
-	side := min(dst.W, src.W)
-	to, from := (dst.W-side)/2, (src.W-side)/2
-	for y := range side {
-		out := dst.Row(to + y)[to:]
-		for x, v := range src.Row(from + y)[from : from+side] {
-			out[x] = factor * v
-		}
 	}
 }

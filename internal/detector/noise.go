@@ -1,41 +1,68 @@
-package recon
+// Package detector models the noise of the measured samples.
+package detector
 
 import (
 	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+
+	"redrecon/internal/robust"
+	"redrecon/internal/system"
 )
+
+// A Model gives each sample's variance.
+type Model struct {
+	// Noise is the standard deviation of a sample of weight 1.
+	Noise float64
+	// Growth serves line integrals b without counts: their variance grows as exp(Growth b).
+	Growth float64
+}
+
+// InverseVariances returns the weights of the samples divided by unit, with floor
+// added to each one's variance.
+func (m Model) InverseVariances(sino system.Sinogram, unit, floor float64) []float32 {
+	variance, weights := math.Pow(m.Noise/unit, 2), make([]float32, len(sino.Data))
+	for i, w := range relativeWeights(sino, m.Growth) {
+		if w > 0 {
+			weights[i] = float32(1 / (variance/float64(w) + floor))
+		}
+	}
+	return weights
+}
 
 // relativeWeights returns the inverse variances of a sinogram's samples, up to
 // the factor 1/Noise². The result may be sino.Weights itself.
-func relativeWeights(sino Sinogram, growth float64) []float32 {
-	if sino.counted() {
+func relativeWeights(sino system.Sinogram, growth float64) []float32 {
+	if Counted(sino) {
 		return sino.Weights
 	}
 	w := make([]float32, len(sino.Data))
 	least := 1e-2 * float64(max(slices.Max(sino.Data), 1e-20))
 	for i := range w {
 		switch {
-		case sino.Weights != nil && sino.Weights[i] == 0:
 		case sino.Emission:
-			w[i] = float32(1 / max(sino.local(i), least))
+			w[i] = float32(1 / max(local(sino, i), least))
 		case growth == 0:
 			w[i] = 1
 		default:
-			w[i] = float32(math.Exp(-min(growth*math.Abs(sino.local(i)), 20)))
+			w[i] = float32(math.Exp(-min(growth*math.Abs(local(sino, i)), 20)))
+		}
+		if sino.Weights != nil {
+			w[i] *= sino.Weights[i]
 		}
 	}
 	return w
 }
 
-// counted reports whether the weights tell more than which samples to keep.
-func (sino Sinogram) counted() bool {
-	return slices.ContainsFunc(sino.Weights, func(w float32) bool { return w != 0 && w != 1 })
+// Counted reports whether the weights tell more than which samples to keep.
+func Counted(sino system.Sinogram) bool {
+	first := slices.IndexFunc(sino.Weights, func(w float32) bool { return w != 0 })
+	return first >= 0 && slices.ContainsFunc(sino.Weights, func(w float32) bool { return w != 0 && w != sino.Weights[first] })
 }
 
 // local returns the mean of sample i and its neighbours on the detector.
-func (sino Sinogram) local(i int) float64 {
+func local(sino system.Sinogram, i int) float64 {
 	bins := sino.Geometry.Bins
 	first := i - i%bins
 	near := sino.Data[max(i-2, first):min(i+3, first+bins)]
@@ -62,7 +89,7 @@ var (
 type residual struct{ size, level float64 }
 
 // residuals applies the stencil at a few thousand evenly spread places.
-func (st stencil) residuals(sino Sinogram, weights []float32) []residual {
+func (st stencil) residuals(sino system.Sinogram, weights []float32) []residual {
 	views, bins := len(sino.Geometry.Angles), sino.Geometry.Bins
 	if views < len(st.views) {
 		st.views = []float64{1}
@@ -102,11 +129,11 @@ func deviation(residuals []residual, lo, hi float64) (float64, int) {
 			sizes = append(sizes, r.size)
 		}
 	}
-	return quantile(sizes, 0.5) / 0.6745, len(sizes)
+	return robust.Quantile(sizes, 0.5) / robust.NormalMAD, len(sizes)
 }
 
 // gather returns the stencil's residuals in all the samples, and their highest level.
-func (st stencil) gather(samples []Sinogram, growth float64) (all []residual, top float64) {
+func (st stencil) gather(samples []system.Sinogram, growth float64) (all []residual, top float64) {
 	for _, sino := range samples {
 		all = append(all, st.residuals(sino, relativeWeights(sino, growth))...)
 	}
@@ -116,16 +143,16 @@ func (st stencil) gather(samples []Sinogram, growth float64) (all []residual, to
 	return all, top
 }
 
-// measureGrowth returns Settings.NoiseGrowth.
-func measureGrowth(samples []Sinogram) float64 {
-	if samples[0].Emission || slices.ContainsFunc(samples, Sinogram.counted) {
+// MeasureGrowth returns Model.Growth.
+func MeasureGrowth(samples []system.Sinogram) float64 {
+	if samples[0].Emission || slices.ContainsFunc(samples, Counted) {
 		return 0
 	}
 	return fitGrowth(fine.gather(samples, 0))
 }
 
-// measureNoise returns Settings.Noise.
-func measureNoise(samples []Sinogram, growth float64) float64 {
+// MeasureNoise returns Model.Noise.
+func MeasureNoise(samples []system.Sinogram, growth float64) float64 {
 	residuals, top := fine.gather(samples, growth)
 	noise, _ := deviation(residuals, 0, math.Inf(1))
 	if g := samples[0].Geometry; !samples[0].Emission {
@@ -175,13 +202,4 @@ func spread(fine, broad []residual, top float64, dense bool) float64 {
 	}
 	// A ratio near 1 is chance; the correction fades in above 1.2.
 	return min(max(1, min(ratio, 2*ratio-1.4)), 4)
-}
-
-// quantile sorts values, and returns 0 if there are none.
-func quantile(values []float64, q float64) float64 {
-	if len(values) == 0 {
-		return 0
-	}
-	slices.Sort(values)
-	return values[int(q*float64(len(values)-1)+0.5)]
 }

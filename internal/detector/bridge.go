@@ -1,10 +1,10 @@
-package recon
+package detector
 
-// bridgeDeadColumns gives the samples of a detector pixel that fails in most
+// BridgeDeadColumns gives the samples of a detector pixel that fails in most
 // views the value between their neighbours, at a tenth of their weight. With no
 // weight at all, no ray would constrain the circle that this pixel's rays touch,
 // and any inconsistency in the data would gather there as a ring.
-func bridgeDeadColumns(data, weights []float32, dead []bool) {
+func BridgeDeadColumns(data, weights []float32, dead []bool) {
 	const widest = 4
 	bins := len(dead)
 	for first := 1; first < bins; first++ {
@@ -27,8 +27,8 @@ func bridgeDeadColumns(data, weights []float32, dead []bool) {
 	}
 }
 
-// deadColumns marks the bins that have no weight in more than half of the views.
-func deadColumns(weights []float32, bins int) []bool {
+// DeadColumns marks the bins that have no weight in more than half of the views.
+func DeadColumns(weights []float32, bins int) []bool {
 	zeros, dead := make([]int, bins), make([]bool, bins)
 	for i, w := range weights {
 		if w == 0 {

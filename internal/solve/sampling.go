@@ -1,18 +1,20 @@
-package recon
+package solve
 
 import (
 	"math"
 
+	"redrecon/internal/plan"
 	"redrecon/spdhg"
 )
 
 // newSampler returns the sampler for the problem's blocks, and the steps in an
 // epoch. A block of total variation comes as often as all the subsets together.
-func (s Settings) newSampler(blocks []spdhg.Block) (spdhg.Sampler, int) {
+func newSampler(p plan.Plan, blocks []spdhg.Block) (spdhg.Sampler, int) {
+	s := p.Solver
 	tv := len(blocks) > s.Subsets
 	steps := s.Subsets
-	if s.Method == "condat-vu" {
-		return spdhg.Batch(len(blocks), len(blocks), s.Seed), 1
+	if p.Method == plan.CondatVu {
+		return spdhg.Batch(len(blocks), len(blocks), p.Seed), 1
 	}
 	weights, repeats := make([]float64, s.Subsets), make([]int, s.Subsets)
 	var sum float64
@@ -20,7 +22,7 @@ func (s Settings) newSampler(blocks []spdhg.Block) (spdhg.Sampler, int) {
 		switch weights[i], repeats[i] = 1, 1; {
 		case s.Probabilities != nil:
 			weights[i] = s.Probabilities[i]
-		case s.Sampling == "importance":
+		case s.Sampling == plan.Importance:
 			weights[i] = importance(blocks[i])
 		}
 		sum += weights[i]
@@ -28,10 +30,10 @@ func (s Settings) newSampler(blocks []spdhg.Block) (spdhg.Sampler, int) {
 	if tv {
 		weights, repeats, steps = append(weights, sum), append(repeats, s.Subsets), 2*steps
 	}
-	if s.Sampling == "shuffled" {
-		return spdhg.Shuffled(repeats, s.Seed), steps
+	if s.Sampling == plan.Shuffled {
+		return spdhg.Shuffled(repeats, p.Seed), steps
 	}
-	return spdhg.Independent(weights, s.Seed), steps
+	return spdhg.Independent(weights, p.Seed), steps
 }
 
 // importance is in proportion to the block's share of T⁻¹, so that drawing by it

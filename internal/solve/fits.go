@@ -1,18 +1,25 @@
-package recon
+package solve
 
 import (
 	"math"
 
 	"redrecon/fit"
+	"redrecon/internal/detector"
+	"redrecon/internal/plan"
+	"redrecon/internal/system"
 	"redrecon/spdhg"
 )
+
+// klCurvatureFloor, as a share of the typical level, bounds the KL fit's curvature in empty rays.
+const klCurvatureFloor = 0.05
 
 // fitter returns a function that makes the fit of some scaled samples and says
 // its curvature. It takes over the data and their inverse variances. Each fit is
 // weighed so that a typical ray counts by its inverse variance, which lets one
 // Lambda or Beta serve them all.
-func (s Settings) fitter(sino Sinogram, typical float64) func(data, w []float32) (spdhg.Fit, []float32) {
-	unit := s.unit(sino)
+func fitter(p plan.Plan, rows []system.Sinogram, typical float64) func(data, w []float32) (spdhg.Fit, []float32) {
+	sino := rows[0]
+	unit := p.Unit(sino.Geometry)
 	uniform := func(w []float32, value float64) []float32 {
 		kept := make([]float32, len(w))
 		for i := range w {
@@ -22,14 +29,14 @@ func (s Settings) fitter(sino Sinogram, typical float64) func(data, w []float32)
 		}
 		return kept
 	}
-	switch s.Fit {
-	case "ls":
+	switch p.Fit {
+	case plan.LS:
 		return func(data, w []float32) (spdhg.Fit, []float32) {
 			w = uniform(w, typical)
 			return fit.LeastSquares{Data: data, Weights: w}, w
 		}
-	case "kl":
-		background, level := float32(s.Background/unit), typicalLevel(sino)/unit
+	case plan.KL:
+		background, level := float32(p.Background/unit), typicalLevel(rows)/unit
 		return func(data, w []float32) (spdhg.Fit, []float32) {
 			f := fit.KL{Data: data, Background: background, Weights: uniform(w, typical*(level+float64(background)))}
 			for i, b := range data {
@@ -37,20 +44,20 @@ func (s Settings) fitter(sino Sinogram, typical float64) func(data, w []float32)
 					b += background
 				}
 				data[i] = max(b, 0)
-				w[i] = f.Weights[i] / (max(data[i], background) + float32(0.05*level))
+				w[i] = f.Weights[i] / (max(data[i], background) + float32(klCurvatureFloor*level))
 			}
 			return f, w
 		}
-	case "poisson":
+	case plan.Poisson:
 		return func(data, w []float32) (spdhg.Fit, []float32) { return newTransmission(data, w, unit), w }
 	}
 	// Weights from the noisy counts favour the samples that came out too bright,
 	// by half their variance on average.
 	var bias float32
-	if sino.counted() && !sino.Emission {
+	if detector.Counted(sino) && !sino.Emission && !p.Preset.Published {
 		bias = float32(0.5 * unit)
 	}
-	floor := float32(modelVariance(sino.Geometry))
+	floor := float32(p.ModelVariance(sino.Geometry))
 	return func(data, w []float32) (spdhg.Fit, []float32) {
 		for i := range data {
 			if w[i] > 0 {
@@ -62,11 +69,13 @@ func (s Settings) fitter(sino Sinogram, typical float64) func(data, w []float32)
 }
 
 // typicalLevel is the mean of the data, each sample counted by its own value.
-func typicalLevel(sino Sinogram) float64 {
+func typicalLevel(rows []system.Sinogram) float64 {
 	var sum, squares float64
-	for i, b := range sino.Data {
-		if b > 0 && (sino.Weights == nil || sino.Weights[i] > 0) {
-			sum, squares = sum+float64(b), squares+float64(b)*float64(b)
+	for _, row := range rows {
+		for i, b := range row.Data {
+			if b > 0 && (row.Weights == nil || row.Weights[i] > 0) {
+				sum, squares = sum+float64(b), squares+float64(b)*float64(b)
+			}
 		}
 	}
 	return squares / max(sum, math.SmallestNonzeroFloat64)

@@ -1,0 +1,125 @@
+package plan
+
+import (
+	"fmt"
+	"strings"
+
+	"redrecon/internal/detector"
+	"redrecon/tomo"
+)
+
+// The choices of a plan, by the names that requests and records use.
+type (
+	// A Method is a variant of the iteration, or FBP.
+	Method string
+	// A Fit is a data fidelity term.
+	Fit string
+	// A Potential names an explicit prior.
+	Potential string
+	// A Sampling is the order in which subsets are drawn.
+	Sampling string
+	// Steps is a rule for the step sizes.
+	Steps string
+	// An Init is the first image. It is empty if the caller gives one.
+	Init string
+)
+
+// The values of those types.
+const (
+	ERED, RED, TOSSPDHG, SPDHG, CondatVu, FBP Method    = "ered", "red", "tos-spdhg", "spdhg", "condat-vu", "fbp"
+	WLS, LS, KL, Poisson                      Fit       = "wls", "ls", "kl", "poisson"
+	QGGMRF, Huber, RDP, TV, NoPrior           Potential = "qggmrf", "huber", "rdp", "tv", "none"
+	Shuffled, Uniform, Importance             Sampling  = "shuffled", "uniform", "importance"
+	Diagonal, Scalar, Adaptive, Strong        Steps     = "diagonal", "scalar", "adaptive", "strong"
+	FromFBP, FromCoarse, FromZero             Init      = "fbp", "coarse", "zero"
+)
+
+func (m Method) usesDenoiser() bool { return m == ERED || m == RED }
+
+// A Plan says how to reconstruct every slab of one scan. For FBP it has Method and Filter alone.
+type Plan struct {
+	Method Method
+	Filter tomo.Filter
+	Preset Preset
+
+	// Field is the side of the slices that are solved for, Scale the value that the
+	// priors see as 1, and Bounds are in the image's units.
+	Field  int
+	Scale  float64
+	Bounds [2]float64
+
+	Detector   detector.Model
+	Fit        Fit
+	Background float64
+
+	// Strength multiplies RED.Lambda and Prior.Beta.
+	Strength float64
+	RED      Denoising
+	Prior    Prior
+	Solver   Solver
+	Seed     uint64
+
+	rules Rules
+}
+
+// Denoising is the RED term. It is zero for a method without one.
+type Denoising struct {
+	Lambda, Sigma float64
+	Every         int    // steps that share one denoiser call
+	Group         string // eRED's
+	GroupMean     bool
+}
+
+// A Prior is the explicit prior.
+type Prior struct {
+	Potential     Potential
+	Beta, P, Q, C float64
+}
+
+// Solver holds the choices that bear on the path to the solution.
+type Solver struct {
+	Epochs, Subsets int // zero epochs stop on convergence
+	Sampling        Sampling
+	Probabilities   []float64
+	Steps           Steps
+	Gamma           float64 // the primal-dual step ratio, at a strength of 1
+	Average         bool
+	Init            Init
+}
+
+// UsesDenoiser reports whether the method is RED or eRED.
+func (p Plan) UsesDenoiser() bool { return p.Method.usesDenoiser() }
+
+// Margin is the slices that a slab needs on each side of those that it delivers.
+func (p Plan) Margin() int { return 0 }
+
+// Request returns a request that leaves nothing to choose, and gives this plan again.
+func (p Plan) Request() Request {
+	r := Request{
+		Method: string(p.Method), Preset: p.Preset.Name, Fit: string(p.Fit), Prior: string(p.Prior.Potential), Filter: string(p.Filter),
+		Group: p.RED.Group, GroupMean: p.RED.GroupMean, DenoiseEvery: p.RED.Every, Lambda: p.RED.Lambda, Sigma: p.RED.Sigma,
+		Strength: p.Strength, Beta: p.Prior.Beta, P: p.Prior.P, Q: p.Prior.Q, C: p.Prior.C, Background: p.Background,
+		Scale: p.Scale, Noise: p.Detector.Noise, Field: p.Field,
+		Epochs: p.Solver.Epochs, Subsets: p.Solver.Subsets, Sampling: string(p.Solver.Sampling), Probabilities: p.Solver.Probabilities,
+		Steps: string(p.Solver.Steps), Gamma: p.Solver.Gamma, Average: p.Solver.Average, Init: string(p.Solver.Init), Seed: p.Seed,
+	}
+	if p.Method != FBP {
+		r.Bounds, r.NoiseGrowth = &p.Bounds, &p.Detector.Growth
+	}
+	return r
+}
+
+// Notes returns what the user should hear of the plan.
+func (p Plan) Notes() []string {
+	parts := []string{"method " + string(p.Method)}
+	if p.Method == FBP {
+		return []string{parts[0] + ", filter " + string(p.Filter)}
+	}
+	if p.UsesDenoiser() {
+		parts = append(parts, fmt.Sprintf("sigma %.3g, lambda %.3g", p.RED.Sigma, p.Strength*p.RED.Lambda))
+	}
+	if p.Prior.Potential != NoPrior {
+		parts = append(parts, fmt.Sprintf("prior %s, beta %.3g", p.Prior.Potential, p.Strength*p.Prior.Beta))
+	}
+	return []string{fmt.Sprintf("%s, fit %s, subsets %d", strings.Join(parts, ", "), p.Fit, p.Solver.Subsets)}
+}

@@ -1,0 +1,62 @@
+package plan
+
+import (
+	"math"
+
+	"redrecon/tomo"
+)
+
+// A Schedule says how sigma falls and when a run ends. It counts in rounds: the
+// epochs from one denoiser call to the next, or one if the calls come faster.
+type Schedule struct {
+	Period int // epochs in a round
+
+	Boost float64 // sigma's first value over its last
+	Fall  int     // rounds above the last value
+
+	// The run has converged when, after Least rounds or more, one changes the image by
+	// less than Tolerance. It then goes on for Extra rounds. It gives up after Most.
+	Least, Most, Extra int
+	Tolerance          float64
+}
+
+// Limits on the rounds of a run.
+const (
+	leastRounds, mostRounds = 5, 300 // without a denoiser
+	roundsAfterTail         = 40     // with one, before the run gives up
+	publishedRounds         = 100
+	fullBatchSlowdown       = 5 // an epoch of Condat-Vu does this much less
+)
+
+// Schedule returns that of a run on g.
+func (p Plan) Schedule(g tomo.Geometry) Schedule {
+	k, preset, sparse := p.rules, p.Preset, sparsity(g)
+	t := Schedule{Period: 1, Boost: 1, Least: leastRounds, Most: mostRounds}
+	if !p.UsesDenoiser() {
+		t.Tolerance = k.Tolerance * (1 - k.ToleranceSparseDrop*sparse) * preset.tolerance // streaks fade slowly
+		if p.Method == CondatVu {
+			t.Least, t.Most, t.Tolerance = (fullBatchSlowdown-1)*t.Least, fullBatchSlowdown*t.Most, t.Tolerance/fullBatchSlowdown
+		}
+		return t
+	}
+	sigma := p.RED.Sigma
+	t.Period = (p.RED.Every + p.Solver.Subsets - 1) / p.Solver.Subsets
+	t.Least, t.Most, t.Extra, t.Tolerance = preset.tail, publishedRounds, preset.extra, k.REDTolerance*sigma*preset.redTolerance
+	if preset.Published {
+		return t
+	}
+	// A high sigma clears streaks, which no ray constrains, in few calls. So a
+	// sparser scan starts higher and falls more slowly.
+	streaks := sparse
+	if p.Solver.Init == FromCoarse {
+		streaks = 0
+	}
+	t.Boost = max(min(math.Hypot((k.FirstSigma+sparse)*sigma, k.StreakSigma*streaks), greatestFirst)/sigma, 1)
+	pace := (k.FallRounds + k.StreakRounds*streaks) * (preset.fallPace[0] + preset.fallPace[1]*sparse + preset.fallPace[2]*sparse*sparse)
+	if t.Fall = int(math.Ceil(pace * math.Log(t.Boost))); p.Solver.Epochs > 0 {
+		t.Fall = min(t.Fall, p.Solver.Epochs/t.Period*2/3)
+	}
+	t.Least += t.Fall
+	t.Most = t.Least + roundsAfterTail
+	return t
+}

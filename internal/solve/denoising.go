@@ -1,0 +1,131 @@
+package solve
+
+import (
+	"context"
+	"slices"
+
+	"redrecon/equivariant"
+	"redrecon/grid"
+	"redrecon/internal/plan"
+	"redrecon/red"
+)
+
+// The running mean's memory, in rounds, grows by memoryGrowth a round once sigma has
+// fallen, up to usualMemory. After convergence it grows by the preset's AveragingGrowth.
+const memoryGrowth, usualMemory = 0.5, 2.5
+
+// denoising is the RED side of a run: the term, and the running mean over
+// eRED's draws that becomes the result.
+type denoising struct {
+	term   red.Term
+	bounds [2]float32
+	growth float64
+	// ofDenoised makes mean that of the denoised images, not of the iterates.
+	ofDenoised bool
+	mean       []float32 // nil if the last iterate is the result
+}
+
+// denoiserFunc makes a function a red.Denoiser.
+type denoiserFunc func(ctx context.Context, dst, src grid.Image, sigma float32) error
+
+func (f denoiserFunc) Denoise(ctx context.Context, dst, src grid.Image, sigma float32) error {
+	return f(ctx, dst, src, sigma)
+}
+
+// lifted adds an offset to the image for d, which expects none of it below zero.
+func lifted(d red.Denoiser, offset float32) red.Denoiser {
+	if offset <= 0 {
+		return d
+	}
+	return denoiserFunc(func(ctx context.Context, dst, src grid.Image, sigma float32) error {
+		src = src.Clone()
+		for i := range src.Pix {
+			src.Pix[i] += offset
+		}
+		err := d.Denoise(ctx, dst, src, sigma)
+		for i := range dst.Pix {
+			dst.Pix[i] -= offset
+		}
+		return err
+	})
+}
+
+func (r *run) newDenoising(start []float32, bounds [2]float32) (*denoising, error) {
+	p := r.plan
+	model := lifted(r.Denoiser, -slices.Min(start))
+	prior, err := equivariantOf(p, denoiserFunc(func(ctx context.Context, dst, src grid.Image, sigma float32) error {
+		r.result.DenoiserCalls++
+		return model.Denoise(ctx, dst, src, sigma)
+	}))
+	d := &denoising{bounds: bounds, growth: p.Preset.AveragingGrowth, ofDenoised: plan.TrainedOnIterates(r.Denoiser)}
+	d.term = red.Term{W: r.grid.Side, H: r.grid.Side, Every: p.RED.Every}
+	d.term.Denoiser = denoiserFunc(func(ctx context.Context, dst, src grid.Image, sigma float32) error {
+		if r.Observe != nil {
+			r.Observe(grid.Volume{W: src.W, H: src.H, D: 1, Pix: src.Pix}, float64(sigma))
+		}
+		return prior.Denoise(ctx, dst, src, sigma)
+	})
+	if p.Preset.Published {
+		return d, err
+	}
+	if epochs := p.Solver.Epochs; d.ofDenoised || epochs == 0 || epochs*p.Solver.Subsets > p.RED.Every { // or no call would come
+		d.term.Hold(start)
+	}
+	if d.mean = make([]float32, len(start)); p.Prior.Potential == plan.TV {
+		d.term.Every *= 2 // its steps come between the subsets'
+	}
+	return d, err
+}
+
+// equivariantOf returns d under the plan's group, if it has one.
+func equivariantOf(p plan.Plan, d red.Denoiser) (red.Denoiser, error) {
+	if p.Method != plan.ERED {
+		return d, nil
+	}
+	switch group, err := equivariant.Parse(p.RED.Group); {
+	case err != nil:
+		return nil, err
+	case p.RED.GroupMean:
+		return equivariant.Mean(d, group)
+	case p.Preset.Published:
+		return equivariant.Independent(d, group, p.Seed), nil
+	default:
+		return equivariant.Random(d, group, p.Seed), nil
+	}
+}
+
+// endRound follows the last epoch before a denoiser call, and returns the best image so far.
+func (d *denoising) endRound(ctx context.Context, x []float32, c *convergence) (_ []float32, err error) {
+	if d.mean == nil {
+		return x, nil
+	}
+	latest := x
+	if d.ofDenoised { // make the next round's call now
+		if latest, err = d.term.Refresh(ctx, x); err != nil {
+			return nil, err
+		}
+	}
+	memory := min(1+memoryGrowth*float64(max(c.round-c.Fall, 0)), usualMemory)
+	if c.converged() {
+		memory += d.growth * float64(c.round+1-c.convergedAt)
+	}
+	share := float32(1 / memory)
+	for i, old := range d.mean {
+		d.mean[i] = old + share*(clamp(latest[i], d.bounds)-old)
+	}
+	if d.ofDenoised && c.converged() {
+		// Anchoring on the mean makes the rest a stochastic approximation with
+		// steps that fall as 1/k, in which the draws average out.
+		d.term.Hold(d.mean)
+	}
+	return d.mean, nil
+}
+
+func clamp(v float32, bounds [2]float32) float32 {
+	if v < bounds[0] {
+		return bounds[0]
+	} else if v > bounds[1] {
+		return bounds[1]
+	}
+	return v
+}

@@ -1,0 +1,177 @@
+// Package solve runs a plan.Plan on one slab, in rounds, and says why it stopped.
+package solve
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"time"
+
+	"redrecon/grid"
+	"redrecon/internal/fault"
+	"redrecon/internal/plan"
+	"redrecon/internal/system"
+	"redrecon/red"
+	"redrecon/spdhg"
+)
+
+// Options are what a run needs besides its plan.
+type Options struct {
+	// Denoiser serves RED and eRED, which need one.
+	Denoiser red.Denoiser
+	// Start, if it has pixels, is the first image of every slice.
+	Start    grid.Image
+	Threads  int
+	Progress func(plan.Epoch)
+	// History makes each Epoch carry the objective and the middle slice.
+	History bool
+	// Observe, if not nil, sees the scaled input of each denoiser call, on the whole field.
+	Observe func(x grid.Volume, sigma float64)
+}
+
+// A Stop is the reason why a run ended.
+type Stop int
+
+// The reasons.
+const (
+	running    Stop = iota
+	Direct          // the method does not iterate
+	Converged       // a round changed the image by less than the tolerance
+	EpochsDone      // the plan fixes their number
+	RoundLimit      // it had not converged in the rounds allowed
+)
+
+// A Result is a reconstructed slab.
+type Result struct {
+	// Volume holds the wanted slices of the slab's grid, per unit of length.
+	Volume                grid.Volume
+	Epochs, DenoiserCalls int
+	Stop                  Stop
+	Warnings              []fault.Message
+}
+
+// Run reconstructs a slab. It stops with the context's error when that is cancelled.
+func Run(ctx context.Context, p plan.Plan, slab system.Slab, o Options) (Result, error) {
+	for _, row := range slab.Rows {
+		if err := plan.CheckData(row); err != nil {
+			return Result{}, err
+		}
+	}
+	wanted := slab.System.Grid()
+	r, err := solve(ctx, p, slab, o)
+	if errors.Is(err, spdhg.ErrDiverged) {
+		err = fmt.Errorf("%w; try a lower strength, or another denoiser", err)
+	}
+	if err != nil {
+		return Result{}, err
+	}
+	r.result.Volume = grid.NewVolume(wanted.Side, wanted.Side, wanted.Count)
+	for z := range wanted.Count {
+		r.grid.Get(r.result.Volume.Slice(z), r.image, r.grid.First+z, r.factor)
+	}
+	return r.result, nil
+}
+
+// A run is one reconstruction. Its image times factor is per unit of length.
+type run struct {
+	Options
+	plan   plan.Plan
+	slab   system.Slab // on the whole field
+	grid   system.Grid
+	image  []float32 // the best so far
+	factor float32
+	result Result
+}
+
+func solve(ctx context.Context, p plan.Plan, slab system.Slab, o Options) (*run, error) {
+	g := slab.Geometry()
+	if p.Method == plan.FBP {
+		r := &run{grid: slab.System.Grid(), factor: float32(1 / g.Pixel), result: Result{Stop: Direct}}
+		r.image = make([]float32, r.grid.Len())
+		return r, slab.System.Invert(r.image, slab.Rows, p.Filter, o.Threads)
+	}
+	r := &run{Options: o, plan: p, slab: slab.Regrid(p.Field, g.Pixel), factor: float32(p.Scale)}
+	r.grid = r.slab.System.Grid()
+	return r, r.iterate(ctx, g.Size)
+}
+
+func (r *run) warn(m fault.Message) { r.result.Warnings = append(r.result.Warnings, m) }
+
+var stepRules = map[plan.Steps]spdhg.Rule{
+	plan.Diagonal: spdhg.Diagonal, plan.Scalar: spdhg.Scalar, plan.Adaptive: spdhg.Adaptive, plan.Strong: spdhg.Strong,
+}
+
+// iterate is the one solver loop. Reports show slices of that side.
+func (r *run) iterate(ctx context.Context, side int) error {
+	p, began := r.plan, time.Now()
+	problem, err := r.newProblem()
+	if err != nil {
+		return err
+	}
+	start, err := r.firstImage(ctx, *problem.Bounds)
+	if err != nil {
+		return err
+	}
+	var denoising *denoising
+	if p.UsesDenoiser() {
+		if denoising, err = r.newDenoising(start, *problem.Bounds); err != nil {
+			return err
+		}
+		problem.Anchor = &denoising.term
+	}
+	sampler, steps := newSampler(p, problem.Blocks)
+	gamma := p.Solver.Gamma * math.Sqrt(p.Strength)
+	solver, err := spdhg.New(ctx, problem, start, spdhg.Settings{
+		Sampler: sampler, Rule: stepRules[p.Solver.Steps], Gamma: gamma, Average: p.Solver.Average, Threads: r.Threads})
+	if err != nil {
+		return err
+	}
+	progress := &convergence{Schedule: p.Schedule(r.slab.Geometry()), epochs: p.Solver.Epochs, last: start}
+	for r.image = solver.X(); r.result.Stop == running; {
+		if boost := progress.boost(); denoising != nil {
+			denoising.term.Sigma, denoising.term.Lambda = p.RED.Sigma*boost, p.Strength*p.RED.Lambda/(boost*boost)
+			if p.Solver.Steps == plan.Diagonal || p.Solver.Steps == plan.Scalar {
+				solver.SetGamma(gamma / boost)
+			}
+		}
+		for range steps {
+			if err := solver.Step(ctx); err != nil {
+				return err
+			}
+		}
+		if r.result.Epochs++; progress.endsRound(r.result.Epochs) {
+			if p.Solver.Average {
+				r.image = make([]float32, len(start))
+				solver.Mean(r.image)
+			} else if denoising != nil {
+				if r.image, err = denoising.endRound(ctx, solver.X(), progress); err != nil {
+					return err
+				}
+			}
+			r.result.Stop = progress.endRound(r.result.Epochs, r.image)
+		}
+		began = began.Add(r.report(solver, progress, side, time.Since(began)))
+	}
+	if r.result.Stop == RoundLimit {
+		r.warn(fault.Messagef("the image had not converged after %d epochs; give more {Epochs}, or a higher {Strength}", r.result.Epochs))
+	}
+	return nil
+}
+
+// report tells of the last epoch, and returns the time that this took.
+func (r *run) report(solver *spdhg.Solver, progress *convergence, side int, elapsed time.Duration) time.Duration {
+	if r.Progress == nil {
+		return 0
+	}
+	now, epoch := time.Now(), plan.Epoch{Number: r.result.Epochs, Expected: r.result.Epochs, Seconds: elapsed.Seconds()}
+	if r.result.Stop == running {
+		epoch.Expected = progress.expected()
+	}
+	if r.History {
+		epoch.Objective, epoch.Image = solver.Objective(r.image), grid.New(side, side)
+		r.grid.Get(epoch.Image, r.image, r.grid.Depth/2, r.factor)
+	}
+	r.Progress(epoch)
+	return time.Since(now)
+}
