@@ -15,10 +15,10 @@ linters:
             - {pkg: redrecon/recon, desc: is in a higher layer}
             - {pkg: redrecon/internal/scan, desc: is in a higher layer}
             - {pkg: redrecon/internal/prep, desc: is in a higher layer}
-        below-volume:
-          files: ["!**/cmd/redrecon/**", "!**/internal/volume/**", "!**/internal/bench/**", "!$test"]
+        below-pipeline:
+          files: ["!**/cmd/redrecon/**", "!**/pipeline/**", "!**/internal/bench/**", "!$test"]
           deny:
-            - {pkg: redrecon/internal/volume, desc: is in a higher layer}
+            - {pkg: redrecon/pipeline, desc: is in a higher layer}
             - {pkg: redrecon/internal/bench, desc: is in a higher layer}
         below-denoisers:
           files: ["**/red/**", "**/spdhg/**", "**/fit/**", "**/prior/**", "**/tomo/**", "**/grid/**", "!$test"]

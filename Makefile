@@ -24,7 +24,7 @@ lint: .venv/ready .tools/$(GOLANGCI_LINT)/golangci-lint
 
 # The tests in which goroutines share something, under the race detector.
 race:
-	go test -race -run 'Once|Nested|Concurren|Race|Workers|Panic' ./internal/par ./internal/job ./onnx ./recon
+	go test -race -run 'Once|Nested|Concurren|Race|Workers|Panic' ./internal/par ./pipeline ./onnx ./recon
 
 cross:
 	GOARCH=arm64 CGO_ENABLED=0 go build ./...

@@ -16,6 +16,7 @@ import (
 
 	"redrecon/internal/bench"
 	"redrecon/internal/fault"
+	"redrecon/internal/model"
 	"redrecon/internal/phantom"
 	"redrecon/internal/simulate"
 )
@@ -119,16 +120,16 @@ func (f *benchFlags) run(cmd *cobra.Command, args []string) (err error) {
 	}
 	for i, name := range shortNames(paths) {
 		flags := modelFlags{}
-		if _, ok := classical[strings.ToLower(paths[i])]; !ok || len(paths) == 1 {
+		if !model.IsClassical(paths[i]) || len(paths) == 1 {
 			flags = f.network
 		}
-		flags.model = paths[i]
-		model, err := flags.open(cmd.Context(), f.Threads, 0)
+		flags.Name = paths[i]
+		m, err := flags.open(cmd.Context(), f.Threads)
 		if err != nil {
 			return err
 		}
-		defer model.Close()
-		f.Models = append(f.Models, bench.Model{Name: name, Hash: model.hash, Denoiser: model.Denoiser, Contract: fmt.Sprint(flags.device, flags.levels, flags.override)})
+		defer m.Close()
+		f.Models = append(f.Models, bench.Model{Name: name, Hash: m.SHA256, Denoiser: m.Denoiser, Contract: fmt.Sprint(flags.Device, flags.Levels, flags.Override)})
 	}
 	text, err := bench.Run(cmd.Context(), f.Plan, bench.Options{
 		Folder: f.out, Force: f.force, Program: buildHash(), Command: "redrecon " + strings.Join(os.Args[1:], " "), Log: log,

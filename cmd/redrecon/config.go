@@ -1,11 +1,11 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -66,20 +66,15 @@ func (c *config) unknown(name string) error {
 	return fault.Errorf("%s has the key %q, which is not a flag that a config can give here; remove it", c.path, name)
 }
 
-var (
-	noEffect  = regexp.MustCompile(`^--([a-z-]+) has no effect with --([a-z-]+)`)
-	firstFlag = regexp.MustCompile(`--([a-z-]+)`)
-)
-
 // yield drops the file's flag that an error is about, if the command line made it
 // pointless: --method fbp on top of a file with --epochs is a fair request.
 func (c *config) yield(err error, report *reporter) bool {
-	match := noEffect.FindStringSubmatch(err.Error())
+	s, ok := errors.AsType[*fault.Setting](err)
 	typed := func(name string) bool { return c.flags.Changed(name) && !c.applied[name] }
-	if match == nil || !c.applied[match[1]] || !typed(match[2]) && !typed("method") {
+	if !ok || s.IgnoredWith == "" || !c.applied[flagName(s.Field)] || !typed(flagName(s.IgnoredWith)) && !typed("method") {
 		return false
 	}
-	flag := c.flags.Lookup(match[1])
+	flag := c.flags.Lookup(flagName(s.Field))
 	if flag.Value.Set(flag.DefValue) != nil {
 		return false
 	}
@@ -90,10 +85,7 @@ func (c *config) yield(err error, report *reporter) bool {
 
 // blame names the file in an error about a flag that came from it.
 func (c *config) blame(err error) error {
-	if err == nil {
-		return nil
-	}
-	if match := firstFlag.FindStringSubmatch(err.Error()); match != nil && c.applied[match[1]] {
+	if s, ok := errors.AsType[*fault.Setting](err); ok && c.applied[flagName(s.Field)] {
 		return fmt.Errorf("%s: %w", c.path, err)
 	}
 	return err

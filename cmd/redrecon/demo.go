@@ -62,7 +62,7 @@ func runDemo(cmd *cobra.Command, model *modelFlags, out string, force bool) erro
 	if err := cmp.Or(requireFolderOf(out), refuseOverwrite(out, force || picture.MadeBy(out, demoSignature))); err != nil {
 		return err
 	}
-	denoiser, err := model.open(ctx, 0, 0)
+	denoiser, err := model.open(ctx, 0)
 	if err != nil {
 		return err
 	}
@@ -76,7 +76,7 @@ func runDemo(cmd *cobra.Command, model *modelFlags, out string, force bool) erro
 		return err
 	}
 	cmd.PrintErrf("a chest phantom of %d x %[1]d pixels, from %d views at %d photons a ray; denoiser: %s\n\n",
-		object.Size(), simulate.PaperViews, simulate.LowDose, denoiser.name)
+		object.Size(), simulate.PaperViews, simulate.LowDose, denoiser.Name)
 	tiles, err := compareMethods(cmd, scan, denoiser)
 	if err == nil {
 		err = saveDemo(out, tiles)

@@ -14,6 +14,7 @@ import (
 	"redrecon/grid"
 	"redrecon/internal/fault"
 	"redrecon/internal/format"
+	"redrecon/internal/model"
 	"redrecon/red"
 )
 
@@ -52,7 +53,7 @@ their type's greatest value. --sigma and the result are in those units.`,
 }
 
 func runDenoise(cmd *cobra.Command, path string, o *denoiseOptions) error {
-	sigma, ok := parseLevel(o.sigma)
+	sigma, ok := model.ParseLevel(o.sigma)
 	if !ok || sigma == 0 {
 		return fault.Errorf("--sigma is %q; give the noise's standard deviation with 1 as white, such as 0.098 or 25/255", o.sigma)
 	}
@@ -62,7 +63,7 @@ func runDenoise(cmd *cobra.Command, path string, o *denoiseOptions) error {
 	if err := cmp.Or(checkDenoiseOutput(o.output), refuseOverwrite(o.output, o.force)); err != nil {
 		return err
 	}
-	model, err := o.model.open(cmd.Context(), o.threads, 0)
+	model, err := o.model.open(cmd.Context(), o.threads)
 	if err != nil {
 		return err
 	}
@@ -75,7 +76,7 @@ func runDenoise(cmd *cobra.Command, path string, o *denoiseOptions) error {
 		_, _ = fmt.Fprintln(cmd.ErrOrStderr(), "redrecon: warning:", warning)
 	}
 	dst := grid.New(src.W, src.H)
-	if err := model.Denoise(cmd.Context(), dst, src, sigma); err != nil {
+	if err := model.Denoiser.Denoise(cmd.Context(), dst, src, sigma); err != nil {
 		return err
 	}
 	return format.WriteImage(o.output, dst, format.Meta{})
@@ -121,10 +122,10 @@ func denoiseWarnings(model *openModel, src grid.Image, sigma float32) (warnings 
 		return warnings
 	}
 	if greatest > 4 && greatest > 20*sigma {
-		warnings = append(warnings, fmt.Sprintf("the image reaches %.3g, and %s expects 1 as white; scale it and --sigma first", greatest, model.name))
+		warnings = append(warnings, fmt.Sprintf("the image reaches %.3g, and %s expects 1 as white; scale it and --sigma first", greatest, model.Name))
 	}
 	if level := limited.Level(sigma); level > 1.1*sigma {
-		warnings = append(warnings, fmt.Sprintf("%s cannot remove less noise than sigma %.3g, so it will smooth more than was asked", model.name, level))
+		warnings = append(warnings, fmt.Sprintf("%s cannot remove less noise than sigma %.3g, so it will smooth more than was asked", model.Name, level))
 	}
 	return warnings
 }

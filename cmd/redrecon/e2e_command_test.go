@@ -58,7 +58,7 @@ func TestDefaultRunLeavesImagePreviewAndRecord(t *testing.T) {
 		Model           struct{ SHA256 string }
 	}
 	d.check(json.Unmarshal(d.read("a.tif.json"), &r))
-	if printed != string(d.read("a.tif.json")) || r.Version != 1 || r.Epochs == 0 || r.Calls == 0 || math.Abs(r.Center-23.5) > 0.5 ||
+	if printed != string(d.read("a.tif.json")) || r.Version != 2 || r.Epochs == 0 || r.Calls == 0 || math.Abs(r.Center-23.5) > 0.5 ||
 		r.Seconds <= 0 || r.Kernel == "" || r.Warnings == nil || len(r.Model.SHA256) != 64 {
 		t.Errorf("record: %s", printed)
 	}

@@ -33,7 +33,7 @@ average = true`)
 		"epochs = 3\nmethod = 'fbp'": "--epochs has no effect",
 		"angles = 0:180":             "line 1",
 		"version = 2":                "newer",
-		`{"version": 2}`:             "newer",
+		`{"version": 3}`:             "newer",
 		`{"epochs": 2}`:              "not a run record",
 	} {
 		d.write("bad.toml", text)

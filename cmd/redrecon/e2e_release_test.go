@@ -13,7 +13,7 @@ import (
 // release1 is a desk with the files that scripts/freeze_release.py made with release 1.
 func release1(t *testing.T) desk {
 	d := newDesk(t)
-	d.check(os.CopyFS(d.folder, os.DirFS("testdata/release1")))
+	d.check(os.CopyFS(d.folder, os.DirFS("../../testdata/release1")))
 	return d
 }
 

@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"errors"
-	"regexp"
 	"strings"
 
 	"redrecon/internal/fault"
@@ -25,11 +24,4 @@ func exitCode(err error) int {
 // message words an error for the user, to whom a cancelled context is an interruption.
 func message(err error) string {
 	return strings.ReplaceAll(fault.Text(err, flagOf), context.Canceled.Error(), "interrupted")
-}
-
-var wordStart = regexp.MustCompile(`([a-z])([A-Z])`)
-
-// flagOf returns the flag that sets a field.
-func flagOf(field string) string {
-	return "--" + strings.ToLower(wordStart.ReplaceAllString(field, "$1-$2"))
 }

@@ -50,15 +50,15 @@ func isModelFile(path string) bool {
 // describeModel opens and times the model at path, and writes what was found.
 func describeModel(ctx context.Context, w io.Writer, path string, flags *modelFlags, asJSON bool) error {
 	chosen := *flags
-	if chosen.model = path; filepath.Base(path) == path && filepath.Ext(path) == "" {
-		chosen.model = "./" + path // a file, even if it is called bm3d
+	if chosen.Name = path; filepath.Base(path) == path && filepath.Ext(path) == "" {
+		chosen.Name = "./" + path // a file, even if it is called bm3d
 	}
-	model, err := chosen.open(ctx, 0, 0)
+	model, err := chosen.open(ctx, 0)
 	if err != nil {
 		return err
 	}
 	defer model.Close()
-	report := modelReport{Format: "onnx", Info: *model.info, Side: timedSide, Threads: par.Threads(0), Memory: model.memory(timedSide, timedSide)}
+	report := modelReport{Format: "onnx", Info: *model.Info, Side: timedSide, Threads: par.Threads(0), Memory: model.Memory(timedSide, timedSide)}
 	if report.Seconds, err = timeCall(ctx, model); err != nil {
 		return err
 	}
@@ -79,7 +79,7 @@ func timeCall(ctx context.Context, model *openModel) (float64, error) {
 	best := math.Inf(1)
 	for calls, began := 0, time.Now(); calls < 5 && time.Since(began) < time.Second; calls++ {
 		start := time.Now()
-		if err := model.Denoise(ctx, dst, src, model.info.SigmaMax); err != nil {
+		if err := model.Denoiser.Denoise(ctx, dst, src, model.Info.SigmaMax); err != nil {
 			return 0, err
 		}
 		best = min(best, time.Since(start).Seconds())

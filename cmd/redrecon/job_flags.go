@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"runtime"
+	"runtime/debug"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -11,7 +12,6 @@ import (
 	"redrecon/internal/machine"
 	"redrecon/internal/prep"
 	"redrecon/internal/scan"
-	"redrecon/internal/volume"
 )
 
 // jobFlags are those that the main command and submit share.
@@ -22,9 +22,9 @@ type jobFlags struct {
 	method         methodFlags
 	model          modelFlags
 
-	out                     volume.Output
-	config, memory, scratch string
-	threads                 int
+	output, config, memory, scratch string
+	force, resume                   bool
+	threads                         int
 
 	// imageSet holds the flags that bear on the image, of which methodSet choose
 	// the method and modelSet the denoiser.
@@ -33,9 +33,9 @@ type jobFlags struct {
 
 func (f *jobFlags) outputFlags(usage string) *pflag.FlagSet {
 	group := newGroup("Output")
-	group.StringVarP(&f.out.Path, "output", "o", "", usage)
-	group.BoolVar(&f.out.Force, "force", false, "replace what is there")
-	group.BoolVar(&f.out.Resume, "resume", false, "keep the slices that are done, and make the rest")
+	group.StringVarP(&f.output, "output", "o", "", usage)
+	group.BoolVar(&f.force, "force", false, "replace what is there")
+	group.BoolVar(&f.resume, "resume", false, "keep the slices that are done, and make the rest")
 	group.StringVar(&f.config, "config", "", "`file` of flags: TOML, or the record of a run to repeat")
 	return group
 }
@@ -89,7 +89,7 @@ func (f *jobFlags) useThreads(report *reporter) (int, error) {
 	threads := machine.Threads()
 	switch {
 	case f.threads < 0:
-		return 0, fault.Errorf("--threads is %d; give 1 or more, or leave it out to use every core", f.threads)
+		return 0, fault.Settingf("Threads", "--threads is %d; give 1 or more, or leave it out to use every core", f.threads)
 	case f.threads > threads:
 		report.Note(fmt.Sprintf("--threads is %d, but this process may use %d cores, and so will use %[2]d", f.threads, threads))
 	case f.threads > 0:
@@ -99,6 +99,16 @@ func (f *jobFlags) useThreads(report *reporter) (int, error) {
 	return threads, nil
 }
 
+// limitHeap keeps Go's heap within what the pipeline leaves for it. With large
+// sinograms the heap is a few arrays without pointers, so collecting often costs little.
+func limitHeap(limit, sinogram int64) {
+	debug.SetMemoryLimit(limit)
+	if sinogram > machine.MiB {
+		debug.SetGCPercent(20)
+		debug.FreeOSMemory()
+	}
+}
+
 // allowedMemory returns the bytes of --memory, or else those that the machine allows.
 func (f *jobFlags) allowedMemory() (int64, error) {
 	if f.memory == "" {
@@ -106,7 +116,7 @@ func (f *jobFlags) allowedMemory() (int64, error) {
 	}
 	bytes, err := machine.ParseBytes(f.memory)
 	if err != nil {
-		return 0, fault.Errorf("--memory %s: %w", f.memory, err)
+		return 0, fault.Settingf("Memory", "--memory %s: %v", f.memory, err)
 	}
 	return bytes, nil
 }

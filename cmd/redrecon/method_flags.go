@@ -10,11 +10,11 @@ import (
 	"github.com/spf13/pflag"
 
 	"redrecon/internal/fault"
-	"redrecon/internal/job"
+	"redrecon/pipeline"
 	"redrecon/recon"
 )
 
-// mostTiles bounds a contact sheet.
+// mostTiles bounds the positions of --center A:B:STEP.
 const mostTiles = 100
 
 // methodFlags fill recon.Settings. Those that are more than one word or number wait as text.
@@ -61,8 +61,8 @@ func (m *methodFlags) groups() (method, weights, solver *pflag.FlagSet) {
 	return method, weights, solver
 }
 
-// fill puts the method into a request, and checks it.
-func (m *methodFlags) fill(r *job.Request) (err error) {
+// fill puts the method into a request.
+func (m *methodFlags) fill(r *pipeline.Request) (err error) {
 	r.Settings = m.settings
 	s := &r.Settings
 	if s.Probabilities, err = positiveList("probabilities", m.probabilities); err != nil {
@@ -75,7 +75,7 @@ func (m *methodFlags) fill(r *job.Request) (err error) {
 		s.Init = m.start
 	} else if r.StartFile = m.start; m.start != "" {
 		if _, err := os.Stat(m.start); err != nil {
-			return fault.Errorf("--init %s is not fbp, coarse or zero, nor a file that exists; give one of these", m.start)
+			return fault.Settingf("Init", "--init %s is not fbp, coarse or zero, nor a file that exists; give one of these", m.start)
 		}
 	}
 	if r.AutoStrength = m.strength == "auto"; !r.AutoStrength {
@@ -85,18 +85,11 @@ func (m *methodFlags) fill(r *job.Request) (err error) {
 		}
 		if len(list) == 1 {
 			s.Strength = list[0]
-		} else if r.Sweep.Strengths = list; len(list) > mostTiles {
-			return fault.Errorf("--strength lists %d values, but a contact sheet holds %d; give fewer", len(list), mostTiles)
+		} else {
+			r.Strengths = list
 		}
 	}
-	probe := *s // with stand-ins for what is not known yet
-	if m.strength != "" && (s.Strength == 0 || s.Strength == 1) {
-		probe.Strength = 2
-	}
-	if r.StartFile != "" {
-		probe.Init = "zero"
-	}
-	return probe.Check()
+	return nil
 }
 
 func finite(text string) (float64, bool) {
@@ -111,7 +104,7 @@ func positiveList(flag, text string) (list []float64, err error) {
 	for part := range strings.SplitSeq(text, ",") {
 		value, ok := finite(part)
 		if !ok || value <= 0 {
-			return nil, fault.Errorf("--%s %s holds %q; give numbers above 0, with a decimal point, and commas between them", flag, text, part)
+			return nil, fault.Settingf(fieldOf(flag), "--%s %s holds %q; give numbers above 0, with a decimal point, and commas between them", flag, text, part)
 		}
 		list = append(list, value)
 	}
@@ -137,7 +130,7 @@ func parseBounds(text string) (*[2]float64, error) {
 		}
 	}
 	if !ok {
-		return nil, fault.Errorf("--bounds %s must be LO:HI, such as 0:0.05; leave a side empty for no bound", text)
+		return nil, fault.Settingf("Bounds", "--bounds %s must be LO:HI, such as 0:0.05; leave a side empty for no bound", text)
 	}
 	return &bounds, nil
 }
@@ -151,7 +144,7 @@ func parseCenter(text string) (one *float64, sweep []float64, err error) {
 	for part := range strings.SplitSeq(text, ":") {
 		value, ok := finite(part)
 		if values = append(values, value); !ok || len(values) > 3 {
-			return nil, nil, fault.Errorf("--center %s must be a bin such as 295.75, or A:B:STEP for a contact sheet", text)
+			return nil, nil, fault.Settingf("Center", "--center %s must be a bin such as 295.75, or A:B:STEP for a contact sheet", text)
 		}
 	}
 	if len(values) == 1 {
@@ -160,7 +153,7 @@ func parseCenter(text string) (one *float64, sweep []float64, err error) {
 	first, last, step := values[0], values[1], append(values, 1)[2]
 	steps := math.Floor((last-first)/step + 1e-9)
 	if !(step > 0 && steps >= 1 && steps < mostTiles) {
-		return nil, nil, fault.Errorf("--center %s must rise from A to B through 2 to %d positions; change the range or the step", text, mostTiles)
+		return nil, nil, fault.Settingf("Center", "--center %s must rise from A to B through 2 to %d positions; change the range or the step", text, mostTiles)
 	}
 	for i := range int(steps) + 1 {
 		sweep = append(sweep, first+float64(i)*step)

@@ -10,7 +10,7 @@ import (
 	"github.com/schollz/progressbar/v3"
 	"golang.org/x/term"
 
-	"redrecon/internal/job"
+	"redrecon/pipeline"
 )
 
 const barSteps = 1000
@@ -35,7 +35,7 @@ func newReporter(w io.Writer) *reporter {
 	return &reporter{w: w, now: time.Now, terminal: isFile && term.IsTerminal(int(file.Fd())) && os.Getenv("TERM") != "dumb"}
 }
 
-// Note implements job.Reporter.
+// Note implements pipeline.Reporter.
 func (r *reporter) Note(text string) {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
@@ -43,11 +43,11 @@ func (r *reporter) Note(text string) {
 	_, _ = fmt.Fprintln(r.w, text)
 }
 
-// Warn implements job.Reporter.
+// Warn implements pipeline.Reporter.
 func (r *reporter) Warn(text string) { r.Note("warning: " + text) }
 
-// Progress implements job.Reporter.
-func (r *reporter) Progress(p job.Progress) {
+// Progress implements pipeline.Reporter.
+func (r *reporter) Progress(p pipeline.Progress) {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
 	now, done := r.now(), float64(p.Done)+p.Partial

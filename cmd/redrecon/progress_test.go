@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"redrecon/internal/job"
+	"redrecon/pipeline"
 )
 
 // resumedProgress reports the last 60 of 100 slices, which take a minute each.
@@ -14,7 +14,7 @@ func resumedProgress(terminal bool) string {
 	clock := time.Unix(0, 0)
 	r := &reporter{w: &text, terminal: terminal, now: func() time.Time { return clock }}
 	for done := 40; done <= 100; done++ {
-		r.Progress(job.Progress{Done: done, Total: 100, Unit: "slices"})
+		r.Progress(pipeline.Progress{Done: done, Total: 100, Unit: "slices"})
 		clock = clock.Add(time.Minute)
 	}
 	r.close()

@@ -2,17 +2,15 @@ package main
 
 import (
 	"cmp"
-	"fmt"
-	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"redrecon/internal/fault"
-	"redrecon/internal/record"
-	"redrecon/internal/volume"
+	"redrecon/pipeline"
 )
 
 const rootExamples = `  redrecon demo                                          simulate, reconstruct, and save a picture
@@ -68,17 +66,11 @@ func (c *rootCommand) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
-	if c.history != "" && request.Settings.Method == "fbp" {
-		return fault.Errorf("--history has no effect with --method fbp, which has no epochs; leave it out")
-	}
-	request.Validate, c.out.History = c.validate, c.history
-	if c.out.Shard, err = volume.ParseShard(c.shard); err != nil {
+	request.Validate, request.History = c.validate, c.history
+	if request.Shard, err = parseShard(c.shard); err != nil {
 		return err
 	}
-	result, err := volume.Run(cmd.Context(), request, c.out)
-	if err == nil {
-		report.Note(summary(result, c.out))
-	}
+	result, err := pipeline.Run(cmd.Context(), request)
 	if result != nil && c.json {
 		data, failure := result.Marshal()
 		if failure == nil {
@@ -107,25 +99,17 @@ func (c *rootCommand) withoutScan(cmd *cobra.Command) error {
 	if _, err := c.useThreads(report); err != nil {
 		return err
 	}
-	report.Note("no scan was given, so this is the demo with " + c.model.model)
-	return runDemo(cmd, &c.model, c.out.Path, c.out.Force)
+	report.Note("no scan was given, so this is the demo with " + c.model.Name)
+	return runDemo(cmd, &c.model, c.output, c.force)
 }
 
-// summary is the last line of a run that went well.
-func summary(r *record.Record, out volume.Output) string {
-	switch {
-	case !r.Complete:
-		return fmt.Sprintf("shard %s is done, in %.1f s; the last shard to end completes %s", r.Shard, r.Seconds, out.Path)
-	case r.Slices == 0:
-		return "every slice was done already; " + out.Path + " is complete"
+// parseShard reads I/N. Empty is the whole.
+func parseShard(text string) (pipeline.Shard, error) {
+	first, second, _ := strings.Cut(text, "/")
+	index, badIndex := strconv.ParseInt(first, 10, 32)
+	count, badCount := strconv.ParseInt(second, 10, 32)
+	if text != "" && (badIndex != nil || badCount != nil || count == 0) {
+		return pipeline.Shard{}, fault.Errorf("--shard %s must be I/N with I from 0 to N-1, such as 0/4", text)
 	}
-	details := strings.ReplaceAll(strings.Trim(fmt.Sprint(r.Shape), "[]"), " ", " x ")
-	if r.Slices == 1 && r.Epochs > 1 {
-		details += fmt.Sprintf(", %d epochs", r.Epochs)
-	}
-	beside := filepath.Base(out.RecordPath())
-	if out.PreviewPath() != out.Path {
-		beside = filepath.Base(out.PreviewPath()) + " and " + beside
-	}
-	return fmt.Sprintf("wrote %s (%s) in %.1f s, with %s", out.Path, details, r.Seconds, beside)
+	return pipeline.Shard{Index: int(index), Count: int(count)}, nil
 }

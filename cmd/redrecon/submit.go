@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"math"
@@ -11,9 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"redrecon/internal/fault"
-	"redrecon/internal/job"
-	"redrecon/internal/volume"
+	"redrecon/pipeline"
 )
 
 func init() { subcommands = append(subcommands, newSubmit) }
@@ -30,9 +29,8 @@ var sbatchFlags = []struct{ name, usage string }{
 // A submitCommand reconstructs a scan as a Slurm job array.
 type submitCommand struct {
 	jobFlags
-	cluster volume.Cluster
+	cluster pipeline.Cluster
 	sbatch  []string
-	print   bool
 }
 
 func newSubmit() *cobra.Command {
@@ -40,7 +38,7 @@ func newSubmit() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "submit SCAN -o DIR/ --jobs N [flags]",
 		Short: "Reconstruct a scan as a Slurm job array",
-		Long: "Reconstruct a scan as a Slurm job array. The parameters are settled and the native libraries\n" +
+		Long: "Reconstruct a scan as a Slurm job array. The parameters are chosen and the native libraries\n" +
 			"fetched here, first. Run again, the same command submits only what is missing.",
 		Example: "  redrecon submit scan.h5 -o slices/ --jobs 16 --cpus-per-task 32 --partition cpu --time 2:00:00\n" +
 			"  redrecon submit scan.h5 -o slices/ --jobs 16 --sbatch=--exclusive --wait\n" +
@@ -51,7 +49,7 @@ func newSubmit() *cobra.Command {
 	first := newGroup("Slurm and output")
 	first.IntVar(&c.cluster.Jobs, "jobs", 0, "divide the slices among `N` tasks")
 	first.BoolVar(&c.cluster.Wait, "wait", false, "return when the tasks have ended, with exit code 1 if slices are missing")
-	first.BoolVar(&c.print, "print", false, "print the batch script, and submit nothing")
+	first.BoolVar(&c.cluster.Print, "print", false, "print the batch script, and submit nothing")
 	for _, flag := range sbatchFlags {
 		first.String(flag.name, "", flag.usage)
 	}
@@ -66,14 +64,10 @@ func (c *submitCommand) run(cmd *cobra.Command, args []string) error {
 	report := newReporter(cmd.ErrOrStderr())
 	defer report.close()
 	request, err := c.request(cmd, args, report)
-	switch {
-	case err != nil:
+	if err != nil {
 		return err
-	case c.cluster.Jobs < 1:
-		return fault.Errorf("give the number of tasks with --jobs N")
-	case c.print && (c.cluster.Wait || c.out.Force):
-		return fault.Errorf("--wait and --force have no effect with --print, which submits and changes nothing; leave them out")
-	case c.memory == "":
+	}
+	if c.memory == "" {
 		request.Memory = math.MaxInt64 / 4 // the tasks run elsewhere, and check for themselves
 	}
 	request.Scratch = "" // this one may exist on the compute nodes alone
@@ -81,14 +75,10 @@ func (c *submitCommand) run(cmd *cobra.Command, args []string) error {
 	if c.cluster.Command, err = c.taskCommand(cmd, request); err != nil {
 		return err
 	}
-	var text string
-	if c.print {
-		text, err = volume.Script(cmd.Context(), request, c.out, c.cluster)
-	} else {
-		text, err = volume.Submit(cmd.Context(), request, c.out, c.cluster)
-	}
+	text, err := pipeline.Submit(cmd.Context(), request, c.cluster)
 	if text != "" {
-		_, _ = fmt.Fprintln(cmd.OutOrStdout(), strings.TrimSuffix(text, "\n"))
+		_, failure := fmt.Fprintln(cmd.OutOrStdout(), strings.TrimSuffix(text, "\n"))
+		err = cmp.Or(err, failure)
 	}
 	return err
 }
@@ -107,7 +97,7 @@ func (c *submitCommand) sbatchOptions(cmd *cobra.Command) []string {
 }
 
 // taskCommand is this run as the main command, with every path absolute and the config spelled out.
-func (c *submitCommand) taskCommand(cmd *cobra.Command, request job.Request) ([]string, error) {
+func (c *submitCommand) taskCommand(cmd *cobra.Command, request pipeline.Request) ([]string, error) {
 	program, err := os.Executable()
 	if err != nil {
 		return nil, err

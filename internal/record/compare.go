@@ -6,6 +6,8 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+
+	"redrecon/internal/model"
 )
 
 // Changes names what now asks for that r did not: another scan, model, starting
@@ -21,7 +23,8 @@ func (r *Record) Changes(now *Record, ignore ...string) []string {
 	if r.Start != nil && now.Start != nil && !r.Start.Same(*now.Start) {
 		changes = append(changes, "the image of --init has changed")
 	}
-	if r.Model != nil && now.Model != nil && r.Model.SHA256 != now.Model.SHA256 {
+	// The user cannot choose the embedded network of another release, so that is Drift.
+	if r.otherModel(now) && (r.Model.Name != model.Embedded || now.Model.Name != model.Embedded) {
 		changes = append(changes, fmt.Sprintf("the model has changed (it was %s, is now %s)", r.Model, now.Model))
 	}
 	names := slices.AppendSeq(slices.Collect(maps.Keys(r.Flags)), maps.Keys(now.Flags))
@@ -33,6 +36,25 @@ func (r *Record) Changes(now *Record, ignore ...string) []string {
 		}
 	}
 	return changes
+}
+
+// Drift names the differences that do not stop now from taking over r's choices, but may change the images.
+func (r *Record) Drift(now *Record) (warnings []string) {
+	if r.Program != now.Program {
+		warnings = append(warnings, fmt.Sprintf("the earlier run was made by redrecon %s, and this is %s: the images may differ", r.Program, now.Program))
+	}
+	if r.Kernel != now.Kernel {
+		warnings = append(warnings, fmt.Sprintf("the earlier run used the %s kernel, and this one %s: the images differ by rounding", r.Kernel, now.Kernel))
+	}
+	if r.otherModel(now) {
+		warnings = append(warnings, fmt.Sprintf("the embedded network differs from the earlier run's (it was %.8s, is now %.8s): "+
+			"the images will differ a little from those of that run", r.Model.SHA256, now.Model.SHA256))
+	}
+	return warnings
+}
+
+func (r *Record) otherModel(now *Record) bool {
+	return r.Model != nil && now.Model != nil && (r.Model.SHA256 != now.Model.SHA256 || r.Model.SHA256 == "" && r.Model.Name != now.Model.Name)
 }
 
 func (m *Model) String() string {

@@ -1,6 +1,8 @@
 package record
 
 import (
+	"bytes"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -16,6 +18,9 @@ import (
 
 	"redrecon/internal/fault"
 )
+
+// configVersion is the format of TOML files.
+const configVersion = 1
 
 // A Config is the flags that a file gives.
 type Config struct {
@@ -55,8 +60,8 @@ func LoadConfig(path string) (Config, error) {
 	if err := c.add(table); err != nil {
 		return Config{}, fault.Errorf("%s: %w", path, err)
 	}
-	if version, ok := c.Flags["version"]; ok && version != strconv.Itoa(Version) {
-		return Config{}, fault.Errorf("%s is a config of version %s, and this redrecon reads version %d; use a newer redrecon", path, version, Version)
+	if version, ok := c.Flags["version"]; ok && version != strconv.Itoa(configVersion) {
+		return Config{}, fault.Errorf("%s is a config of version %s, and this redrecon reads version %d; use a newer redrecon", path, version, configVersion)
 	}
 	delete(c.Flags, "version")
 	return c, nil
@@ -92,7 +97,7 @@ func typed(value any) (text string, ok bool) {
 	switch v := value.(type) {
 	case string:
 		return strings.TrimSpace(v), true
-	case int64, bool:
+	case int64, bool, json.Number:
 		return fmt.Sprint(v), true
 	case float64:
 		return strconv.FormatFloat(v, 'f', -1, 64), true
@@ -106,6 +111,26 @@ func typed(value any) (text string, ok bool) {
 		return strings.Join(parts, ","), ok
 	}
 	return "", false
+}
+
+// Flags returns the values that are set in some options, as a config would give them.
+// The options' JSON keys are the flags' names.
+func Flags(options ...any) map[string]string {
+	flags := map[string]string{}
+	for _, o := range options {
+		var table map[string]any
+		data, _ := json.Marshal(o)
+		decoder := json.NewDecoder(bytes.NewReader(data))
+		decoder.UseNumber()
+		_ = decoder.Decode(&table)
+		for key, value := range table {
+			// Zero is "not given", but for a position on the detector, which is left out unless it is.
+			if text, ok := typed(value); ok && text != "" && (text != "0" || strings.HasPrefix(key, "center") || key == "roll") {
+				flags[strings.ReplaceAll(key, "_", "-")] = text
+			}
+		}
+	}
+	return flags
 }
 
 // maxText is far above any config or record.

@@ -13,11 +13,11 @@ import (
 	"redrecon/internal/atomicfile"
 	"redrecon/internal/fault"
 	"redrecon/internal/prep"
-	"redrecon/recon"
+	"redrecon/internal/solve"
 )
 
 // Version is the format that this program writes, and the newest that it reads.
-const Version = 1
+const Version = 2
 
 // A Record says what was asked, what was chosen and how it went. docs/command.md
 // describes its keys.
@@ -34,9 +34,11 @@ type Record struct {
 	// FlagsSum tells whether Flags were edited after the run.
 	FlagsSum string `json:"flags_sum"`
 
-	// Preparation and Settings leave nothing to choose.
-	Preparation prep.Options   `json:"preparation"`
-	Settings    recon.Settings `json:"settings"`
+	// Preparation, Calibration and Settings leave nothing to choose. A record that was
+	// of version 1 has no Calibration, which is then measured again.
+	Preparation prep.Options      `json:"preparation"`
+	Calibration *prep.Calibration `json:"calibration,omitempty"`
+	Settings    Settings          `json:"settings"`
 
 	Output string  `json:"output"`
 	Shape  []int   `json:"shape"`
@@ -55,7 +57,7 @@ type Record struct {
 	Seconds       float64           `json:"seconds"`
 	Epochs        int               `json:"epochs"`
 	DenoiserCalls int               `json:"denoiser_calls"`
-	Validation    *recon.Validation `json:"validation,omitempty"`
+	Validation    *solve.Validation `json:"validation,omitempty"`
 	Sheet         []string          `json:"sheet,omitempty"`
 	Notes         []string          `json:"notes"`
 	Warnings      []string          `json:"warnings"`
@@ -125,10 +127,18 @@ func parse(path, text string) (*Record, error) {
 	if r.Version < 1 || r.Flags == nil || r.Scan.Path == "" {
 		return nil, fault.Errorf("%s is JSON, but not a run record of redrecon; write flags of your own as TOML", path)
 	}
-	if err := cmp.Or(r.Settings.Check(), r.Preparation.Check()); err != nil {
-		return nil, fault.Errorf("%s: %w", path, err)
+	if r.Version == 1 {
+		r.migrate()
+	}
+	if err := cmp.Or(r.Settings.Request().Check(), r.Preparation.Check()); err != nil {
+		return nil, fault.Errorf("%s is damaged: %w", path, err)
 	}
 	return r, nil
+}
+
+// migrate turns a record of version 1 into one of version 2, which has all its keys.
+func (r *Record) migrate() {
+	r.Version, r.Calibration = 2, nil
 }
 
 // cause is an error without the path that the message already names.

@@ -1,10 +1,12 @@
 package record
 
 import (
+	"encoding/json"
 	"errors"
 	"maps"
 	"os"
 	"path/filepath"
+	"reflect"
 	"strings"
 	"testing"
 	"time"
@@ -48,7 +50,16 @@ func TestVersion1StillLoads(t *testing.T) {
 		*r.Preparation.Center != 127.25 || r.Settings.Lambda != 340.65614686822363 || r.Settings.Seed != 1<<64-1 || r.Model.Memory != 16<<20 {
 		t.Errorf("read %+v", r)
 	}
-	for _, bad := range [][2]string{{`"version": 1`, `"version": 2`}, {`"ered"`, `"art"`}, {"\n}", ""}} {
+	// Saved again it is of version 2, with every key and value that it had.
+	var before, after map[string]any
+	data, err := r.Marshal()
+	if err := errors.Join(err, json.Unmarshal([]byte(version1), &before), json.Unmarshal(data, &after)); err != nil {
+		t.Fatal(err)
+	}
+	if before["version"] = 2.0; !reflect.DeepEqual(before, after) {
+		t.Errorf("the migration gives %s", data)
+	}
+	for _, bad := range [][2]string{{`"version": 1`, `"version": 3`}, {`"ered"`, `"art"`}, {"\n}", ""}} {
 		if _, err := Load(saved(t, strings.Replace(version1, bad[0], bad[1], 1))); !fault.Is(err) {
 			t.Errorf("with %q for %q: %v", bad[1], bad[0], err)
 		}

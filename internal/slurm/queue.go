@@ -48,8 +48,8 @@ type Task struct {
 	Index, Shards int
 }
 
-// Active returns this user's tasks under an Array.Name.
-func Active(ctx context.Context, name string) ([]Task, error) {
+// Active returns this user's tasks under the array's Name.
+func Active(ctx context.Context, a Array) ([]Task, error) {
 	out, err := call(ctx, "", "squeue", "--me", "--all", "--noheader", "--array",
 		"--states=PENDING,CONFIGURING,RUNNING,SUSPENDED,REQUEUED", "--format=%F %K %j")
 	var tasks []Task
@@ -58,7 +58,7 @@ func Active(ctx context.Context, name string) ([]Task, error) {
 		if len(fields) != 3 {
 			continue
 		}
-		suffix, ours := strings.CutPrefix(fields[2], name+"-")
+		suffix, ours := strings.CutPrefix(fields[2], a.Name+"-")
 		index, badIndex := strconv.Atoi(fields[1])
 		shards, badShards := strconv.Atoi(suffix)
 		if ours && badIndex == nil && badShards == nil {
@@ -68,13 +68,13 @@ func Active(ctx context.Context, name string) ([]Task, error) {
 	return tasks, err
 }
 
-// Wait returns when no task of that name is active, and calls tick after each
+// Wait returns when no task of the array's Name is active, and calls tick after each
 // look. It asks less often as time passes, and bears with a controller that is
 // briefly away.
-func Wait(ctx context.Context, name string, tick func()) error {
+func Wait(ctx context.Context, a Array, tick func()) error {
 	start := time.Now()
 	for failures := 0; ; {
-		tasks, err := Active(ctx, name)
+		tasks, err := Active(ctx, a)
 		tick()
 		if err == nil {
 			failures = 0

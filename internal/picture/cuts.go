@@ -1,4 +1,4 @@
-package volume
+package picture
 
 import (
 	"fmt"
@@ -7,7 +7,6 @@ import (
 	"sync"
 
 	"redrecon/grid"
-	"redrecon/internal/picture"
 )
 
 const (
@@ -15,9 +14,9 @@ const (
 	leastTall = 4   // fewer slices make no vertical cut worth showing
 )
 
-// cuts gathers the three orthogonal planes through the middle of a volume, at
+// Cuts gather the three orthogonal planes through the middle of a volume, at
 // every step-th pixel and slice.
-type cuts struct {
+type Cuts struct {
 	mutex           sync.Mutex
 	side, step      int
 	middle          int         // the slice that is shown
@@ -25,10 +24,11 @@ type cuts struct {
 	top, front, end grid.Image
 }
 
-func newCuts(list []int, side int) *cuts {
+// NewCuts prepares for the listed slices, in the volume's order, of side x side pixels.
+func NewCuts(list []int, side int) *Cuts {
 	step := (max(side, len(list)) + cutSide - 1) / cutSide
 	width, height := (side+step-1)/step, (len(list)+step-1)/step
-	c := &cuts{side: side, step: step, middle: list[height/2*step], line: map[int]int{},
+	c := &Cuts{side: side, step: step, middle: list[height/2*step], line: map[int]int{},
 		top: grid.New(width, width), front: grid.New(width, height), end: grid.New(width, height)}
 	for y := range height {
 		c.line[list[y*step]] = y
@@ -36,8 +36,8 @@ func newCuts(list []int, side int) *cuts {
 	return c
 }
 
-// add takes from a slice what the cuts need of it. It is safe for concurrent use.
-func (c *cuts) add(slice int, image grid.Image) {
+// Add takes from a slice what the cuts need of it. It is safe for concurrent use.
+func (c *Cuts) Add(slice int, image grid.Image) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
 	y, wanted := c.line[slice]
@@ -54,16 +54,17 @@ func (c *cuts) add(slice int, image grid.Image) {
 	}
 }
 
-// lacking returns the slices that add has yet to see.
-func (c *cuts) lacking() []int { return slices.Sorted(maps.Keys(c.line)) }
+// Lacking returns the slices that Add has yet to see.
+func (c *Cuts) Lacking() []int { return slices.Sorted(maps.Keys(c.line)) }
 
-func (c *cuts) save(path string) error {
+// Save writes the cuts as one PNG.
+func (c *Cuts) Save(path string) error {
 	if c.front.H < leastTall {
-		lo, hi := picture.Window(c.top)
-		return picture.Save(path, c.top, lo, hi)
+		lo, hi := Window(c.top)
+		return Save(path, c.top, lo, hi)
 	}
-	lo, hi := picture.Window(c.top, c.front, c.end)
-	return picture.SaveSheet(path, []picture.Tile{
+	lo, hi := Window(c.top, c.front, c.end)
+	return SaveSheet(path, []Tile{
 		{Label: fmt.Sprintf("slice %d", c.middle), Image: c.top},
 		{Label: fmt.Sprintf("row %d of each slice", c.side/2), Image: c.front},
 		{Label: fmt.Sprintf("column %d of each slice", c.side/2), Image: c.end},

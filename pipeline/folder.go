@@ -1,4 +1,4 @@
-package volume
+package pipeline
 
 import (
 	"crypto/rand"
@@ -7,7 +7,6 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
-	"slices"
 	"strconv"
 	"time"
 
@@ -59,21 +58,12 @@ func (f folder) present(side int) map[int]bool {
 	return found
 }
 
-// missing returns those of the slices that are not present.
-func (f folder) missing(list []int, side int) []int {
-	present := f.present(side)
-	return slices.DeleteFunc(slices.Clone(list), func(slice int) bool { return present[slice] })
-}
-
 func (f folder) read(slice, side int) (grid.Image, error) {
 	image, _, err := format.ReadImage(f.slice(slice), "")
 	if err == nil && (image.W != side || image.H != side) {
 		err = fault.Errorf("%s is %d x %d, not %d x %d", f.slice(slice), image.W, image.H, side, side)
 	}
-	if err != nil {
-		return image, fmt.Errorf("%w; remove that slice and give --resume", err)
-	}
-	return image, nil
+	return image, err
 }
 
 // stored returns the folder's record, or nil if it has none.

@@ -1,0 +1,155 @@
+package pipeline
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"runtime/debug"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"testing"
+
+	"redrecon/grid"
+	"redrecon/internal/machine"
+	"redrecon/recon"
+)
+
+// A spy is a denoiser that changes nothing, and panics at one of its calls.
+type spy struct {
+	calls   atomic.Int32
+	panicAt int32
+}
+
+func (s *spy) Denoise(_ context.Context, dst, src grid.Image, _ float32) error {
+	if s.calls.Add(1) == s.panicAt {
+		panic("a bug")
+	}
+	copy(dst.Pix, src.Pix)
+	return nil
+}
+
+// small asks for the four slices of a scan of 32 bins.
+func small(t *testing.T, output string) Request {
+	return Request{
+		Scan: "../testdata/release1/scan.npy", Output: t.TempDir() + "/" + output,
+		Read: ReadOptions{Angles: "0:180", Flat: "10000"}, Settings: recon.Settings{Epochs: 2, Denoiser: new(spy)},
+	}
+}
+
+func mustRun(t *testing.T, r Request) *Record {
+	t.Helper()
+	record, err := Run(t.Context(), r)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return record
+}
+
+func TestOwnDenoiserRunsAndTheProcessIsLeftAlone(t *testing.T) {
+	r := small(t, "a.npy")
+	r.Memory = machine.GiB
+	var told int64
+	r.LimitHeap = func(limit, _ int64) { told = limit }
+	before := debug.SetMemoryLimit(-1)
+	record := mustRun(t, r)
+	calls := int(r.Settings.Denoiser.(*spy).calls.Load())
+	if calls == 0 || record.DenoiserCalls == 0 || record.Model.Name != "*pipeline.spy" || !record.Complete {
+		t.Errorf("%d calls, and the record %+v", calls, record)
+	}
+	if debug.SetMemoryLimit(-1) != before || !(0 < told && told < r.Memory) {
+		t.Errorf("the heap's limit was changed, or the hook was told %d", told)
+	}
+}
+
+func TestErrorsNameFieldsAndNoFlags(t *testing.T) {
+	for field, change := range map[string]func(*Request){
+		"Slices":  func(r *Request) { r.Slices = "9:12" },
+		"Model":   func(r *Request) { r.Model.Name = "nlm" },
+		"Memory":  func(r *Request) { r.Memory = machine.MiB },
+		"Shard":   func(r *Request) { r.Shard = Shard{2, 2} },
+		"Method":  func(r *Request) { r.Settings.Method = "art" },
+		"History": func(r *Request) { r.History = r.Output + ".csv" },
+	} {
+		r := small(t, "a.npy")
+		change(&r)
+		_, err := Run(t.Context(), r)
+		if s, ok := errors.AsType[*SettingError](err); !ok || s.Field != field || !IsInputError(err) || strings.Contains(err.Error(), " --") {
+			t.Errorf("%s: %v", field, err)
+		}
+	}
+}
+
+func TestResumeAndRepeatCompareTheFields(t *testing.T) {
+	r := small(t, "out/")
+	r.Read.Flat, r.Shard = "", Shard{0, 2}
+	first := mustRun(t, r)
+	if c := first.Calibration; first.Complete || !(9900 < c.OpenBeam && c.OpenBeam < 10100) {
+		t.Errorf("the open beam of 10000 counts is recorded as %v", c.OpenBeam)
+	}
+	r.Shard, r.Resume, r.Settings.Strength = Shard{}, true, 2
+	if _, err := Run(t.Context(), r); err == nil || !strings.Contains(err.Error(), "strength was not given, is now 2") {
+		t.Errorf("with another strength: %v", err)
+	}
+	r.Settings.Strength = 0
+	if last := mustRun(t, r); !last.Complete || last.Slices != 2 {
+		t.Errorf("the resume made %d slices", last.Slices)
+	}
+	again := r
+	again.Output, again.Repeat = t.TempDir(), filepath.Join(r.Output, recordName)
+	mustRun(t, again)
+	for slice := range 4 {
+		a, errA := os.ReadFile(folder(r.Output).slice(slice))
+		b, errB := os.ReadFile(folder(again.Output).slice(slice))
+		if err := cmp.Or(errA, errB); err != nil || !slices.Equal(a, b) {
+			t.Errorf("slice %d is not repeated: %v", slice, err)
+		}
+	}
+}
+
+func TestAPanicCostsOneSlab(t *testing.T) {
+	r := small(t, "out/")
+	r.Settings.Denoiser = &spy{panicAt: 3}
+	record, err := Run(t.Context(), r)
+	if err == nil || !strings.Contains(err.Error(), "1 of 4 slices failed") || record.Slices != 3 || len(record.Failed) != 1 || record.Complete {
+		t.Errorf("%v: %+v", err, record)
+	}
+}
+
+func TestScheduleStaysWithinMemoryAndUsesEveryCore(t *testing.T) {
+	random := rand.New(rand.NewPCG(3, 4))
+	for range 2000 {
+		b := budget{fixed: random.Int64N(100), slab: 1 + random.Int64N(100), model: random.Int64N(100), leastBuffer: random.Int64N(50)}
+		b.goodBuffer = b.leastBuffer + random.Int64N(500)
+		memory, threads, slabs := b.need(1)+random.Int64N(2000), 1+random.IntN(16), 1+random.IntN(20)
+		s := b.schedule(memory, threads, slabs)
+		used := b.fixed + int64(s.workers)*(b.slab+b.model)
+		roomForMore := s.workers < min(threads, slabs) && used+b.slab+b.model+b.leastBuffer <= memory
+		if used+s.buffer > memory || s.buffer < b.leastBuffer || s.workers > threads || s.workers*s.threads < threads || roomForMore {
+			t.Fatalf("%+v with %d bytes, %d threads and %d slabs: %+v", b, memory, threads, slabs, s)
+		}
+	}
+}
+
+func TestShardsShareTheSlabsEvenly(t *testing.T) {
+	var all []int
+	for total := range 30 {
+		all = append(all, 3*total)
+		for count := 1; count < 12; count++ {
+			var joined []int
+			for i := range count {
+				part := Shard{i, count}.of(cut(all))
+				if extra := len(part) - len(all)/count; extra < 0 || extra > 1 {
+					t.Fatalf("shard %d/%d has %d of %d slabs", i, count, len(part), len(all))
+				}
+				joined = append(joined, keptBy(part)...)
+			}
+			if !slices.Equal(joined, all) {
+				t.Fatalf("%d shards hold %v of %v", count, joined, all)
+			}
+		}
+	}
+}

@@ -1,0 +1,64 @@
+// Package pipeline reconstructs a scan from file to file, as the command does.
+//
+// A run has five stages, each of which returns a value that the next one takes:
+//
+//	open       the scan's header, the denoiser, and what is at the output already
+//	calibrate  every parameter, once, from a sample of the detector's rows
+//	cut        the slices into slabs, which are the units of work
+//	solve      the slabs, within the cores and the memory allowed
+//	write      the images, a preview and the run record
+package pipeline
+
+import (
+	"context"
+	"fmt"
+	"path/filepath"
+	"strings"
+)
+
+// Run reconstructs a scan. If slices were tried, it returns the record even with an error.
+func Run(ctx context.Context, request Request) (*Record, error) {
+	in, err := open(ctx, request)
+	if err != nil {
+		return nil, err
+	}
+	defer in.close()
+	j, err := in.calibrate(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var r *Record
+	switch {
+	case j.earlier.resumed && !exists(string(j.out.work)):
+		r = j.record(true)
+	case j.sweep() > 0:
+		r, err = j.writeSheet(ctx)
+	case len(j.selected) == 1 && !j.out.isFolder:
+		r, err = j.writeSlice(ctx)
+	default:
+		r, err = j.writeVolume(ctx)
+	}
+	if err == nil {
+		j.Report.Note(summary(r, j.out))
+	}
+	return r, err
+}
+
+// summary is the last note of a run that went well.
+func summary(r *Record, out output) string {
+	switch {
+	case !r.Complete:
+		return fmt.Sprintf("shard %s is done, in %.1f s; the last shard to end completes %s", r.Shard, r.Seconds, out.path)
+	case r.Slices == 0:
+		return "every slice was done already; " + out.path + " is complete"
+	}
+	details := strings.ReplaceAll(strings.Trim(fmt.Sprint(r.Shape), "[]"), " ", " x ")
+	if r.Slices == 1 && r.Epochs > 1 {
+		details += fmt.Sprintf(", %d epochs", r.Epochs)
+	}
+	beside := filepath.Base(out.record)
+	if out.preview != out.path {
+		beside = filepath.Base(out.preview) + " and " + beside
+	}
+	return fmt.Sprintf("wrote %s (%s) in %.1f s, with %s", out.path, details, r.Seconds, beside)
+}
