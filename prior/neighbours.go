@@ -13,7 +13,9 @@ import (
 // Options describe a Neighbours prior.
 type Options struct {
 	// W and H are the image's sides.
-	W, H      int
+	W, H int
+	// Stack makes it a volume of such images, whose voxels also have a neighbour above and below.
+	Stack     Stack
 	Potential Potential
 	// Beta multiplies the whole prior.
 	Beta float64
@@ -27,6 +29,7 @@ type Options struct {
 // It is an spdhg.Smooth, and serves one call at a time.
 type Neighbours struct {
 	o       Options
+	sides   [3]int // in the order of storage; a line runs along the first
 	links   []link
 	loops   vec.Loops
 	loop    *par.Loop
@@ -34,13 +37,13 @@ type Neighbours struct {
 	dst, x  []float32
 }
 
-// A link pairs each pixel with the one dx to its right and dy below.
+// A link pairs each voxel with the one at an offset along the axes of storage.
 type link struct {
-	dx, dy int
+	offset [3]int
 	weight float64
 }
 
-// band is the number of rows in one task.
+// band is the number of lines in one task.
 const band = 16
 
 // New returns the prior that o describes.
@@ -48,37 +51,55 @@ func New(o Options) (*Neighbours, error) {
 	if o.Potential == nil {
 		return nil, errors.New("prior: no potential")
 	}
-	if o.W < 1 || o.H < 1 || !(o.Beta >= 0) || math.IsInf(o.Beta, 0) {
+	if o.W < 1 || o.H < 1 || !(o.Beta >= 0) || math.IsInf(o.Beta, 0) || !(o.Stack.Across >= 0) {
 		return nil, fmt.Errorf("prior: cannot weigh a %d x %d image by %v", o.W, o.H, o.Beta)
 	}
 	kernel, err := cpu.Chosen()
 	if err := errors.Join(err, o.Potential.check()); err != nil {
 		return nil, err
 	}
-	n := &Neighbours{o: o, loops: vec.For(kernel), links: []link{{1, 0, o.Beta}, {0, 1, o.Beta}}}
+	n := &Neighbours{o: o, loops: vec.For(kernel), sides: stored(o.Stack, o.W, o.H, max(o.Stack.D, 1))}
+	add := func(dx, dy, dz int, weight float64) {
+		n.links = append(n.links, link{stored(o.Stack, dx, dy, dz), weight * o.Beta})
+	}
+	add(1, 0, 0, 1)
+	add(0, 1, 0, 1)
 	if o.Diagonals {
-		n.links = append(n.links, link{1, 1, o.Beta / 2}, link{-1, 1, o.Beta / 2})
+		add(1, 1, 0, 0.5)
+		add(-1, 1, 0, 0.5)
+	}
+	if o.Stack.coupled() {
+		add(0, 0, 1, o.Stack.Across)
 	}
 	for range par.Threads(o.Threads) {
-		n.scratch = append(n.scratch, make([]float32, 2*o.W))
+		n.scratch = append(n.scratch, make([]float32, 2*n.sides[0]))
 	}
 	n.loop = par.NewLoop(o.Threads, n.gradientBand)
 	return n, nil
 }
 
-// ends returns the parts of row y, and of its partner row, that l pairs up.
-func (n *Neighbours) ends(image []float32, y int, l link) (a, b []float32) {
-	count := n.o.W - max(l.dx, -l.dx)
-	first := y*n.o.W + max(-l.dx, 0)
-	return image[first:][:count], image[first+l.dy*n.o.W+l.dx:][:count]
+func (n *Neighbours) lines() int { return n.sides[1] * n.sides[2] }
+
+// reach is the lines from a voxel to its partner.
+func (n *Neighbours) reach(l link) int { return l.offset[2]*n.sides[1] + l.offset[1] }
+
+// ends returns the parts of a line, and of its partner line, that l pairs up. They
+// are empty at the border.
+func (n *Neighbours) ends(volume []float32, line int, l link) (a, b []float32) {
+	if y, z := line%n.sides[1]+l.offset[1], line/n.sides[1]+l.offset[2]; y < 0 || y >= n.sides[1] || z >= n.sides[2] {
+		return nil, nil
+	}
+	w, dx := n.sides[0], l.offset[0]
+	first, count := line*w+max(-dx, 0), w-max(dx, -dx)
+	return volume[first:][:count], volume[first+n.reach(l)*w+dx:][:count]
 }
 
 // Value returns the prior at x.
 func (n *Neighbours) Value(x []float32) float64 {
 	var sum float64
 	for _, l := range n.links {
-		for y := range n.o.H - l.dy {
-			a, b := n.ends(x, y, l)
+		for line := range n.lines() {
+			a, b := n.ends(x, line, l)
 			for i := range a {
 				sum += l.weight * n.o.Potential.value(float64(a[i]), float64(b[i]))
 			}
@@ -90,24 +111,31 @@ func (n *Neighbours) Value(x []float32) float64 {
 // Gradient writes the prior's gradient at x.
 func (n *Neighbours) Gradient(dst, x []float32) {
 	n.dst, n.x = dst, x
-	n.loop.Run((n.o.H + band - 1) / band)
+	n.loop.Run((n.lines() + band - 1) / band)
 }
 
-// gradientBand writes only its own rows; a pair that straddles two bands is
+// gradientBand writes only its own lines; a pair that straddles two bands is
 // computed by both.
 func (n *Neighbours) gradientBand(worker, i int) {
-	w, lo, hi := n.o.W, i*band, min((i+1)*band, n.o.H)
+	w, lo, hi := n.sides[0], i*band, min((i+1)*band, n.lines())
 	clear(n.dst[lo*w : hi*w])
 	ga, gb := n.scratch[worker][:w], n.scratch[worker][w:]
 	for _, l := range n.links {
-		for y := max(lo-l.dy, 0); y < min(hi, n.o.H-l.dy); y++ {
-			a, b := n.ends(n.x, y, l)
+		reach := n.reach(l)
+		for line := max(lo-reach, 0); line < hi; line++ {
+			if line < lo && line+reach >= hi {
+				line = lo // past the lines that neither end has in this band
+			}
+			a, b := n.ends(n.x, line, l)
+			if len(a) == 0 {
+				continue
+			}
 			n.o.Potential.derivatives(n.loops, ga, gb, a, b, float32(l.weight))
-			toA, toB := n.ends(n.dst, y, l)
-			if y >= lo {
+			toA, toB := n.ends(n.dst, line, l)
+			if line >= lo {
 				n.loops.Add(toA, ga)
 			}
-			if y+l.dy < hi {
+			if line+reach < hi {
 				n.loops.Add(toB, gb)
 			}
 		}
@@ -116,7 +144,11 @@ func (n *Neighbours) gradientBand(worker, i int) {
 
 // Lipschitz bounds how fast the gradient changes.
 func (n *Neighbours) Lipschitz() float64 {
-	// The weighted graph Laplacian's largest eigenvalue is 8 Beta, with the
-	// diagonal links as without them.
-	return 8 * n.o.Beta * n.o.Potential.curvature()
+	// The weighted graph Laplacian's largest eigenvalue is 8 Beta within a slice, with
+	// the diagonal links as without them, and 4 Beta across the slices.
+	largest := 8.0
+	if n.o.Stack.coupled() {
+		largest += 4 * n.o.Stack.Across
+	}
+	return largest * n.o.Beta * n.o.Potential.curvature()
 }

@@ -46,9 +46,17 @@ func TestValuesOfOnePair(t *testing.T) {
 }
 
 func TestGradientsAgainstFiniteDifferences(t *testing.T) {
-	x := random(rand.New(rand.NewPCG(1, 2)), w*h, 1)
+	for _, o := range []prior.Options{
+		{W: w, H: h}, {W: 3, H: 19, Stack: prior.Stack{D: 3, Across: 0.7}}, {W: 18, H: 3, Stack: prior.Stack{D: 4, Across: 0.7, AxisFastest: true}},
+	} {
+		checkGradients(t, o)
+	}
+}
+
+func checkGradients(t *testing.T, o prior.Options) {
+	x := random(rand.New(rand.NewPCG(1, 2)), o.W*o.H*max(o.Stack.D, 1), 1)
 	for _, potential := range potentials {
-		o := prior.Options{W: w, H: h, Potential: potential, Beta: 1.5, Diagonals: true}
+		o.Potential, o.Beta, o.Diagonals = potential, 1.5, true
 		p, want := mustNew(t, o), make([]float64, len(x))
 		for i, v := range x {
 			x[i] = v + 1.0/(1<<14)
@@ -91,19 +99,45 @@ func TestLipschitzBoundsTheGradient(t *testing.T) {
 	}
 }
 
+// On the ramp x + 2y + 4z, each pair of neighbours differs by a known amount.
+func TestVolumesAgainstAClosedForm(t *testing.T) {
+	const w, h, d, across = 5, 4, 3, 0.5
+	for _, fastest := range []bool{false, true} {
+		ramp, stack := make([]float32, w*h*d), prior.Stack{D: d, Across: across, AxisFastest: fastest}
+		var tvWant float64
+		for i := range ramp {
+			x, y, z := i%w, i/w%h, i/(w*h)
+			if fastest {
+				x, y, z = i/d%w, i/(d*w), i%d
+			}
+			ramp[i] = float32(x + 2*y + 4*z)
+			tvWant += math.Sqrt(float64(min(w-1-x, 1)+4*min(h-1-y, 1)) + 16*across*across*float64(min(d-1-z, 1)))
+		}
+		want := float64((w-1)*h*d+4*w*(h-1)*d) + 0.5*(9+1)*(w-1)*(h-1)*d + across*16*w*h*(d-1)
+		p := mustNew(t, prior.Options{W: w, H: h, Stack: stack, Potential: prior.Huber{C: 9}, Beta: 1, Diagonals: true})
+		tv, differences := prior.VolumeTV(w, h, stack, 1), make([]float32, 3*len(ramp))
+		tv.A.Apply(differences, ramp)
+		if got, tvGot := p.Value(ramp), tv.F.Value(differences); got != want || !(math.Abs(tvGot-tvWant) < 1e-4) {
+			t.Errorf("axis fastest %v: Huber %v, want %v; TV %v, want %v", fastest, got, want, tvGot, tvWant)
+		}
+	}
+}
+
 func TestTV(t *testing.T) {
 	rng, tv := rand.New(rand.NewPCG(3, 4)), prior.TV(w, h, 2)
+	solid := prior.VolumeTV(w, h, prior.Stack{D: 3, Across: 0.5, AxisFastest: true}, 2)
 	dot := func(a, b []float32) (sum float64) {
 		for i := range a {
 			sum += float64(a[i]) * float64(b[i])
 		}
 		return sum
 	}
-	x, y, ax, back := random(rng, w*h, 1), random(rng, 2*w*h, 3), make([]float32, 2*w*h), make([]float32, w*h)
-	for _, a := range []spdhg.Operator{tv.A, tv.A.(spdhg.Signed).Absolute()} {
+	for _, a := range []spdhg.Operator{tv.A, tv.A.(spdhg.Signed).Absolute(), solid.A} {
+		rows, cols := a.Dims()
+		x, y, ax, back := random(rng, cols, 1), random(rng, rows, 3), make([]float32, rows), make([]float32, cols)
 		a.Apply(ax, x)
 		a.Adjoint(back, y)
-		if apart := math.Abs(dot(ax, y)-dot(x, back)) / math.Sqrt(dot(ax, ax)*dot(y, y)); apart > 1e-6 {
+		if apart := math.Abs(dot(ax, y)-dot(x, back)) / math.Sqrt(dot(ax, ax)*dot(y, y)); !(apart < 1e-6) {
 			t.Errorf("the adjoint is off by %g", apart)
 		}
 	}

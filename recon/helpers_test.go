@@ -54,7 +54,11 @@ func exact(g tomo.Geometry, discs []disc) recon.Sinogram {
 
 // noisy counts photons, with a detector that gives gain units for each.
 func noisy(sino recon.Sinogram, photons, gain float64) recon.Sinogram {
-	out, source := recon.Sinogram{Geometry: sino.Geometry}, rand.NewPCG(7, 8)
+	return noisyFrom(7, sino, photons, gain)
+}
+
+func noisyFrom(seed uint64, sino recon.Sinogram, photons, gain float64) recon.Sinogram {
+	out, source := recon.Sinogram{Geometry: sino.Geometry}, rand.NewPCG(seed, 8)
 	for _, b := range sino.Data {
 		count := distuv.Poisson{Lambda: photons * math.Exp(-float64(b)), Src: source}.Rand()
 		out.Data = append(out.Data, float32(math.Log(photons/max(count, 0.5))))

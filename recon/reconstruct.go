@@ -32,11 +32,7 @@ func Reconstruct(ctx context.Context, sino Sinogram, s Settings) (Result, error)
 	if err != nil {
 		return Result{}, err
 	}
-	result := Result{Image: r.Volume.Slice(0), Settings: s, Epochs: r.Epochs, DenoiserCalls: r.DenoiserCalls}
-	for _, warning := range r.Warnings {
-		result.Warnings = append(result.Warnings, warning.String())
-	}
-	return result, nil
+	return Result{Image: r.Volume.Slice(0), Settings: s, Epochs: r.Epochs, DenoiserCalls: r.DenoiserCalls, Warnings: texts(r.Warnings)}, nil
 }
 
 // Validate reconstructs without one view in eight, and reports how well the
@@ -65,7 +61,7 @@ func with[T any](ctx context.Context, slab system.Slab, s Settings,
 	}
 	o := solve.Options{Denoiser: s.Denoiser, Start: s.Start, Threads: s.Threads, Progress: s.Progress, History: s.History}
 	if p.UsesDenoiser() && o.Denoiser == nil {
-		network, err := models.Default(onnx.Options{Threads: s.Threads})
+		network, err := models.Default(onnx.Options{Threads: solve.DenoiserThreads(len(slab.Rows), s.Threads)})
 		if err != nil {
 			return result, s, err
 		}

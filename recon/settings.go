@@ -32,6 +32,9 @@ type Settings struct {
 	// DenoiseEvery is the number of steps that share one denoiser call.
 	DenoiseEvery int `json:"denoise_every,omitempty"`
 
+	// Slicewise keeps the prior of a volume within its slices.
+	Slicewise bool `json:"slicewise,omitempty"`
+
 	// Strength multiplies Lambda and Beta. Zero means 1.
 	Strength float64 `json:"strength,omitempty"`
 	// Lambda weighs the RED term and Sigma is the denoiser's noise level, both

@@ -115,3 +115,6 @@ func (j *bm3dJob) pass(ctx context.Context, across, down int) error {
 	}
 	return ctx.Err()
 }
+
+// Concurrent implements the interface of that name.
+func (*bm3d) Concurrent() bool { return true }

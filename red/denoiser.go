@@ -51,3 +51,15 @@ func As[T Denoiser](d Denoiser) (T, bool) {
 		d = wrapper.Unwrap()
 	}
 }
+
+// A Concurrent denoiser may say that it takes several calls at once, which lets
+// each core have a plane of a volume to itself. A Wrapper does not pass this on.
+type Concurrent interface {
+	Denoiser
+	Concurrent() bool
+}
+
+// A VolumeDenoiser is a Denoiser of volumes.
+type VolumeDenoiser interface {
+	DenoiseVolume(ctx context.Context, dst, src grid.Volume, sigma float32) error
+}

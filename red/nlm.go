@@ -154,3 +154,6 @@ func likeness(distances []float32) {
 		distances[i] = v * v
 	}
 }
+
+// Concurrent implements the interface of that name.
+func (*nlm) Concurrent() bool { return true }

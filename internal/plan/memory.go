@@ -3,6 +3,7 @@ package plan
 import (
 	"strings"
 
+	"redrecon/internal/par"
 	"redrecon/tomo"
 )
 
@@ -12,20 +13,25 @@ func (p Plan) Memory(g tomo.Geometry, depth int) int64 {
 	side := int64(max(p.Field, g.Size)) + 32 // with the projector's padding
 	image, sinogram := 4*int64(depth)*side*side, 4*int64(depth)*int64(len(g.Angles))*int64(g.Bins)
 	if p.Method == FBP {
-		return 3*image + 2*sinogram
+		return 2*image + image/int64(depth) + 2*sinogram
 	}
-	// The result, the start and its last value; x, z, d and T; the projector's copies.
-	images := int64(3 + 4 + 3)
+	// The result and the last round's image; x, z, d and T.
+	images := int64(2 + 4)
+	// Each of a few threads has the projector's copies of a slice, and the denoiser's of a plane.
+	planes := int64(3 + 6)
+	if strings.Contains(p.RED.Group, "rotations") {
+		planes += 5
+	}
+	scratch := planes * 4 * side * side * int64(min(depth, par.Threads(0)))
 	// Weights twice, data, y and S; the projector's partial sums.
 	sinograms := int64(5 + 1)
 	for _, more := range []struct {
 		used              bool
 		images, sinograms int64
 	}{
-		{p.UsesDenoiser(), 3, 0},
-		{p.Method == ERED, 3, 0},
-		{strings.Contains(p.RED.Group, "rotations"), 5, 0},
-		{p.Prior.Potential == TV, 13, 0},
+		{p.UsesDenoiser(), 2, 0},
+		{p.UsesDenoiser() && p.Bounds[0] < 0, 1, 0},
+		{p.Prior.Potential == TV, 13 + 6*int64(min(depth-1, 1)), 0},
 		{p.Prior.Potential != TV && p.Prior.Potential != NoPrior, 1, 0},
 		{p.Solver.Average, 3, 0},
 		{p.Solver.Steps == Adaptive, 2, 0},
@@ -36,5 +42,5 @@ func (p Plan) Memory(g tomo.Geometry, depth int) int64 {
 			images, sinograms = images+more.images, sinograms+more.sinograms
 		}
 	}
-	return images*image + sinograms*sinogram
+	return images*image + sinograms*sinogram + scratch
 }

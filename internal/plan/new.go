@@ -38,6 +38,7 @@ func (rules Rules) New(ctx context.Context, r Request, samples []system.Slab) (P
 	if err := p.measure(ctx, r, rows); err != nil {
 		return Plan{}, err
 	}
+	p.chooseCoupling(samples)
 	if !p.weighed() {
 		p.weigh(rows, r.Denoiser)
 	}
@@ -58,7 +59,7 @@ func (rules Rules) structure(r Request, g tomo.Geometry, emission bool) (Plan, e
 	if err := cmp.Or(r.Check(), r.checkFor(g, emission)); err != nil {
 		return Plan{}, err
 	}
-	p := Plan{Method: r.method(emission), Seed: r.Seed, rules: rules}
+	p := Plan{Method: r.method(emission), Seed: r.Seed, Slicewise: r.Slicewise, rules: rules}
 	if p.Method == FBP {
 		p.Filter = tomo.Filter(cmp.Or(r.Filter, "hann"))
 		return p, nil

@@ -2,6 +2,7 @@ package plan
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"redrecon/internal/detector"
@@ -58,8 +59,11 @@ type Plan struct {
 	Prior    Prior
 	Solver   Solver
 	Seed     uint64
+	// Slicewise keeps the priors within the slices.
+	Slicewise bool
 
 	rules Rules
+	notes []string // on what was measured
 }
 
 // Denoising is the RED term. It is zero for a method without one.
@@ -90,9 +94,6 @@ type Solver struct {
 // UsesDenoiser reports whether the method is RED or eRED.
 func (p Plan) UsesDenoiser() bool { return p.Method.usesDenoiser() }
 
-// Margin is the slices that a slab needs on each side of those that it delivers.
-func (p Plan) Margin() int { return 0 }
-
 // Request returns a request that leaves nothing to choose, and gives this plan again.
 func (p Plan) Request() Request {
 	r := Request{
@@ -102,6 +103,7 @@ func (p Plan) Request() Request {
 		Scale: p.Scale, Noise: p.Detector.Noise, Field: p.Field,
 		Epochs: p.Solver.Epochs, Subsets: p.Solver.Subsets, Sampling: string(p.Solver.Sampling), Probabilities: p.Solver.Probabilities,
 		Steps: string(p.Solver.Steps), Gamma: p.Solver.Gamma, Average: p.Solver.Average, Init: string(p.Solver.Init), Seed: p.Seed,
+		Slicewise: p.Slicewise,
 	}
 	if p.Method != FBP {
 		r.Bounds, r.NoiseGrowth = &p.Bounds, &p.Detector.Growth
@@ -121,5 +123,5 @@ func (p Plan) Notes() []string {
 	if p.Prior.Potential != NoPrior {
 		parts = append(parts, fmt.Sprintf("prior %s, beta %.3g", p.Prior.Potential, p.Strength*p.Prior.Beta))
 	}
-	return []string{fmt.Sprintf("%s, fit %s, subsets %d", strings.Join(parts, ", "), p.Fit, p.Solver.Subsets)}
+	return append(slices.Clone(p.notes), fmt.Sprintf("%s, fit %s, subsets %d", strings.Join(parts, ", "), p.Fit, p.Solver.Subsets))
 }

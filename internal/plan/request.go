@@ -21,6 +21,7 @@ type Request struct {
 	Group        string
 	GroupMean    bool
 	DenoiseEvery int
+	Slicewise    bool
 
 	Strength, Lambda, Sigma, Beta, P, Q, C, Background float64
 	Bounds                                             *[2]float64

@@ -16,6 +16,7 @@ type Settings struct {
 	Group         string      `json:"group,omitempty"`
 	GroupMean     bool        `json:"group_mean,omitempty"`
 	DenoiseEvery  int         `json:"denoise_every,omitempty"`
+	Slicewise     bool        `json:"slicewise,omitempty"`
 	Strength      float64     `json:"strength,omitempty"`
 	Lambda        float64     `json:"lambda,omitempty"`
 	Sigma         float64     `json:"sigma,omitempty"`

@@ -6,6 +6,7 @@ import (
 
 	"redrecon/equivariant"
 	"redrecon/grid"
+	"redrecon/internal/par"
 	"redrecon/internal/plan"
 	"redrecon/red"
 )
@@ -52,19 +53,10 @@ func lifted(d red.Denoiser, offset float32) red.Denoiser {
 
 func (r *run) newDenoising(start []float32, bounds [2]float32) (*denoising, error) {
 	p := r.plan
-	model := lifted(r.Denoiser, -slices.Min(start))
-	prior, err := equivariantOf(p, denoiserFunc(func(ctx context.Context, dst, src grid.Image, sigma float32) error {
-		r.result.DenoiserCalls++
-		return model.Denoise(ctx, dst, src, sigma)
-	}))
+	denoise, err := r.denoiser()
 	d := &denoising{bounds: bounds, growth: p.Preset.AveragingGrowth, ofDenoised: plan.TrainedOnIterates(r.Denoiser)}
-	d.term = red.Term{W: r.grid.Side, H: r.grid.Side, Every: p.RED.Every}
-	d.term.Denoiser = denoiserFunc(func(ctx context.Context, dst, src grid.Image, sigma float32) error {
-		if r.Observe != nil {
-			r.Observe(grid.Volume{W: src.W, H: src.H, D: 1, Pix: src.Pix}, float64(sigma))
-		}
-		return prior.Denoise(ctx, dst, src, sigma)
-	})
+	d.term = red.Term{W: r.grid.Len(), H: 1, Every: p.RED.Every}
+	d.term.Denoiser = lifted(denoise, -slices.Min(start))
 	if p.Preset.Published {
 		return d, err
 	}
@@ -77,21 +69,46 @@ func (r *run) newDenoising(start []float32, bounds [2]float32) (*denoising, erro
 	return d, err
 }
 
-// equivariantOf returns d under the plan's group, if it has one.
-func equivariantOf(p plan.Plan, d red.Denoiser) (red.Denoiser, error) {
-	if p.Method != plan.ERED {
-		return d, nil
+// denoiser returns the plan's equivariant form of the denoiser, for all the unknowns as one row of an image.
+func (r *run) denoiser() (red.Denoiser, error) {
+	p, g := r.plan, r.grid
+	o := equivariant.CubeOptions{Mean: p.RED.GroupMean, Independent: p.Preset.Published && p.Method == plan.ERED, Seed: p.Seed}
+	o.Threads = par.Threads(r.Threads) / DenoiserThreads(g.Depth, r.Threads)
+	var err error
+	if p.Method == plan.ERED {
+		if o.Group, err = equivariant.Parse(p.RED.Group); err != nil {
+			return nil, err
+		}
 	}
-	switch group, err := equivariant.Parse(p.RED.Group); {
-	case err != nil:
-		return nil, err
-	case p.RED.GroupMean:
-		return equivariant.Mean(d, group)
-	case p.Preset.Published:
-		return equivariant.Independent(d, group, p.Seed), nil
-	default:
-		return equivariant.Random(d, group, p.Seed), nil
+	shape, axes := grid.Volume{W: g.Side, H: g.Side, D: g.Depth}, [3]equivariant.Axis{equivariant.X, equivariant.Y, equivariant.Z}
+	if g.AxisFastest {
+		shape, axes = grid.Volume{W: g.Depth, H: g.Side, D: g.Side}, [3]equivariant.Axis{equivariant.Y, equivariant.Z, equivariant.X}
 	}
+	for _, normal := range p.Normals(g) {
+		o.Normals = append(o.Normals, axes[normal])
+	}
+	calls := 1
+	if o.Mean {
+		calls = len(o.Normals) * o.Group.Order()
+	}
+	cube, err := equivariant.Cube(r.Denoiser, o)
+	return denoiserFunc(func(ctx context.Context, dst, src grid.Image, sigma float32) error {
+		in, out := shape, shape
+		in.Pix, out.Pix = src.Pix, dst.Pix
+		if r.result.DenoiserCalls += calls; r.Observe != nil {
+			r.Observe(in, float64(sigma))
+		}
+		return cube.DenoiseVolume(ctx, out, in, sigma)
+	}), err
+}
+
+// DenoiserThreads returns the threads with which to open a red.Concurrent denoiser for
+// slabs of that depth. In a deep one each thread has planes of its own.
+func DenoiserThreads(depth, threads int) int {
+	if threads = par.Threads(threads); depth > 1 && 2*depth > threads {
+		return 1
+	}
+	return threads
 }
 
 // endRound follows the last epoch before a denoiser call, and returns the best image so far.

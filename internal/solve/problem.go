@@ -94,18 +94,19 @@ func scale(values []float32, factor float32) {
 // addPrior adds the explicit prior. Load is the square of the data's share of
 // T⁻¹ at a step ratio of 1.
 func (r *run) addPrior(problem *spdhg.Problem, load float64) error {
-	p := r.plan.Prior
-	o := prior.Options{W: r.grid.Side, H: r.grid.Side, Beta: r.plan.Strength * p.Beta, Diagonals: !r.plan.Preset.Published, Threads: r.Threads}
+	p, stack := r.plan.Prior, prior.Stack{D: r.grid.Depth, Across: r.plan.Across(r.grid), AxisFastest: r.grid.AxisFastest}
+	o := prior.Options{W: r.grid.Side, H: r.grid.Side, Stack: stack, Beta: r.plan.Strength * p.Beta, Diagonals: !r.plan.Preset.Published, Threads: r.Threads}
 	switch p.Potential {
 	case plan.NoPrior:
 		return nil
 	case plan.TV:
-		// Its four differences a pixel, drawn every other step, then bound T as the data do.
-		block := prior.TV(o.W, o.H, o.Beta)
+		// Its two differences a voxel and axis, drawn every other step, then bound T as the data do.
+		block := prior.VolumeTV(o.W, o.H, stack, o.Beta)
 		rows, _ := block.A.Dims()
+		axes := rows / r.grid.Len()
 		block.Curvature = make([]float32, rows)
 		for i := range block.Curvature {
-			block.Curvature[i] = float32(load / 64)
+			block.Curvature[i] = float32(load / float64(16*axes*axes))
 		}
 		problem.Blocks = append(problem.Blocks, block)
 		return nil
