@@ -139,6 +139,7 @@ func parse(path, text string) (*Record, error) {
 // migrate turns a record of version 1 into one of version 2, which has all its keys.
 func (r *Record) migrate() {
 	r.Version, r.Calibration = 2, nil
+	r.Settings.Slicewise = true
 }
 
 // cause is an error without the path that the message already names.
