@@ -13,7 +13,7 @@ import (
 type Source interface {
 	ReadRows(ctx context.Context, lo, hi int) ([]scan.Row, error)
 	ReadViews(ctx context.Context, lo, hi int, visit func(view int, frame []float32) error) error
-	References(ctx context.Context, lo, hi int) (flat, dark []float32, err error)
+	References(ctx context.Context, lo, hi int) ([]scan.Row, error)
 }
 
 // A Layout is the shape of a Source. Block rows, starting at a multiple of it,

@@ -64,8 +64,11 @@ func (c *counting) ReadViews(_ context.Context, lo, hi int, visit func(int, []fl
 	return err
 }
 
-func (c *counting) References(_ context.Context, lo, hi int) (flat, dark []float32, err error) {
-	return c.frame(-1, lo, hi), nil, nil
+func (c *counting) References(_ context.Context, lo, hi int) (rows []scan.Row, err error) {
+	for row := lo; row < hi; row++ {
+		rows = append(rows, scan.Row{Flat: c.frame(-1, row, row+1)})
+	}
+	return rows, nil
 }
 
 func TestEveryBlockIsDecodedOnceWithinTheMemory(t *testing.T) {

@@ -15,8 +15,8 @@ import (
 type spool struct {
 	file       *os.File
 	layout     Layout
-	rows       []int     // ascending, in the file's order
-	flat, dark []float32 // from rows[0] to the last of rows; nil if the scan has none
+	rows       []int      // ascending, in the file's order
+	references []scan.Row // from rows[0] to the last of rows
 }
 
 func newSpool(ctx context.Context, source Source, layout Layout, rows []int, o Options) (*spool, error) {
@@ -38,7 +38,7 @@ func newSpool(ctx context.Context, source Source, layout Layout, rows []int, o O
 		o.Log(fmt.Sprintf("re-ordering %d rows through %s of scratch space in %s", len(rows), machine.FormatBytes(size), o.Scratch))
 	}
 	lo, hi := rows[0], rows[len(rows)-1]+1
-	if s.flat, s.dark, err = source.References(ctx, lo, hi); err == nil {
+	if s.references, err = source.References(ctx, lo, hi); err == nil {
 		err = s.fill(ctx, source, o.Memory, trouble)
 	}
 	if err != nil {
@@ -84,15 +84,10 @@ func (s *spool) readRows(_ context.Context, lo, hi int) ([]scan.Row, error) {
 		if !found {
 			return nil, fmt.Errorf("row %d is not in the scratch file", row)
 		}
-		one := scan.Row{Data: make([]float32, s.layout.Views*bins)}
+		one := s.references[row-s.rows[0]]
+		one.Data = make([]float32, s.layout.Views*bins)
 		if _, err := s.file.ReadAt(raw(one.Data), s.offset(index, 0)); err != nil {
 			return nil, fmt.Errorf("cannot read the scratch file: %w", err)
-		}
-		if s.flat != nil {
-			one.Flat = slices.Clone(s.flat[(row-s.rows[0])*bins:][:bins])
-		}
-		if s.dark != nil {
-			one.Dark = slices.Clone(s.dark[(row-s.rows[0])*bins:][:bins])
 		}
 		rows = append(rows, one)
 	}

@@ -107,6 +107,7 @@ func (b *opener) readAngleArray(ctx context.Context, file *format.File, name str
 // resolveAngles gives the scan one angle in radians for each view.
 func (b *opener) resolveAngles(context.Context) error {
 	from, to, isRange := parseRange(b.options.Angles)
+	b.Source.Angles, b.AngleRange = sourceOf(b.Options.Angles != "", true), isRange
 	if isRange {
 		steps := b.Views
 		if b.options.Endpoint {

@@ -75,7 +75,7 @@ func inferUnit(values []float64) (unit string, certain bool) {
 	for i := range steps {
 		steps[i] = math.Abs(values[i+1] - values[i])
 	}
-	step, span := quantile(steps, 0.5), slices.Max(values)-slices.Min(values)
+	step, span := median(steps), slices.Max(values)-slices.Min(values)
 	near := func(v, target, tolerance float64) bool { return math.Abs(v-target) <= tolerance }
 	spans := func(arc float64) bool {
 		return near(span, arc, turnTolerance*arc) || near(span+step, arc, turnTolerance*arc)

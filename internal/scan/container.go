@@ -32,13 +32,19 @@ func (c container) find(names ...string) (array.Entry, bool) {
 	return array.Entry{}, false
 }
 
-// optional opens an array, and returns nil if the file lacks it or it is empty.
-func (c container) optional(name string) (*array.Array, error) {
-	a, err := c.Array(name)
-	if errors.Is(err, array.ErrNoEntry) || err == nil && a.Len() == 0 {
-		return nil, nil
+// optional opens those of some arrays that the file has, and that are not empty.
+func (c container) optional(names ...string) (found []*array.Array, err error) {
+	for _, name := range names {
+		a, err := c.Array(name)
+		switch {
+		case errors.Is(err, array.ErrNoEntry):
+		case err != nil:
+			return nil, err
+		case a.Len() > 0:
+			found = append(found, a)
+		}
 	}
-	return a, err
+	return found, nil
 }
 
 // list returns the values of an array of angles or keys.
@@ -61,6 +67,14 @@ func (c container) number(ctx context.Context, names ...string) (value float64, 
 		}
 	}
 	return 0, ""
+}
+
+// scalar returns the finite number, of any sign, that an entry holds, or nil.
+func (c container) scalar(ctx context.Context, name string) *float64 {
+	if values, err := c.list(ctx, name); err == nil && len(values) == 1 && finite(values[0]) {
+		return &values[0]
+	}
+	return nil
 }
 
 func (c container) unit(name string) string {

@@ -109,7 +109,7 @@ func flagName(field string) string {
 func (s *Scan) reading() *Reading {
 	r := &Reading{
 		Views: s.Views, Rows: s.Rows, Bins: s.Bins, Kind: s.Kind, Flats: s.flat.count(), Darks: s.dark.count(),
-		Geometry: beamName(s.SOD, s.Curved), Pitch: s.Pitch, SOD: s.SOD, SDD: s.SDD, Unit: s.Unit, Center: s.Center,
+		Geometry: beamName(s.SOD, s.Curved, s.Cone), Pitch: s.Pitch, SOD: s.SOD, SDD: s.SDD, Unit: s.Unit, Center: s.Center,
 		Energy: s.Energy, Distance: s.Distance, RowBlock: s.RowBlock,
 	}
 	if n := len(s.Angles); n > 0 {

@@ -122,10 +122,10 @@ func (b *opener) readFolder(ctx context.Context) error {
 	if b.contents.data, err = b.openSeries(ctx, b.Path, projections.paths); err != nil {
 		return err
 	}
-	if b.contents.flat, err = b.folderReference(ctx, "flat", b.options.Flat, flats); err != nil {
+	if b.flats, err = b.folderReference(ctx, "flat", b.options.Flat, flats); err != nil {
 		return err
 	}
-	if b.contents.dark, err = b.folderReference(ctx, "dark", b.options.Dark, darks); err != nil {
+	if b.darks, err = b.folderReference(ctx, "dark", b.options.Dark, darks); err != nil {
 		return err
 	}
 	if lists := slices.DeleteFunc(others, func(path string) bool { return !angleFile.MatchString(path) }); len(lists) == 1 && b.options.Angles == "" {
@@ -178,12 +178,13 @@ func samePath(a, b string) bool {
 	return a == b
 }
 
-func (b *opener) folderReference(ctx context.Context, what, given string, paths []string) (*array.Array, error) {
+func (b *opener) folderReference(ctx context.Context, what, given string, paths []string) ([]*array.Array, error) {
 	if len(paths) == 0 || given != "" {
 		return nil, nil
 	}
 	b.note("the %s comes from %d files, such as %s (--%[1]s)", what, len(paths), filepath.Base(paths[0]))
-	return b.openSeries(ctx, paths[0], paths)
+	a, err := b.openSeries(ctx, paths[0], paths)
+	return []*array.Array{a}, err
 }
 
 // warnOfGaps tells of files that are missing from a numbered series, since evenly

@@ -40,6 +40,7 @@ type profile struct {
 // resolveKind decides what the numbers measure.
 func (b *opener) resolveKind(ctx context.Context) error {
 	b.Kind = Kind(b.options.Kind)
+	b.Source.Kind = sourceOf(b.options.Kind+b.options.Flat+b.options.Dark != "", b.kind != "" || b.flat.present() || b.dark.present())
 	if b.Kind == "" && (b.Scan.flat.present() || b.Scan.dark.present()) {
 		b.Kind = Counts
 	}
@@ -151,10 +152,4 @@ func appendFinite(dst []float64, values []float32) []float64 {
 		}
 	}
 	return dst
-}
-
-// quantile sorts its argument.
-func quantile(values []float64, q float64) float64 {
-	slices.Sort(values)
-	return values[int(q*float64(len(values)))]
 }

@@ -36,6 +36,7 @@ func (b *opener) arrange(ctx context.Context) (err error) {
 	}
 	b.Stack = len(a.Shape) == 3
 	layout := cmp.Or(b.options.Layout, b.layout)
+	b.Source.Layout = sourceOf(b.options.Layout != "", b.layout != "" || b.convention != "" || b.format == format.Folder)
 	if layout == "" {
 		if layout, err = b.inferLayout(ctx, a); err != nil {
 			return err
@@ -125,8 +126,8 @@ func looksTransposed(ctx context.Context, a *array.Array) bool {
 			if array.Read(ctx, line, view, []int{end * (view.Shape[0] - 1), 0}, []int{1, len(line)}) != nil {
 				return false // the next read reports it
 			}
-			if values := appendFinite(nil, line); len(values) > 0 {
-				contrast[axis][end] = quantile(values, 1-contrastTail) - quantile(values, contrastTail)
+			if width := quantile(line, 1-contrastTail) - quantile(line, contrastTail); finite(width) {
+				contrast[axis][end] = width
 			}
 		}
 	}

@@ -150,16 +150,16 @@ func (b *opener) applyKeys() error {
 		return fault.Errorf("%s holds no projections: by its image_key, %d frames are flats and %d darks", all.Origin, len(picks[flatKey]), len(picks[darkKey]))
 	}
 	b.Scan.data.picks = views
-	b.Scan.flat.frames, b.Scan.dark.frames = frames{all, picks[flatKey]}, frames{all, picks[darkKey]}
+	b.flat.frames, b.dark.frames = frames{array: all, picks: picks[flatKey]}, frames{array: all, picks: picks[darkKey]}
+	for _, frame := range b.flat.picks {
+		before, _ := slices.BinarySearch(views, frame)
+		b.flat.times = append(b.flat.times, float64(before)-0.5)
+	}
 	if left := len(b.keys) - len(views) - len(picks[flatKey]) - len(picks[darkKey]); left > 0 {
 		b.note("%d frames that image_key marks as invalid or for alignment are left out", left)
 	}
 	if len(b.angles.values) == len(b.keys) {
-		angles := make([]float64, len(views))
-		for i, frame := range views {
-			angles[i] = b.angles.values[frame]
-		}
-		b.angles.values = angles
+		b.angles.values = pick(b.angles.values, views)
 	}
 	return nil
 }

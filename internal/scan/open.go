@@ -18,13 +18,19 @@ type contents struct {
 	convention string // such as "NXtomo"
 	file       *format.File
 
-	data       *array.Array
-	name       string // of data in the file
-	layout     string // as in Options; "" if the file does not say
-	flat, dark *array.Array
-	keys       []float64 // NXtomo's image_key of each frame of data
-	angles     angleList
-	kind       Kind
+	data         *array.Array
+	name         string // of data in the file
+	layout       string // as in Options; "" if the file does not say
+	flats, darks []*array.Array
+	// flatTime, if not nil, places a frame of flats[part], which has so many, among
+	// the views. It gives NaN if it cannot, and may give infinities for the ends.
+	flatTime             func(part, frame, frames int) float64
+	flatGain             float64   // the views' exposure over the flats'; 0 if they are equal
+	flatLevel, darkLevel *float32  // stand in for frames that were not taken
+	statesBeam           bool      // the file says which beam it is, even if parallel
+	keys                 []float64 // NXtomo's image_key of each frame of data
+	angles               angleList
+	kind                 Kind
 }
 
 // An opener builds a Scan.
@@ -32,7 +38,8 @@ type opener struct {
 	*Scan
 	contents
 	options Options
-	order   []string // the axes of the stored projections
+	probed  [][]float32 // kept by probeViews
+	order   []string    // the axes of the stored projections
 	// undecided, if not nil, collects the questions that would otherwise end the opening.
 	undecided *[]string
 }
@@ -48,11 +55,13 @@ func Open(ctx context.Context, path string, o Options) (*Scan, error) {
 }
 
 func (b *opener) build(ctx context.Context) error {
+	b.options = b.options.lowered()
+	b.Options = b.options
 	if err := b.options.check(); err != nil {
 		return err
 	}
 	for _, step := range []func(context.Context) error{
-		b.findContents, b.findAngles, b.arrange, b.findReferences, b.resolveAngles, b.resolveKind, b.resolveGeometry,
+		b.findContents, b.findAngles, b.arrange, b.findReferences, b.screenReferences, b.resolveAngles, b.resolveKind, b.resolveGeometry,
 	} {
 		if err := step(ctx); err != nil {
 			return err
@@ -112,12 +121,13 @@ func (b *opener) finish() {
 	slices.SortFunc(b.Files, format.CompareNatural)
 	b.Files = slices.Compact(b.Files)
 
+	if bounds := b.flat.series(); len(bounds) > 2 {
+		b.FlatTimes = pick(b.flat.times, bounds[:len(bounds)-1])
+		b.note("the flats form %d series, which are interpolated in time", len(b.FlatTimes))
+	}
 	data := b.Scan.data.array
 	b.RowBlock = data.Block(1)
-	for i, f := range []frames{b.Scan.data, b.Scan.flat.frames, b.Scan.dark.frames} {
-		if f.array == nil {
-			continue
-		}
+	for i, f := range b.allFrames() {
 		// ReadViews holds at least one frame, and References at least one row of every frame.
 		held := max(batchBytes, 4*b.Bins*b.Rows*b.viewBatch(b.Bins*b.Rows))
 		if i > 0 {

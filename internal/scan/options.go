@@ -21,6 +21,15 @@ type Options struct {
 	SOD           float64 `json:"sod,omitempty"`
 	SDD           float64 `json:"sdd,omitempty"`
 	DetectorPixel float64 `json:"detector_pixel,omitempty"`
+	RowPitch      float64 `json:"row_pitch,omitempty"`
+}
+
+// lowered returns the options with their words in lower case.
+func (o Options) lowered() Options {
+	for _, word := range []*string{&o.AngleUnit, &o.Kind, &o.Layout, &o.Geometry} {
+		*word = strings.ToLower(strings.TrimSpace(*word))
+	}
+	return o
 }
 
 // check refuses options that are wrong whatever the file holds.
@@ -30,14 +39,14 @@ func (o Options) check() error {
 		choices      []string
 	}{
 		{"Kind", o.Kind, []string{string(Counts), string(Attenuation), string(Emission)}},
-		{"Geometry", o.Geometry, []string{parallel, fan, fanCurved}},
+		{"Geometry", o.Geometry, []string{parallel, fan, fanCurved, cone}},
 	} {
 		if word.value != "" && !slices.Contains(word.choices, word.value) {
 			return fault.Settingf(word.field, "{"+word.field+"} is %q; give one of: %s", word.value, strings.Join(word.choices, ", "))
 		}
 	}
-	for i, length := range []float64{o.SOD, o.SDD, o.DetectorPixel} {
-		if field := []string{"SOD", "SDD", "DetectorPixel"}[i]; length < 0 || !finite(length) {
+	for i, length := range []float64{o.SOD, o.SDD, o.DetectorPixel, o.RowPitch} {
+		if field := []string{"SOD", "SDD", "DetectorPixel", "RowPitch"}[i]; length < 0 || !finite(length) {
 			return fault.Settingf(field, "{"+field+"} is %g; give a positive length", length)
 		}
 	}

@@ -50,10 +50,10 @@ func (b *opener) readPlain(ctx context.Context, c container) error {
 		switch {
 		case named(flatName, e) && b.options.Flat == "":
 			b.note("the flat is the array %s (--flat)", e.Name)
-			b.contents.flat, err = c.optional(e.Name)
+			b.flats, err = c.optional(e.Name)
 		case named(darkName, e) && b.options.Dark == "":
 			b.note("the dark is the array %s (--dark)", e.Name)
-			b.contents.dark, err = c.optional(e.Name)
+			b.darks, err = c.optional(e.Name)
 		case named(angleName, e) && e.Rank() == 1:
 			err = b.storedAngles(ctx, c, e.Name)
 		}
@@ -103,9 +103,7 @@ func (b *opener) readHelsinki(ctx context.Context, c container) (bool, error) {
 		return value
 	}
 	b.convention, b.kind = "Helsinki struct", Attenuation
-	if len(b.contents.data.Shape) == 3 {
-		b.warn("%s is a cone-beam scan: each row is taken as a fan beam, which is exact for the middle one only", b.Path)
-	}
+	b.Cone = len(b.contents.data.Shape) == 3
 	b.SOD, b.SDD = number("distanceSourceOrigin"), number("distanceSourceDetector")
 	pitch := cmp.Or(number("pixelSizePost"), number("pixelSize")*cmp.Or(number("binningPost"), 1))
 	b.setPixel(pitch, cmp.Or(c.Text(parameters+"distanceUnit"), "mm"), pitch, "")

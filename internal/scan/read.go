@@ -13,32 +13,34 @@ const batchBytes = 16 << 20
 
 // ReadRows returns the detector rows from lo up to hi.
 func (s *Scan) ReadRows(ctx context.Context, lo, hi int) ([]Row, error) {
-	flat, dark, err := s.References(ctx, lo, hi)
+	rows, err := s.References(ctx, lo, hi)
 	if err != nil {
 		return nil, err
 	}
-	rows, sinograms := make([]Row, hi-lo), make([][]float32, hi-lo)
+	sinograms := make([][]float32, hi-lo)
 	for i := range rows {
 		sinograms[i] = make([]float32, s.Views*s.Bins)
-		rows[i] = Row{Data: sinograms[i], Flat: s.rowOf(flat, i), Dark: s.rowOf(dark, i)}
+		rows[i].Data = sinograms[i]
 	}
 	if err := s.data.readRows(ctx, sinograms, lo); err != nil {
 		return nil, err
 	}
-	return rows, nil
-}
-
-func (s *Scan) rowOf(frame []float32, row int) []float32 {
-	if frame == nil {
-		return nil
+	for _, row := range rows {
+		for view := range s.data.gains {
+			s.data.equalise(view, row.Data[view*s.Bins:][:s.Bins], row.Dark, s.Saturation)
+		}
 	}
-	return frame[row*s.Bins : (row+1)*s.Bins : (row+1)*s.Bins]
+	return rows, nil
 }
 
 // ReadViews passes the detector rows from lo up to hi of every view to visit, in
 // order. The frame, of (hi-lo) x bins values, is valid until visit returns.
 func (s *Scan) ReadViews(ctx context.Context, lo, hi int, visit func(view int, frame []float32) error) error {
 	if err := s.checkRows(lo, hi); err != nil {
+		return err
+	}
+	dark, err := s.darkForGains(ctx, lo, hi)
+	if err != nil {
 		return err
 	}
 	size := (hi - lo) * s.Bins
@@ -51,13 +53,38 @@ func (s *Scan) ReadViews(ctx context.Context, lo, hi int, visit func(view int, f
 			return err
 		}
 		for k := range n {
-			if err := visit(view+k, buffer[k*size:(k+1)*size]); err != nil {
+			frame := buffer[k*size : (k+1)*size]
+			s.data.equalise(view+k, frame, dark, s.Saturation)
+			if err := visit(view+k, frame); err != nil {
 				return err
 			}
 		}
 		view += n
 	}
 	return nil
+}
+
+// ReadView returns one whole projection, of rows x bins values.
+func (s *Scan) ReadView(ctx context.Context, view int) ([]float32, error) {
+	if view < 0 || view >= s.Views {
+		return nil, fmt.Errorf("%s has %d views, so view %d cannot be read", s.Path, s.Views, view)
+	}
+	dark, err := s.darkForGains(ctx, 0, s.Rows)
+	if err != nil {
+		return nil, err
+	}
+	frame := make([]float32, s.Rows*s.Bins)
+	err = array.Read(ctx, frame, s.data.array, []int{s.data.picks[view], 0, 0}, []int{1, s.Rows, s.Bins})
+	s.data.equalise(view, frame, dark, s.Saturation)
+	return frame, err
+}
+
+// darkForGains returns some rows of the dark, or nil if there is none or the views have no gains.
+func (s *Scan) darkForGains(ctx context.Context, lo, hi int) (dark []float32, err error) {
+	if s.data.gains != nil {
+		err = s.dark.combine(ctx, lo, hi, s.Bins, nil, func(_ int, means [][]float32) { dark = append(dark, means[0]...) })
+	}
+	return dark, err
 }
 
 // viewBatch returns how many frames of the given size to read at once: whole
@@ -75,41 +102,6 @@ func (s *Scan) viewBatch(size int) int {
 func (s *Scan) checkRows(lo, hi int) error {
 	if lo < 0 || lo >= hi || hi > s.Rows {
 		return fmt.Errorf("%s has %d rows, so rows %d:%d cannot be read", s.Path, s.Rows, lo, hi)
-	}
-	return nil
-}
-
-// allFrames returns every frame of an array of frames x rows x bins.
-func allFrames(a *array.Array) frames {
-	picks := make([]int, a.Shape[0])
-	for i := range picks {
-		picks[i] = i
-	}
-	return frames{array: a, picks: picks}
-}
-
-// run returns how many frames from the i-th on are neighbours in the array.
-func (f frames) run(i int) int {
-	n := 1
-	for i+n < len(f.picks) && f.picks[i+n] == f.picks[i]+n {
-		n++
-	}
-	return n
-}
-
-// readRows fills each destination with frames x bins values, for the rows from lo on.
-func (f frames) readRows(ctx context.Context, dst [][]float32, lo int) error {
-	byRow, bins := f.array.View(1, 0, 2), f.array.Shape[2]
-	parts := make([][]float32, len(dst))
-	for i := 0; i < len(f.picks); {
-		n := f.run(i)
-		for row := range dst {
-			parts[row] = dst[row][i*bins:]
-		}
-		if err := array.ReadPlanes(ctx, parts, byRow, []int{lo, f.picks[i], 0}, []int{len(dst), n, bins}); err != nil {
-			return err
-		}
-		i += n
 	}
 	return nil
 }

@@ -2,8 +2,9 @@ package scan
 
 import (
 	"context"
-	"math"
 	"slices"
+
+	"redrecon/internal/format/array"
 )
 
 // A reference is a flat or a dark: frames, one level for every pixel, or nothing.
@@ -22,81 +23,101 @@ func (r reference) count() int {
 
 func (r reference) present() bool { return r.count() > 0 }
 
-// References returns the flat and the dark for the detector rows from lo up to hi,
-// as (hi-lo) x bins values each, or nil where the scan has none.
-func (s *Scan) References(ctx context.Context, lo, hi int) (flat, dark []float32, err error) {
+// References returns the detector rows from lo up to hi with their flats and
+// darks, and without their Data.
+func (s *Scan) References(ctx context.Context, lo, hi int) ([]Row, error) {
 	if err := s.checkRows(lo, hi); err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	if flat, err = s.flat.read(ctx, lo, hi, s.Bins); err != nil {
-		return nil, nil, err
+	rows := make([]Row, hi-lo)
+	err := s.dark.combine(ctx, lo, hi, s.Bins, nil, func(i int, means [][]float32) { rows[i].Dark = means[0] })
+	if err != nil {
+		return nil, err
 	}
-	dark, err = s.dark.read(ctx, lo, hi, s.Bins)
-	return flat, dark, err
+	return rows, s.flat.combine(ctx, lo, hi, s.Bins, rows, func(i int, means [][]float32) {
+		if rows[i].Flat = means[0]; len(means) == 1 {
+			return
+		}
+		rows[i].Flats, rows[i].Flat = means, make([]float32, s.Bins)
+		for _, mean := range means {
+			for j, v := range mean {
+				rows[i].Flat[j] += v / float32(len(means))
+			}
+		}
+	})
 }
 
-func (r reference) read(ctx context.Context, lo, hi, bins int) ([]float32, error) {
-	if r.level != nil {
-		return slices.Repeat([]float32{*r.level}, (hi-lo)*bins), nil
-	}
-	if len(r.picks) == 0 {
-		return nil, nil
+// combine passes to put, for each row from lo up to hi, the mean of each series of
+// frames. Darks holds the same rows, and is needed only by frames with gains.
+func (r reference) combine(ctx context.Context, lo, hi, bins int, darks []Row, put func(i int, means [][]float32)) error {
+	for i := 0; r.level != nil && i < hi-lo; i++ {
+		put(i, [][]float32{slices.Repeat([]float32{*r.level}, bins)})
 	}
 	n := len(r.picks)
+	if n == 0 {
+		return nil
+	}
 	batch := make([][]float32, min(hi-lo, max(1, batchBytes/(4*n*bins))))
 	for i := range batch {
 		batch[i] = make([]float32, n*bins)
 	}
-	combined, values := make([]float32, 0, (hi-lo)*bins), make([]float32, n)
-	for row := lo; row < hi; row += len(batch) {
-		rows := batch[:min(len(batch), hi-row)]
-		if err := r.readRows(ctx, rows, row); err != nil {
+	for first := 0; first < hi-lo; first += len(batch) {
+		stacks := batch[:min(len(batch), hi-lo-first)]
+		if err := r.readRows(ctx, stacks, lo+first); err != nil {
+			return err
+		}
+		for i, stack := range stacks {
+			for k := range r.gains {
+				r.equalise(k, stack[k*bins:][:bins], darks[first+i].Dark, 0)
+			}
+			put(first+i, seriesMeans(stack, bins, r.series()))
+		}
+	}
+	return nil
+}
+
+// seriesMeans averages a stack of frames x bins over each run of frames.
+func seriesMeans(stack []float32, bins int, bounds []int) [][]float32 {
+	means := make([][]float32, len(bounds)-1)
+	for m := range means {
+		means[m] = make([]float32, bins)
+		values := make([]float32, bounds[m+1]-bounds[m])
+		for bin := range bins {
+			for k := range values {
+				values[k] = stack[(bounds[m]+k)*bins+bin]
+			}
+			means[m][bin] = robustMean(values)
+		}
+	}
+	return means
+}
+
+// FlatFrames returns the rows from lo up to hi of single flats, as (hi-lo) x bins
+// stored counts each: the first frames, at most so many, of the longest series.
+// It returns nil if no series has two frames.
+func (s *Scan) FlatFrames(ctx context.Context, lo, hi, most int) ([][]float32, error) {
+	if err := s.checkRows(lo, hi); err != nil {
+		return nil, err
+	}
+	var picks []int
+	for bounds := s.flat.series(); len(bounds) > 1; bounds = bounds[1:] {
+		if bounds[1]-bounds[0] > len(picks) {
+			picks = s.flat.picks[bounds[0]:bounds[1]]
+		}
+	}
+	if picks = picks[:max(0, min(most, len(picks)))]; len(picks) < 2 {
+		return nil, nil
+	}
+	single := make([][]float32, len(picks))
+	for i := range single {
+		single[i] = make([]float32, (hi-lo)*s.Bins)
+	}
+	for i := 0; i < len(picks); {
+		n := frames{picks: picks}.run(i)
+		if err := array.ReadPlanes(ctx, single[i:i+n], s.flat.array, []int{picks[i], lo, 0}, []int{n, hi - lo, s.Bins}); err != nil {
 			return nil, err
 		}
-		for _, stack := range rows {
-			for bin := range bins {
-				for k := range values {
-					values[k] = stack[k*bins+bin]
-				}
-				combined = append(combined, robustMean(values))
-			}
-		}
+		i += n
 	}
-	return combined, nil
+	return single, nil
 }
-
-// A value is an outlier if it lies further from the median than both of these.
-const (
-	outlierShorths = 6    // lengths of the shortest half: about 8 standard deviations
-	outlierShare   = 0.02 // of the median, since a few values can lie close by chance
-)
-
-// robustMean is a skipped mean: it averages the values near their median, so that a
-// zinger does no harm. The scale is the length of the shortest half (Rousseeuw and
-// Leroy, 1988). It reorders its argument.
-func robustMean(values []float32) float32 {
-	values = slices.DeleteFunc(values, func(v float32) bool { return !finite(float64(v)) })
-	n := len(values)
-	if n == 0 {
-		return float32(math.NaN())
-	}
-	slices.Sort(values)
-	median := (values[(n-1)/2] + values[n/2]) / 2
-	spread := values[n-1] - values[0]
-	for i := 0; i+n/2 < n; i++ {
-		spread = min(spread, values[i+n/2]-values[i])
-	}
-	reach := max(outlierShorths*spread, outlierShare*max(median, -median))
-	sum, kept := 0.0, 0
-	for _, v := range values {
-		if max(v-median, median-v) <= reach {
-			sum, kept = sum+float64(v), kept+1
-		}
-	}
-	if kept == 0 {
-		return median
-	}
-	return float32(sum / float64(kept))
-}
-
-func finite(v float64) bool { return !math.IsNaN(v) && !math.IsInf(v, 0) }

@@ -26,7 +26,7 @@ func TestRowsAndViewsOfEveryConvention(t *testing.T) {
 		"nxtomo.nx":           {Options{}, 6010, 7, 8},
 		"exchange_by_rows.h5": {Options{Dark: "3"}, 6000, 3, 1},
 		"stack_named.npz":     {Options{}, 4175, 1, 1},
-		"links.h5":            {Options{Dataset: "virtual", Angles: "0:180", Flat: "external", Dark: "2"}, 2166, 2, 19},
+		"links.h5":            {Options{Dataset: "virtual", Angles: "0:180", Flat: "external", Dark: "2"}, 2666, 2, 19},
 		"stack_zstd_tiles.tif": {Options{
 			Angles: sample("stack_named.npz"), Flat: sample("stack_named.npz"), Dark: sample("stack_named.npz:dark"),
 		}, 4175, 1, 16},
@@ -178,7 +178,7 @@ func TestASimulatedScanOpensInH5pyAndANewerOneIsRefused(t *testing.T) {
 import sys, h5py
 with h5py.File(sys.argv[1], "r+") as f:
     assert f["exchange/data"][:, 0].tolist() == [[1, 2], [3, 4], [5, 6]] and f["exchange/theta"].attrs["units"] == b"degrees"
-    f["redrecon/version"][()] = 2`
+    f["redrecon/version"][()] = 3`
 	if out, err := exec.Command(testenv.Python(t), "-c", script, path).CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, out)
 	}

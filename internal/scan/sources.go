@@ -3,6 +3,7 @@ package scan
 import (
 	"context"
 	"errors"
+	"math"
 	"os"
 	"path/filepath"
 	"slices"
@@ -43,25 +44,31 @@ func exists(path string) bool {
 // findReferences gives the scan its flat and dark: a flag's, or else the file's.
 func (b *opener) findReferences(ctx context.Context) error {
 	if kind := Kind(b.options.Kind); kind != "" && kind != Counts {
-		if b.contents.flat != nil || b.Scan.flat.present() {
-			b.note("the file's flats and darks are left unused, since the data is %s", kind)
+		if len(b.flats) > 0 || b.Scan.flat.present() {
+			b.warn("%s has flats, so it holds counts, but --kind %s leaves them unused; leave the flag out to follow the file", b.Path, kind)
 		}
 		b.Scan.flat, b.Scan.dark = reference{}, reference{}
 		return nil
 	}
-	if err := b.findReference(ctx, &b.Scan.flat, "Flat", b.options.Flat, b.contents.flat); err != nil {
+	if err := b.findReference(ctx, &b.Scan.flat, "Flat", b.options.Flat, b.flats); err != nil {
 		return err
 	}
-	if err := b.findReference(ctx, &b.Scan.dark, "Dark", b.options.Dark, b.contents.dark); err != nil {
+	if err := b.findReference(ctx, &b.Scan.dark, "Dark", b.options.Dark, b.darks); err != nil {
 		return err
 	}
-	if flat, dark := b.Scan.flat.level, b.Scan.dark.level; flat != nil && (*flat <= 0 || dark != nil && *flat <= *dark) {
+	if !b.flat.present() {
+		b.flat.level = b.flatLevel
+	}
+	if !b.dark.present() {
+		b.dark.level = b.darkLevel
+	}
+	if flat, dark := b.flat.level, b.dark.level; flat != nil && (*flat <= 0 || dark != nil && *flat <= *dark) {
 		return fault.Settingf("Flat", "the open beam ({Flat}) is %g; it must lie above 0 and above the dark", *flat)
 	}
 	return nil
 }
 
-func (b *opener) findReference(ctx context.Context, r *reference, field, spec string, a *array.Array) error {
+func (b *opener) findReference(ctx context.Context, r *reference, field, spec string, parts []*array.Array) error {
 	if level, err := strconv.ParseFloat(spec, 32); err == nil {
 		if !finite(level) {
 			return fault.Settingf(field, "{"+field+"} is %s; give a finite number", spec)
@@ -69,25 +76,61 @@ func (b *opener) findReference(ctx context.Context, r *reference, field, spec st
 		*r = reference{level: new(float32(level))}
 		return nil
 	}
-	var err error
 	if spec != "" {
-		a, err = b.openReference(ctx, field, spec)
+		if field == "Flat" {
+			b.flatTime, b.flatGain = nil, 0
+		}
+		a, err := b.openReference(ctx, field, spec)
+		if err != nil {
+			return err
+		}
+		parts = []*array.Array{a}
 	}
-	if a == nil || err != nil {
+	if len(parts) == 0 {
+		return nil
+	}
+	if parts[0].Len() == 1 {
+		level, err := array.ReadAll[float32](ctx, parts[0], 1)
+		if err == nil {
+			*r = reference{level: &level[0]}
+		}
 		return err
 	}
-	if a.Len() == 1 {
-		level, err := array.ReadAll[float32](ctx, a, 1)
-		*r = reference{level: &level[0]}
+	stacks := make([]*array.Array, len(parts))
+	for i, a := range parts {
+		if stacks[i] = b.asFrames(a); stacks[i] == nil || stacks[i].Shape[0] < 1 || stacks[i].Shape[0] > MaxViews {
+			return fault.Settingf(field, "%s has the shape %s, but the detector has %d rows of %d bins; give {"+field+"} frames of that size",
+				a.Origin, array.ShapeText(a.Shape), b.Rows, b.Bins)
+		}
+	}
+	all, err := array.Concatenated(stacks...)
+	if err != nil {
 		return err
 	}
-	stack := b.asFrames(a)
-	if stack == nil || stack.Shape[0] < 1 || stack.Shape[0] > MaxViews {
-		return fault.Settingf(field, "%s has the shape %s, but the detector has %d rows of %d bins; give {"+field+"} frames of that size",
-			a.Origin, array.ShapeText(a.Shape), b.Rows, b.Bins)
+	if *r = (reference{frames: allFrames(all)}); field == "Flat" {
+		b.describeFlats(stacks)
 	}
-	*r = reference{frames: allFrames(stack)}
 	return nil
+}
+
+// describeFlats gives the flats their exposure, and their times if the file has them in order.
+func (b *opener) describeFlats(stacks []*array.Array) {
+	if b.flatGain > 0 {
+		b.flat.gains = slices.Repeat([]float32{float32(b.flatGain)}, len(b.flat.picks))
+		b.note("the views were exposed %.4g times as long as the flats, which are scaled to match", b.flatGain)
+	}
+	if b.flatTime == nil {
+		return
+	}
+	var times []float64
+	for part, stack := range stacks {
+		for frame := range stack.Shape[0] {
+			times = append(times, max(-0.5, min(b.flatTime(part, frame, stack.Shape[0]), float64(b.Views)-0.5)))
+		}
+	}
+	if slices.IsSorted(times) && !slices.ContainsFunc(times, math.IsNaN) {
+		b.flat.times = times
+	}
 }
 
 // asFrames returns flats or darks as frames x rows x bins, or nil if they do not

@@ -44,10 +44,23 @@ type Array struct {
 	Origin string
 	// Warnings tell of values that the file lacks.
 	Warnings []string
+	Tags
 
 	source *Source
 	busy   *sync.Mutex
 	axes   []int // the source's axis behind each axis, or NewAxis
+}
+
+// Tags are what an image file says of its pixels, beyond their shape and type.
+type Tags struct {
+	// Orientation, if not empty, says how the stored pixels were turned upright.
+	Orientation string
+	// WhiteIsZero is set where the values grow towards black, which an integer
+	// image reaches at Black. The values are delivered as stored.
+	WhiteIsZero bool
+	Black       float32
+	// Hyperstack, if not empty, names the several dimensions that the pages span.
+	Hyperstack string
 }
 
 // NewAxis stands for an added axis of length one in a call of View.
