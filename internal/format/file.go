@@ -14,6 +14,7 @@ import (
 	"redrecon/internal/format/array"
 	"redrecon/internal/format/hdf5"
 	"redrecon/internal/format/interfile"
+	"redrecon/internal/format/zarr"
 )
 
 // maxImagePixels bounds an image that is read whole.
@@ -46,6 +47,9 @@ func (f *File) Files() []string {
 	all := slices.Clone(f.parts)
 	if f.hdf5 != nil {
 		all = append(all, f.hdf5.Linked()...)
+	}
+	if store, ok := f.store.(*zarr.Store); ok {
+		all = append(all, store.Files()...)
 	}
 	seen := map[string]bool{}
 	return slices.DeleteFunc(all, func(path string) bool {

@@ -22,6 +22,7 @@ import (
 	"redrecon/internal/format/png"
 	"redrecon/internal/format/text"
 	"redrecon/internal/format/tiff"
+	"redrecon/internal/format/zarr"
 )
 
 // A Name is the name of a format.
@@ -37,6 +38,7 @@ const (
 	MAT5      Name = "MAT 5"
 	MAT73     Name = "MAT 7.3"
 	Interfile Name = "Interfile"
+	Zarr      Name = "Zarr"
 	Folder    Name = "folder"
 )
 
@@ -46,6 +48,9 @@ var ErrUnknown = errors.New("is in no format that can be read")
 // Open opens a file. It reads headers only, and loads libhdf5 only for a file
 // that needs it.
 func Open(ctx context.Context, path string) (*File, error) {
+	if zarr.Is(path) {
+		return &File{Path: path, Format: Zarr, store: zarr.Open(path)}, nil
+	}
 	f := &File{Path: path}
 	r, size, err := f.openPart(path)
 	if err != nil {
@@ -119,7 +124,7 @@ func identify(r io.ReaderAt, size int64) (Name, error) {
 	case bytes.HasPrefix(start[min(len(start), 128):], []byte("DICM")):
 		return "", errors.New("is DICOM, which cannot be read; convert it to TIFF or .npy")
 	}
-	return "", fmt.Errorf("%w: give HDF5 or NeXus, TIFF, .npy, .npz, MAT (-v6 or later), PNG, or the header of an Interfile pair", ErrUnknown)
+	return "", fmt.Errorf("%w: give HDF5 or NeXus, TIFF, Zarr, .npy, .npz, MAT (-v6 or later), PNG, or the header of an Interfile pair", ErrUnknown)
 }
 
 // hasUserBlock reports whether an HDF5 file starts after a block of other bytes.

@@ -23,10 +23,25 @@ type Meta struct {
 	Pixel   float64 // width of a pixel; 0 if unknown
 	Spacing float64 // distance between slices; 0 means Pixel
 	Unit    string  // of both; "" if unknown
+	// Encoding is how the values are stored.
+	Encoding Encoding
+}
+
+// An Encoding is a stored type and, for integers, their window.
+type Encoding = array.Encoding
+
+// ParseType returns the type of that name, among those that can be written.
+func ParseType(name string) (t array.Type, ok bool) {
+	for _, t := range []array.Type{array.Float32, array.Uint16, array.Uint8} {
+		if strings.EqualFold(name, t.String()) {
+			return t, true
+		}
+	}
+	return t, false
 }
 
 // WriteImage saves an image, whole or not at all, in the format that the name's
-// extension gives: float32 in .tif, .npy and .h5, or the range [0, 1] in an 8-bit .png.
+// extension gives: .tif, .npy, .h5 or .zarr; or the range [0, 1] in an 8-bit .png.
 func WriteImage(path string, img grid.Image, meta Meta) error {
 	if strings.EqualFold(filepath.Ext(path), ".png") {
 		return atomicfile.Write(path, func(w io.Writer) error { return png.Encode(w, eightBits(img)) })
@@ -45,6 +60,12 @@ func write(path string, shape []int, slices int, meta Meta, slice func(i int) (g
 	if min(slices, w, h) < 1 {
 		return fmt.Errorf("cannot write %s: the image is empty", path)
 	}
+	if err := meta.Encoding.Check(); err != nil {
+		return fmt.Errorf("cannot write %s: %w", path, err)
+	}
+	if IsZarr(path) {
+		return writeZarr(path, shape, slices, meta, slice)
+	}
 	header, err := header(path, shape, meta)
 	if err != nil {
 		return err
@@ -61,7 +82,7 @@ func write(path string, shape []int, slices int, meta Meta, slice func(i int) (g
 			if img.W != w || img.H != h {
 				return fmt.Errorf("slice %d is %d x %d, not %d x %d", i, img.H, img.W, h, w)
 			}
-			if err := writePixels(out, img); err != nil {
+			if err := writePixels(out, img, meta.Encoding); err != nil {
 				return err
 			}
 		}
@@ -69,10 +90,10 @@ func write(path string, shape []int, slices int, meta Meta, slice func(i int) (g
 	})
 }
 
-func writePixels(out io.Writer, img grid.Image) error {
+func writePixels(out io.Writer, img grid.Image, encoding Encoding) error {
 	var row []byte
 	for y := range img.H {
-		row = array.AppendFloats(row[:0], img.Row(y))
+		row = encoding.Append(row[:0], img.Row(y))
 		if _, err := out.Write(row); err != nil {
 			return err
 		}
@@ -85,13 +106,16 @@ func header(path string, shape []int, meta Meta) ([]byte, error) {
 	meta.Spacing = cmp.Or(meta.Spacing, meta.Pixel)
 	switch strings.ToLower(filepath.Ext(path)) {
 	case ".npy":
-		return npy.Header(shape), nil
+		return npy.TypedHeader(shape, meta.Encoding.Stored()), nil
 	case ".tif", ".tiff":
-		return tiff.Layout{Shape: shape, Pixel: meta.Pixel, Spacing: meta.Spacing, Unit: meta.Unit}.Header(), nil
+		if shape[len(shape)-2]*shape[len(shape)-1]*meta.Encoding.Stored().Size > tiff.MaxPageBytes {
+			return nil, fault.Errorf("cannot write %s: a TIFF page holds at most 4 GiB; end the name in .ome.zarr, .h5 or .npy", path)
+		}
+		return tiff.Layout{Shape: shape, Pixel: meta.Pixel, Spacing: meta.Spacing, Unit: meta.Unit, Encoding: meta.Encoding}.Header(), nil
 	case ".h5", ".hdf5", ".hdf":
 		return hdf5.Header(imageTree(shape, meta)), nil
 	}
-	return nil, fault.Errorf("cannot write %s: end the name in .tif, .npy or .h5, or in .png for one slice", path)
+	return nil, fault.Errorf("cannot write %s: end the name in .tif, .npy, .h5 or .ome.zarr, or in .png for one slice", path)
 }
 
 // imageTree lays an image out as the file's one dataset, /data.
@@ -109,7 +133,10 @@ func imageTree(shape []int, meta Meta) hdf5.Node {
 			attributes["element_size_um"] = []float64{meta.Spacing * micron, meta.Pixel * micron, meta.Pixel * micron}
 		}
 	}
-	return hdf5.Node{Children: []hdf5.Node{{Name: "data", Shape: shape, Attributes: attributes}}}
+	if e := meta.Encoding; e.Integer() {
+		attributes["window"] = []float64{e.Low, e.High}
+	}
+	return hdf5.Node{Children: []hdf5.Node{{Name: "data", Shape: shape, Type: meta.Encoding.Type, Attributes: attributes}}}
 }
 
 func eightBits(img grid.Image) *image.Gray {

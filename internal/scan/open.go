@@ -82,7 +82,7 @@ func (b *opener) ask(format string, args ...any) error {
 }
 
 func (b *opener) findContents(ctx context.Context) error {
-	if info, err := os.Stat(b.Path); err == nil && info.IsDir() {
+	if info, err := os.Stat(b.Path); err == nil && info.IsDir() && !format.HoldsZarr(b.Path) {
 		return b.readFolder(ctx)
 	}
 	file, err := b.openFile(ctx, b.Path)

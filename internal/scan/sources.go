@@ -151,7 +151,7 @@ func (b *opener) asFrames(a *array.Array) *array.Array {
 
 // openReference opens the frames that --flat or --dark names.
 func (b *opener) openReference(ctx context.Context, field, spec string) (*array.Array, error) {
-	if info, err := os.Stat(spec); err != nil || !info.IsDir() {
+	if info, err := os.Stat(spec); err != nil || !info.IsDir() || format.HoldsZarr(spec) {
 		file, name, err := b.locate(ctx, spec)
 		if err == nil {
 			return chooseReference(file, name, field)

@@ -23,7 +23,7 @@ type Type struct {
 	BigEndian bool
 }
 
-// Float32 is the type of every array that the project writes.
+// Float32 is the type in which images are written by default.
 var Float32 = Type{Kind: Float, Size: 4}
 
 // String returns NumPy's name for the type.

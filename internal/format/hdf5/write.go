@@ -6,6 +6,8 @@ import (
 	"math"
 	"math/bits"
 	"slices"
+
+	"redrecon/internal/format/array"
 )
 
 // A Node is a group or a dataset of a file to be written. Writing needs no
@@ -19,8 +21,10 @@ type Node struct {
 	// Value is the string, float64, []float64 or []float32 of a small dataset.
 	Value any
 	// Shape is that of a []float32 Value. Without a Value it marks the file's one
-	// large float32 dataset, whose values the caller writes after the header.
+	// large dataset, whose values the caller writes after the header.
 	Shape []int
+	// Type is an unsigned type for the large dataset, which is otherwise float32.
+	Type array.Type
 }
 
 const (
@@ -83,6 +87,9 @@ func (w *writer) object(n Node) uint64 {
 		at, size := uint64(len(w.file)), uint64(len(data))
 		if w.file = append(w.file, data...); n.Value == nil {
 			w.largeBytes = 4
+			if n.Type.Kind == array.Uint {
+				typ, w.largeBytes = unsignedType(n.Type.Size), uint64(n.Type.Size)
+			}
 			for _, length := range n.Shape {
 				w.largeBytes *= uint64(length)
 			}
@@ -105,6 +112,12 @@ func (w *writer) object(n Node) uint64 {
 }
 
 func address(at uint64) []byte { return le.AppendUint64(nil, at) }
+
+// unsignedType returns the datatype message of little-endian integers: class and
+// version, flags, size, then the offset and the number of their bits.
+func unsignedType(size int) []byte {
+	return []byte{0x10, 0, 0, 0, byte(size), 0, 0, 0, 0, 0, byte(8 * size), 0}
+}
 
 // encode returns the datatype message, the dataspace message and the bytes of a value.
 func encode(value any, shape []int) (typ, space, data []byte) {

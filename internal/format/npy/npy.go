@@ -110,12 +110,15 @@ func parseHeader(text string) (header, error) {
 }
 
 // Header returns what precedes the values of a float32 array in a .npy file.
-func Header(shape []int) []byte {
+func Header(shape []int) []byte { return TypedHeader(shape, array.Float32) }
+
+// TypedHeader is Header for any type.
+func TypedHeader(shape []int, t array.Type) []byte {
 	lengths := ""
 	for _, n := range shape {
 		lengths += strconv.Itoa(n) + ", "
 	}
-	text := "{'descr': '<f4', 'fortran_order': False, 'shape': (" + lengths + "), }"
+	text := "{'descr': '" + t.Descriptor() + "', 'fortran_order': False, 'shape': (" + lengths + "), }"
 	text += strings.Repeat(" ", 63-(10+len(text))%64) + "\n"
 	return append(binary.LittleEndian.AppendUint16([]byte(Magic+"\x01\x00"), uint16(len(text))), text...)
 }

@@ -9,14 +9,21 @@ import (
 	"redrecon/internal/format/array"
 )
 
-// A Layout describes a float32 TIFF to be written. The directories of all its
+// MaxPageBytes bounds a page to be written, whose length is a 32-bit field.
+const MaxPageBytes = math.MaxUint32 - 1<<16
+
+// A Layout describes a classic TIFF to be written. The directories of all its
 // pages come first, and then all the pixels, as ImageJ expects of a stack.
 type Layout struct {
-	Shape   []int   // height x width, or pages x height x width
-	Pixel   float64 // 0 if unknown
-	Spacing float64 // between pages
-	Unit    string
-	Big     bool // BigTIFF, even if the file would fit in 4 GB
+	Shape    []int   // height x width, or pages x height x width
+	Pixel    float64 // 0 if unknown
+	Spacing  float64 // between pages
+	Unit     string
+	Encoding array.Encoding
+	// Large selects ImageJ's form for stacks past 4 GiB, which those get in any case:
+	// only the first page has a directory, and its description counts the others.
+	// ImageJ reads no BigTIFF.
+	Large bool
 }
 
 // An entry is a field to be written.
@@ -30,16 +37,16 @@ var le = binary.LittleEndian
 
 // Header returns all that precedes the pixels.
 func (l Layout) Header() []byte {
-	pages, pageBytes := l.pages(), l.pageBytes()
-	l.Big = l.Big || pages*(pageBytes+512)+1024 > math.MaxUint32
 	header := []byte("II*\x00\x08\x00\x00\x00")
-	if l.Big {
-		header = le.AppendUint64([]byte("II+\x00\x08\x00\x00\x00"), 16)
+	first, other := len(l.directory(0, 0, 0, true)), len(l.directory(1, 0, 0, true))
+	start := func(directories int) int { return (len(header) + first + (directories-1)*other + 15) &^ 15 }
+	directories := l.pages()
+	if l.Large || start(directories)+l.pages()*l.pageBytes() > math.MaxUint32 {
+		directories = 1
 	}
-	pixels := len(header) + len(l.directory(0, 0, 0)) + (pages-1)*len(l.directory(1, 0, 0))
-	pixels += -pixels & 15
-	for page := range pages {
-		header = append(header, l.directory(page, len(header), pixels+page*pageBytes)...)
+	pixels := start(directories)
+	for page := range directories {
+		header = append(header, l.directory(page, len(header), pixels+page*l.pageBytes(), page+1 == directories)...)
 	}
 	return append(header, make([]byte, pixels-len(header))...)
 }
@@ -52,16 +59,13 @@ func (l Layout) pages() int {
 }
 
 func (l Layout) pageBytes() int {
-	return array.Float32.Size * l.Shape[len(l.Shape)-2] * l.Shape[len(l.Shape)-1]
+	return l.Encoding.Stored().Size * l.Shape[len(l.Shape)-2] * l.Shape[len(l.Shape)-1]
 }
 
 // directory returns a page's directory and its long values, to lie at the given offset.
-func (l Layout) directory(page, at, pixels int) []byte {
+func (l Layout) directory(page, at, pixels int, last bool) []byte {
 	entries := l.entries(page, pixels)
-	word, lead := 4, 2
-	if l.Big {
-		word, lead = 8, 8
-	}
+	const word, lead = 4, 2
 	end := at + lead + len(entries)*(4+2*word) + word
 	table := integer(len(entries), lead)
 	var long []byte
@@ -75,7 +79,7 @@ func (l Layout) directory(page, at, pixels int) []byte {
 		long = append(append(long, e.value...), make([]byte, len(e.value)%2)...)
 	}
 	next := 0
-	if page+1 < l.pages() {
+	if !last {
 		next = end + len(long)
 	}
 	return append(append(table, integer(next, word)...), long...)
@@ -86,23 +90,23 @@ func integer(n, size int) []byte { return le.AppendUint64(nil, uint64(n))[:size:
 func (l Layout) entries(page, pixels int) []entry {
 	short := func(tag uint16, n int) entry { return entry{tag, typeShort, 1, integer(n, 2)} }
 	long := func(tag uint16, n int) entry { return entry{tag, typeLong, 1, integer(n, 4)} }
-	offset := long
-	if l.Big {
-		offset = func(tag uint16, n int) entry { return entry{tag, typeLong8, 1, integer(n, 8)} }
+	sampleFormat := 3
+	if l.Encoding.Integer() {
+		sampleFormat = 1
 	}
 	height, width := l.Shape[len(l.Shape)-2], l.Shape[len(l.Shape)-1]
 	description, perUnit, unit := l.calibration()
 	entries := []entry{
-		long(tagWidth, width), long(tagHeight, height), short(tagBits, 32),
+		long(tagWidth, width), long(tagHeight, height), short(tagBits, 8*l.Encoding.Stored().Size),
 		short(tagCompression, uncompressed), short(tagPhotometric, 1),
 	}
 	if page == 0 {
 		entries = append(entries, entry{tagDescription, typeASCII, len(description) + 1, []byte(description + "\x00")})
 	}
 	return append(entries,
-		offset(tagStripOffsets, pixels), short(tagSamples, 1), long(tagRowsPerStrip, height), offset(tagStripBytes, l.pageBytes()),
+		long(tagStripOffsets, pixels), short(tagSamples, 1), long(tagRowsPerStrip, height), long(tagStripBytes, l.pageBytes()),
 		entry{tagXResolution, typeRational, 1, rational(perUnit)}, entry{tagYResolution, typeRational, 1, rational(perUnit)},
-		short(tagResolutionUnit, unit), short(tagSampleFormat, 3))
+		short(tagResolutionUnit, unit), short(tagSampleFormat, sampleFormat))
 }
 
 // calibration returns the description, the pixels per unit and the code of that unit.
@@ -133,6 +137,9 @@ func (l Layout) calibration() (description string, perUnit float64, unit int) {
 	}
 	if l.pages() > 1 && l.Spacing > 0 {
 		description += fmt.Sprintf("spacing=%g\n", l.Spacing)
+	}
+	if e := l.Encoding; e.Integer() { // a straight line, by which ImageJ shows and measures the values themselves
+		description += fmt.Sprintf("cf=0\nc0=%g\nc1=%g\nvunit=value\n", e.Low, e.Step())
 	}
 	return description, perUnit, none
 }
