@@ -4,10 +4,16 @@ GOLANGCI_LINT := v2.15.0
 
 export ORT_DISABLE_TELEMETRY := 1
 
-.PHONY: build test lint race cross generate bench bench-peers quality
+.PHONY: build dist test lint race cross generate bench bench-peers quality
 
 build:
 	go build -o redrecon ./cmd/redrecon
+
+# The wheel, and an archive of the program with its native libraries, for machines without a network.
+dist: .venv/ready
+	rm -f dist/redrecon-*
+	.venv/bin/python -m pip wheel --quiet --no-deps --wheel-dir dist .
+	.venv/bin/python python/tools/make_archive.py dist/redrecon-*.whl
 
 # Every test, Go and Python. The first run sets up Python and fetches the native libraries.
 test: .venv/ready

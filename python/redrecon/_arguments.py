@@ -1,0 +1,143 @@
+"""Turns a call's arrays into files, and its keywords into flags."""
+
+import os
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from ._errors import InputError
+
+PIECE_BYTES = 16 << 20  # of an array, converted and written at once
+LAYOUTS = {2: "views,bins", 3: "views,rows,bins"}
+
+
+def is_path(value: object) -> bool:
+    return isinstance(value, str | bytes | os.PathLike)
+
+
+def spell(value: Any) -> str:
+    """Writes a value as the command line takes it."""
+    if is_path(value):
+        return os.fsdecode(value)
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, slice | range):
+        ends = ("" if end is None else spell(end) for end in (value.start, value.stop, value.step))
+        return ":".join(ends).removesuffix(":" if value.step is None else "")
+    if isinstance(value, list | tuple):
+        return ",".join(map(spell, value))
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    return str(value)
+
+
+def numbers(name: str, value: Any) -> Any:
+    """Returns an array of real numbers, and leaves one that reads on demand, as h5py's and Zarr's do, unread."""
+    import numpy as np
+
+    if np.ma.is_masked(value):
+        raise InputError(f"{name} has masked values; fill them, for instance with NaN")
+    try:
+        if not (isinstance(getattr(value, "dtype", None), np.dtype) and hasattr(value, "__getitem__")):
+            value = np.asarray(value)
+    except ValueError as error:
+        raise InputError(f"{name} is no array: {error}") from None
+    if value.dtype.kind not in "buif":
+        raise InputError(f"{name} holds {value.dtype}; give an array of real numbers")
+    if 0 in value.shape:
+        raise InputError(f"{name} is empty: its shape is {value.shape}")
+    return value
+
+
+def save(path: Path, array: Any) -> None:
+    """Writes a .npy file piece by piece, so that no array is copied whole, whatever its strides."""
+    import numpy as np
+
+    step = max(1, PIECE_BYTES // (array.dtype.itemsize * int(np.prod(array.shape[1:]))))
+    header = {"descr": array.dtype.str, "fortran_order": False, "shape": tuple(array.shape)}
+    try:
+        with path.open("wb") as file:
+            np.lib.format.write_array_header_1_0(file, header)
+            for first in range(0, array.shape[0], step):
+                file.write(np.ascontiguousarray(array[first : first + step], array.dtype).data)
+    except OSError as error:
+        raise OSError(f"cannot pass {path.stem} through {path.parent}: {error}; give another scratch=FOLDER") from error
+
+
+class Arguments:
+    """The command line of one call. Its temporary folder is made when first needed, and goes with the `with` block."""
+
+    def __init__(self, keywords: dict[str, Any]) -> None:
+        self.flags = {name.rstrip("_"): value for name, value in keywords.items() if value is not None}
+        self.quiet = bool(self.flags.pop("quiet", False))
+        self.scan_axes = 0  # of a scan that is an array
+        self.folder: tempfile.TemporaryDirectory[str] | None = None
+        self.inputs: list[Path] = []
+
+    def __enter__(self) -> "Arguments":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self.folder is not None:
+            self.folder.cleanup()
+
+    def refuse(self, names: list[str], reason: str) -> None:
+        for name in names:
+            if name in self.flags:
+                raise InputError(f"{name}= cannot be given here: {reason}")
+
+    def temporary(self, name: str) -> Path:
+        if self.folder is None:
+            scratch = spell(self.flags["scratch"]) if "scratch" in self.flags else None
+            try:
+                self.folder = tempfile.TemporaryDirectory(prefix="redrecon-", dir=scratch)
+            except OSError as error:
+                raise InputError(f"cannot make a temporary folder: {error}; give another scratch=FOLDER") from None
+        return Path(self.folder.name).absolute() / name
+
+    def command_line(self, scan: Any) -> list[str]:
+        self.refuse(["json", "log_format", "help", "help_all", "version"], "it is for the command line")
+        if is_path(scan):  # written so that it cannot be taken for a flag or a subcommand
+            path = os.path.join(".", spell(scan)) if not os.path.dirname(spell(scan)) else spell(scan)
+            path = os.path.join(".", path) if path.startswith("-") else path
+        else:
+            path = self.projections(numbers("projections", scan))
+        for name, convert in ("angles", self.angles), ("flat", self.frames), ("dark", self.frames):
+            value = self.flags.get(name, "")
+            if not (is_path(value) or isinstance(value, slice) or isinstance(value, list | tuple) and any(map(is_path, value))):
+                self.flags[name] = convert(name, numbers(name, value))
+        return [path, *(f"--{name.replace('_', '-')}={spell(value)}" for name, value in self.flags.items())]
+
+    def projections(self, array: Any) -> str:
+        self.scan_axes = len(array.shape)
+        if self.scan_axes not in LAYOUTS:
+            raise InputError(f"projections has the shape {array.shape}; give (views, rows, bins) or (views, bins)")
+        self.flags.setdefault("layout", LAYOUTS[self.scan_axes])
+        return self.frames("projections", array)
+
+    def frames(self, name: str, array: Any) -> str:
+        if not array.shape:
+            return spell(array[()])
+        self.inputs.append(self.temporary(name + ".npy"))
+        save(self.inputs[-1], array)
+        return str(self.inputs[-1])
+
+    def angles(self, name: str, array: Any) -> str:
+        """Writes a file that states radians, rather than the flag, so that the program still notices degrees."""
+        import numpy as np
+
+        values = np.asarray(array, float).squeeze()
+        if values.ndim != 1 or not np.isfinite(values).all():
+            raise InputError(f"angles must be one finite number a view, or a text such as '0:180'; its shape is {array.shape}")
+        heading = "angle" if "angle_unit" in self.flags else "angle (rad)"
+        self.inputs.append(self.temporary(name + ".txt"))
+        self.inputs[-1].write_text("\n".join([heading, *map(repr, values.tolist())]) + "\n")
+        return str(self.inputs[-1])
+
+    def reword(self, text: str) -> str:
+        """Names the caller's arrays in place of their files."""
+        for path in self.inputs:
+            text = text.replace(str(path), path.stem)
+        return text
