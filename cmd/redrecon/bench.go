@@ -41,8 +41,8 @@ func newBench() *cobra.Command {
 		Short: "Run the paper's experiments, and write a report on methods, groups and models",
 		Long: `Run the paper's experiments on simulated scans, and write DIR/report.html and CSV files.
 
-  convergence  Condat-Vu against TOS-SPDHG, for least squares and KL, on the first image
-  lowdose      FBP, Condat-Vu, TOS-SPDHG, and RED and eRED with each model and group
+  convergence  Condat-Vu against TOS-SPDHG, on the first image
+  lowdose      FBP, Condat-Vu, TOS-SPDHG; RED and eRED by model and group
 
 Each run is kept as it ends: after an interruption, give the same command again.`,
 		Example: `  redrecon bench -o bench/
@@ -108,7 +108,7 @@ func (f *benchFlags) run(cmd *cobra.Command, args []string) (err error) {
 		return err
 	}
 	log := func(line string) { cmd.PrintErrln(line) }
-	if f.Threads, err = (&jobFlags{threads: f.Threads}).useThreads(newReporter(cmd.ErrOrStderr())); err != nil {
+	if f.Threads, err = (&jobFlags{threads: f.Threads}).useThreads(reporterOf(cmd)); err != nil {
 		return err
 	}
 	if f.Objects, err = f.objects.loadAll(f.images, log); err != nil {

@@ -38,7 +38,7 @@ func newDemo() *cobra.Command {
   redrecon demo --model bm3d -o bm3d.png`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			if _, err := (&jobFlags{threads: threads}).useThreads(newReporter(cmd.ErrOrStderr())); err != nil {
+			if _, err := (&jobFlags{threads: threads}).useThreads(reporterOf(cmd)); err != nil {
 				return err
 			}
 			return runDemo(cmd, &model, out, force)

@@ -73,7 +73,7 @@ func runDenoise(cmd *cobra.Command, path string, o *denoiseOptions) error {
 		return err
 	}
 	for _, warning := range denoiseWarnings(model, src, sigma) {
-		_, _ = fmt.Fprintln(cmd.ErrOrStderr(), "redrecon: warning:", warning)
+		reporterOf(cmd).Warn(warning)
 	}
 	dst := grid.New(src.W, src.H)
 	if err := model.Denoiser.Denoise(cmd.Context(), dst, src, sigma); err != nil {

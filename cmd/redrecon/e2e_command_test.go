@@ -198,7 +198,7 @@ func TestStartFromAFile(t *testing.T) {
 
 func TestHelpAndVersion(t *testing.T) {
 	d := newDesk(t)
-	help := d.succeed("--help")
+	help := d.succeed("--help-all")
 	for _, want := range []string{"Examples:", "\nMethod:\n", "--strength", "--offline", "submit"} {
 		if !strings.Contains(help, want) {
 			t.Errorf("the help lacks %q", want)

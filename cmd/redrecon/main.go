@@ -40,7 +40,9 @@ func execute(ctx context.Context, args []string, stdout, stderr io.Writer) (code
 	}
 	root.SetArgs(append([]string{}, args...)) // nil would mean os.Args
 	root.SetOut(stdout)
-	root.SetErr(stderr)
+	report := attachReporter(root, stderr)
+	attachHelp(root)
+	attachCompletion(root)
 	root.SilenceErrors, root.SilenceUsage = true, true
 
 	started := false
@@ -58,7 +60,7 @@ func execute(ctx context.Context, args []string, stdout, stderr io.Writer) (code
 	case !started && !fault.Is(err):
 		err = fault.Errorf("%w; see `%s --help`", err, cmd.CommandPath())
 	}
-	_, _ = fmt.Fprintln(stderr, "redrecon:", message(err))
+	report.fail(message(err))
 	return exitCode(err)
 }
 

@@ -2,77 +2,81 @@ package main
 
 import (
 	"fmt"
-	"io"
-	"os"
-	"sync"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
-	"golang.org/x/term"
 
 	"redrecon/pipeline"
 )
 
-const barSteps = 1000
+const (
+	barSteps   = 1000
+	frameTime  = 100 * time.Millisecond // between two drawings of a bar
+	leastTimed = 500 * time.Millisecond // of work, before a rate is trusted
+)
 
-// A reporter writes a job's messages, and its progress: as a bar on a terminal, and
-// elsewhere as lines that come less often as time passes.
-type reporter struct {
-	mutex    sync.Mutex
-	w        io.Writer
-	terminal bool
-	now      func() time.Time
-	bar      *progressbar.ProgressBar
-
-	unit         string
-	start, shown time.Time
-	before       float64 // the work that was done at the start
-	shownDone    int
+// A mark is how many units were done at a time.
+type mark struct {
+	time time.Time
+	done float64
 }
 
-func newReporter(w io.Writer) *reporter {
-	file, isFile := w.(*os.File)
-	return &reporter{w: w, now: time.Now, terminal: isFile && term.IsTerminal(int(file.Fd())) && os.Getenv("TERM") != "dumb"}
+// A stage follows the progress of work in one unit.
+type stage struct {
+	unit        string
+	start       mark
+	warm        mark // the first advance, after the setting-up that precedes it
+	drawn, told time.Time
+	toldDone    int
 }
 
-// Note implements pipeline.Reporter.
-func (r *reporter) Note(text string) {
-	r.mutex.Lock()
-	defer r.mutex.Unlock()
-	r.clear()
-	_, _ = fmt.Fprintln(r.w, text)
+// secondsLeft extrapolates the rate so far. Until a whole slice is done, the time before
+// the first epoch's end is left out: it is mostly setting-up, which later epochs do not repeat.
+func (s *stage) secondsLeft(now mark, p pipeline.Progress) (seconds float64, known bool) {
+	if s.warm.time.IsZero() && now.done > s.start.done {
+		s.warm = now
+	}
+	from := s.start
+	if p.Unit == "epochs" || float64(p.Done) <= s.start.done {
+		from = s.warm
+	}
+	timed := now.time.Sub(from.time)
+	if s.warm.time.IsZero() || timed < leastTimed || now.done <= from.done || p.Done >= p.Total {
+		return 0, false
+	}
+	return timed.Seconds() * (float64(p.Total) - now.done) / (now.done - from.done), true
 }
 
-// Warn implements pipeline.Reporter.
-func (r *reporter) Warn(text string) { r.Note("warning: " + text) }
-
-// Progress implements pipeline.Reporter.
+// Progress implements pipeline.Reporter: with a bar on a terminal, and elsewhere with
+// lines that come less often as time passes.
 func (r *reporter) Progress(p pipeline.Progress) {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
-	now, done := r.now(), float64(p.Done)+p.Partial
-	if p.Unit != r.unit {
-		r.unit, r.start, r.shown, r.before, r.shownDone = p.Unit, now, now, done, p.Done
+	now, s := mark{r.now(), float64(p.Done) + p.Partial}, &r.stage
+	if p.Unit != s.unit {
+		*s = stage{unit: p.Unit, start: now, drawn: now.time, told: now.time, toldDone: p.Done}
 		return
 	}
-	elapsed, pause := now.Sub(r.start), 100*time.Millisecond
-	if !r.terminal {
-		pause = min(2*time.Second+elapsed/5, 5*time.Minute)
-	}
-	ends := p.Done == p.Total && p.Done != r.shownDone
-	if p.Total == 0 || now.Sub(r.shown) < pause && !ends {
+	left, known := s.secondsLeft(now, p)
+	ends := p.Done == p.Total && p.Done != s.toldDone
+	if r.quiet || p.Total == 0 || now.time.Sub(s.drawn) < frameTime && !ends {
 		return
 	}
-	r.shown, r.shownDone = now, p.Done
-	text := fmt.Sprintf("%d of %d %s", p.Done, p.Total, p.Unit)
-	if done > r.before && p.Done < p.Total {
-		left := elapsed.Seconds() * (float64(p.Total) - done) / (done - r.before)
-		text += fmt.Sprintf(", %s left", spoken(left))
+	e := event{Event: "progress", Text: fmt.Sprintf("%d of %d %s", p.Done, p.Total, p.Unit), advance: &advance{
+		Done: p.Done, Total: p.Total, Unit: p.Unit, Fraction: min(now.done/float64(p.Total), 1),
+		Milestone: ends || now.time.Sub(s.told) >= min(2*time.Second+now.time.Sub(s.start.time)/5, 5*time.Minute),
+	}}
+	if known {
+		e.Text, e.SecondsLeft = fmt.Sprintf("%s, %s left", e.Text, spoken(left)), &left
 	}
-	if r.terminal {
-		r.draw(text, done/float64(p.Total))
-	} else {
-		_, _ = fmt.Fprintln(r.w, text)
+	if s.drawn = now.time; e.Milestone {
+		s.told, s.toldDone = now.time, p.Done
+	}
+	switch {
+	case r.terminal && r.format != jsonLog:
+		r.draw(e.Text, e.Fraction)
+	case e.Milestone || r.format == jsonLog:
+		r.print(e, "")
 	}
 }
 

@@ -13,15 +13,6 @@ import (
 	"redrecon/pipeline"
 )
 
-const rootExamples = `  redrecon demo                                          simulate, reconstruct, and save a picture
-  redrecon scan.h5 -o volume.tif                         everything is read from the file or chosen
-  redrecon sino.npy --angles 0:180 -o slice.tif          an array needs its angles
-  redrecon scan.h5 --center 290:300:1 -o axis.png        compare positions of the axis
-  redrecon scan.h5 --strength 0.5,1,2 -o strength.png    compare strengths
-  redrecon scan.h5 --model dncnn.onnx -o volume.h5       use another denoiser
-  redrecon scan.h5 -o slices/ --memory 4GiB --resume     go on after a kill
-  redrecon --config slice.tif.json -o again.tif          repeat a run exactly`
-
 // A rootCommand reconstructs a scan.
 type rootCommand struct {
 	jobFlags
@@ -40,8 +31,6 @@ func newRoot() *cobra.Command {
 		Version: fullVersion(),
 		Args:    oneScan,
 		RunE:    c.run,
-
-		CompletionOptions: cobra.CompletionOptions{HiddenDefaultCmd: true},
 	}
 	output := c.outputFlags("`file` to write, as .tif, .npy, .h5 or .png; or DIR/ for one TIFF a slice")
 	output.BoolVar(&c.json, "json", false, "print the run record on standard output")
@@ -60,7 +49,7 @@ func (c *rootCommand) run(cmd *cobra.Command, args []string) error {
 	if len(args) == 0 && c.config == "" {
 		return c.withoutScan(cmd)
 	}
-	report := newReporter(cmd.ErrOrStderr())
+	report := reporterOf(cmd)
 	defer report.close()
 	request, err := c.request(cmd, args, report)
 	if err != nil {
@@ -95,7 +84,7 @@ func (c *rootCommand) withoutScan(cmd *cobra.Command) error {
 	if !demo {
 		return fault.Errorf("no scan was given; write `redrecon SCAN -o OUT`, or try `redrecon demo`")
 	}
-	report := newReporter(cmd.ErrOrStderr())
+	report := reporterOf(cmd)
 	if _, err := c.useThreads(report); err != nil {
 		return err
 	}

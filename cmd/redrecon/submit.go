@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"redrecon/internal/native"
 	"redrecon/pipeline"
 )
 
@@ -61,7 +62,7 @@ func newSubmit() *cobra.Command {
 }
 
 func (c *submitCommand) run(cmd *cobra.Command, args []string) error {
-	report := newReporter(cmd.ErrOrStderr())
+	report := reporterOf(cmd)
 	defer report.close()
 	request, err := c.request(cmd, args, report)
 	if err != nil {
@@ -107,6 +108,11 @@ func (c *submitCommand) taskCommand(cmd *cobra.Command, request pipeline.Request
 	}
 	flags := maps.Clone(request.Flags)
 	flags["scan"] = request.Scan
+	for name, library := range map[string]native.Library{"onnxruntime": native.ONNXRuntime, "hdf5": native.HDF5} {
+		if path := os.Getenv(library.Variable()); path != "" { // a printed script may run without it
+			flags[name] = path
+		}
+	}
 	for _, name := range []string{"output", "threads", "memory", "scratch", "onnxruntime", "hdf5"} {
 		if flag := cmd.Flag(name); flag.Changed {
 			flags[name] = flag.Value.String()
