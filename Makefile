@@ -4,7 +4,7 @@ GOLANGCI_LINT := v2.15.0
 
 export ORT_DISABLE_TELEMETRY := 1
 
-.PHONY: build dist test lint race cross generate bench bench-peers quality
+.PHONY: build dist test lint race cross generate bench bench-python bench-peers quality
 
 build:
 	go build -o redrecon ./cmd/redrecon
@@ -41,6 +41,11 @@ generate:
 
 bench:
 	go test -p 1 -run '^$$' -bench . -timeout 2h ./...
+
+# The memory that an array of 1 GB takes on its way through the Python package.
+bench-python: .venv/ready
+	go build -o python/redrecon/bin/redrecon ./cmd/redrecon
+	PYTHONPATH=python .venv/bin/python python/tools/bench_memory.py
 
 bench-peers: build .venv-peers/ready
 	.venv-peers/bin/python scripts/bench_peers.py --redrecon ./redrecon --data $(DATA) --plot docs/images/speed.png

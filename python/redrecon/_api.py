@@ -46,14 +46,14 @@ def reconstruct(
     with Arguments(dict(flags, angles=angles, flat=flat, dark=dark)) as arguments:
         arguments.refuse(["output", "resume", "shard"], "reconstruct() returns an array; run() writes a file")
         line, output = arguments.command_line(projections), arguments.temporary("volume.npy")
-        call([*line, f"--output={output}"], arguments.reword, quiet=arguments.quiet, summary=False)
+        call([*line, f"--output={output}"], arguments.reword, quiet=arguments.quiet, hidden=str(output))
         for path in arguments.inputs:  # the folder may be in memory
             path.unlink()
         volume: NDArray[Any] = np.load(output)
     slices = flags.get("slices")
     if isinstance(slices, Integral) and len(volume) == 1 and volume.ndim == 3:
         volume = volume[0]
-    elif volume.ndim == 2 and (isinstance(slices, slice | range) or slices is None and arguments.scan_axes == 3):
+    elif volume.ndim == 2 and (isinstance(slices, slice | range) or (slices is None and arguments.scan_axes == 3)):
         volume = volume[np.newaxis]
     return volume
 

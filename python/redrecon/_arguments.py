@@ -106,7 +106,12 @@ class Arguments:
             path = self.projections(numbers("projections", scan))
         for name, convert in ("angles", self.angles), ("flat", self.frames), ("dark", self.frames):
             value = self.flags.get(name, "")
-            if not (is_path(value) or isinstance(value, slice) or isinstance(value, list | tuple) and any(map(is_path, value))):
+            if not (
+                is_path(value)
+                or isinstance(value, slice)
+                or (isinstance(value, list | tuple)
+                and any(map(is_path, value)))
+            ):
                 self.flags[name] = convert(name, numbers(name, value))
         return [path, *(f"--{name.replace('_', '-')}={spell(value)}" for name, value in self.flags.items())]
 
@@ -130,7 +135,9 @@ class Arguments:
 
         values = np.asarray(array, float).squeeze()
         if values.ndim != 1 or not np.isfinite(values).all():
-            raise InputError(f"angles must be one finite number a view, or a text such as '0:180'; its shape is {array.shape}")
+            raise InputError(
+                f"angles must be one finite number a view, or a text such as '0:180'; its shape is {array.shape}"
+            )
         heading = "angle" if "angle_unit" in self.flags else "angle (rad)"
         self.inputs.append(self.temporary(name + ".txt"))
         self.inputs[-1].write_text("\n".join([heading, *map(repr, values.tolist())]) + "\n")

@@ -44,13 +44,13 @@ class Display:
             self.drawn = 0
 
 
-def call(arguments: list[str], reword: Callable[[str], str], *, quiet: bool, summary: bool = True) -> str:
-    """Returns the program's standard output. Its messages pass through reword."""
+def call(arguments: list[str], reword: Callable[[str], str], *, quiet: bool, hidden: str | None = None) -> str:
+    """Returns the program's standard output. Its messages pass through reword; notes that name `hidden` are dropped."""
     display, others = Display(quiet), []
     # In a session of its own the program hears of Ctrl-C once, from here; a second signal would end it untidily.
     with (
         subprocess.Popen(
-            [program(), *arguments, "--log-format=json"],
+            [program(), "--log-format=json", *arguments],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
@@ -74,7 +74,7 @@ def call(arguments: list[str], reword: Callable[[str], str], *, quiet: bool, sum
                     warnings.warn(text, ReconstructionWarning, stacklevel=3)  # the caller of the public function
                 elif event["event"] in ("error", "other"):
                     others.append(text)
-                elif event["event"] != "summary" or summary:
+                elif hidden is None or hidden not in text:
                     display.note(text)
             process.wait()
         finally:

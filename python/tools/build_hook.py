@@ -28,7 +28,7 @@ def go(root: str, *arguments: str) -> str:
 
 
 def compile_program(root: str, path: Path) -> None:
-    build = ["build", "-ldflags=-s -w", "-o", str(path)]
+    build = ["build", "-trimpath", "-ldflags=-s -w", "-o", str(path)]
     try:
         go(root, *build, PACKAGE)
     except RuntimeError as error:

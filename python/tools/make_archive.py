@@ -50,6 +50,8 @@ def main(wheel: Path) -> None:
             if variable not in found:
                 sys.exit(f"make_archive: {sys.executable} has no wheel of {package}; run `pip install {package}`")
             add_library(package, found[variable], folder)
+        # h5py's wheel has libaec, which libhdf5 loads, but not its licence.
+        shutil.copy(Path(__file__).with_name("libaec-LICENSE.txt"), folder / "licenses")
         print(shutil.make_archive(str(wheel.parent / name), "gztar", scratch, name))
 
 
