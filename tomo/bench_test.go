@@ -67,3 +67,27 @@ func benchmarkFiltered(b *testing.B, g Geometry) {
 
 func BenchmarkFBP(b *testing.B)         { benchmarkFiltered(b, Parallel(evenAngles(720, 180), 512)) }
 func BenchmarkFilteredFan(b *testing.B) { benchmarkFiltered(b, benchmarkFan(false)) }
+
+// BenchmarkConeSubset is a solver's step: one of 20 interleaved subsets of 120 views.
+func BenchmarkConeSubset(b *testing.B) {
+	c := coneOf(evenAngles(120, 360), 140, 48, 200)
+	c.Size, c.FirstSlice, c.Slices, c.Roll = 128, -8, 64, 0.01
+	p := coneProjector(b, c, 0).Subset([]int{3, 23, 43, 63, 83, 103})
+	rows, cols := p.Dims()
+	x, y, z := noise(rand.New(rand.NewPCG(1, 1)), cols), make([]float32, rows), make([]float32, cols)
+	b.ReportAllocs()
+	for b.Loop() {
+		p.Apply(y, x)
+		p.Adjoint(z, y)
+	}
+	reportRate(b, 2*6*c.Size*c.Size*c.Rows)
+}
+
+func BenchmarkFDK(b *testing.B) {
+	c := coneOf(evenAngles(360, 360), 256, 256, 512)
+	y := noise(rand.New(rand.NewPCG(1, 1)), 360*256*256)
+	for b.Loop() {
+		fdk(b, y, c, 0)
+	}
+	reportRate(b, 360*256*256*256)
+}

@@ -55,18 +55,25 @@ func checkFBP(dst grid.Image, sinogram []float32, g Geometry, filter Filter) err
 	if err := g.Check(); err != nil {
 		return err
 	}
-	if len(sinogram) != len(g.Angles)*g.Bins {
-		return fault.Errorf("the sinogram has %d values, but the geometry has %d views of %d bins", len(sinogram), len(g.Angles), g.Bins)
+	if err := checkSinogram(sinogram, g); err != nil {
+		return err
 	}
 	if dst.W != g.Size || dst.H != g.Size || len(dst.Pix) != g.Size*g.Size {
 		return fault.Errorf("the image has %d values as %d x %d, but the geometry's size is %d", len(dst.Pix), dst.W, dst.H, g.Size)
+	}
+	return filter.Check()
+}
+
+func checkSinogram(sinogram []float32, g Geometry) error {
+	if len(sinogram) != len(g.Angles)*g.Bins {
+		return fault.Errorf("the sinogram has %d values, but the geometry has %d views of %d bins", len(sinogram), len(g.Angles), g.Bins)
 	}
 	for i, y := range sinogram {
 		if !(y >= -math.MaxFloat32 && y <= math.MaxFloat32) {
 			return fault.Errorf("the sinogram holds %g in view %d, bin %d; replace the values that are not finite", y, i/g.Bins, i%g.Bins)
 		}
 	}
-	return filter.Check()
+	return nil
 }
 
 // A span is a range of bins, which may reach beyond the detector.
@@ -117,14 +124,22 @@ func newFiltering(g Geometry, filter Filter, threads int) *filtering {
 	return f
 }
 
-// filterPair filters views v and v+1 into a and b. The gains are real and even,
-// so the two pass through one transform as its real and imaginary parts.
+// filterPair filters views v and v+1 into a and b.
 func (f *filtering) filterPair(worker int, a, b, sinogram []float32, v int) {
-	s, bins := &f.workers[worker], f.weights.Bins
-	for i, row := range s.rows {
+	bins := f.weights.Bins
+	for i, row := range f.workers[worker].rows {
 		view := min(v+i, len(f.weights.Angles)-1)
 		f.weights.apply(row, sinogram[view*bins:][:bins], view)
-		extend(row, bins)
+	}
+	f.convolve(worker, a, b)
+}
+
+// convolve extrapolates and filters a worker's two rows into a and b. The gains are
+// real and even, so the two pass through one transform as its real and imaginary parts.
+func (f *filtering) convolve(worker int, a, b []float32) {
+	s := &f.workers[worker]
+	for _, row := range s.rows {
+		extend(row, f.weights.Bins)
 	}
 	for j := range s.signal {
 		s.signal[j] = complex(s.rows[0][j], s.rows[1][j])

@@ -157,14 +157,20 @@ func stale(n int) []float32 {
 	return values
 }
 
-func apply(p *Projector, x []float32) []float32 {
+type operator interface {
+	Dims() (rows, cols int)
+	Apply(dst, x []float32)
+	Adjoint(dst, y []float32)
+}
+
+func apply(p operator, x []float32) []float32 {
 	rows, _ := p.Dims()
 	y := stale(rows)
 	p.Apply(y, x)
 	return y
 }
 
-func transposed(p *Projector, y []float32) []float32 {
+func transposed(p operator, y []float32) []float32 {
 	_, cols := p.Dims()
 	x := stale(cols)
 	p.Adjoint(x, y)

@@ -13,6 +13,8 @@ func init() {
 		lanes: 16, project: projectAVX512, backproject: backprojectAVX512,
 		interpolateFlat: interpolateFlatAVX512, interpolateCurved: interpolateCurvedAVX512,
 	})
+	columnFamilies[cpu.AVX2] = columnKernels{8, orTwin(resampleAVX2, resampleGo), orTwin(resampleAdjointAVX2, resampleAdjointGo)}
+	columnFamilies[cpu.AVX512] = columnKernels{16, orTwin(resampleAVX512, resampleGo), orTwin(resampleAdjointAVX512, resampleAdjointGo)}
 }
 
 // vectorKernels completes k with what both instruction sets share.
@@ -65,9 +67,13 @@ func scatterAVX2(s *blockPass)
 func backprojectAVX2(s *strip, groups []rayGroup)
 func interpolateFlatAVX2(s *strip, views []fanView)
 func interpolateCurvedAVX2(s *strip, views []fanView)
+func resampleAVX2(single, pair *columns, transfers []transfer) int
+func resampleAdjointAVX2(single, pair *columns, transfers []transfer) int
 
 func projectAVX512(b *chunk, sums []float32, v *view, blocks []block)
 func scatterAVX512(s *blockPass)
 func backprojectAVX512(s *strip, groups []rayGroup)
 func interpolateFlatAVX512(s *strip, views []fanView)
 func interpolateCurvedAVX512(s *strip, views []fanView)
+func resampleAVX512(single, pair *columns, transfers []transfer) int
+func resampleAdjointAVX512(single, pair *columns, transfers []transfer) int

@@ -329,7 +329,39 @@ DATA constants<>+416(SB)/8, $0x0000000000000000
 DATA constants<>+424(SB)/8, $0x0000000000000000
 DATA constants<>+432(SB)/8, $0x0000000000000000
 DATA constants<>+440(SB)/8, $0x0000000000000000
-GLOBL constants<>(SB), RODATA|NOPTR, $448
+DATA constants<>+448(SB)/8, $0x3f0000003f000000
+DATA constants<>+456(SB)/8, $0x3f0000003f000000
+DATA constants<>+464(SB)/8, $0x3f0000003f000000
+DATA constants<>+472(SB)/8, $0x3f0000003f000000
+DATA constants<>+480(SB)/8, $0x3f0000003f000000
+DATA constants<>+488(SB)/8, $0x3f0000003f000000
+DATA constants<>+496(SB)/8, $0x3f0000003f000000
+DATA constants<>+504(SB)/8, $0x3f0000003f000000
+DATA constants<>+512(SB)/8, $0x4000000040000000
+DATA constants<>+520(SB)/8, $0x4000000040000000
+DATA constants<>+528(SB)/8, $0x4000000040000000
+DATA constants<>+536(SB)/8, $0x4000000040000000
+DATA constants<>+544(SB)/8, $0x4000000040000000
+DATA constants<>+552(SB)/8, $0x4000000040000000
+DATA constants<>+560(SB)/8, $0x4000000040000000
+DATA constants<>+568(SB)/8, $0x4000000040000000
+DATA constants<>+576(SB)/8, $0x2f8000002f800000
+DATA constants<>+584(SB)/8, $0x2f8000002f800000
+DATA constants<>+592(SB)/8, $0x2f8000002f800000
+DATA constants<>+600(SB)/8, $0x2f8000002f800000
+DATA constants<>+608(SB)/8, $0x2f8000002f800000
+DATA constants<>+616(SB)/8, $0x2f8000002f800000
+DATA constants<>+624(SB)/8, $0x2f8000002f800000
+DATA constants<>+632(SB)/8, $0x2f8000002f800000
+DATA constants<>+640(SB)/8, $0x8000000080000000
+DATA constants<>+648(SB)/8, $0x8000000080000000
+DATA constants<>+656(SB)/8, $0x8000000080000000
+DATA constants<>+664(SB)/8, $0x8000000080000000
+DATA constants<>+672(SB)/8, $0x8000000080000000
+DATA constants<>+680(SB)/8, $0x8000000080000000
+DATA constants<>+688(SB)/8, $0x8000000080000000
+DATA constants<>+696(SB)/8, $0x8000000080000000
+GLOBL constants<>(SB), RODATA|NOPTR, $704
 
 // func projectAVX2(b *chunk, sums []float32, v *view, blocks []block)
 // Requires: AVX, AVX2, CMOV, FMA3, MMX+
@@ -1277,6 +1309,287 @@ stored:
 	MOVQ SI, 56(CX)
 	CMPQ SI, 48(CX)
 	JL   tile
+	VZEROUPPER
+	RET
+
+// func resampleAVX2(single *columns, pair *columns, transfers []transfer) int
+// Requires: AVX, AVX2, FMA3
+TEXT ·resampleAVX2(SB), $0-48
+	MOVQ transfers_base+16(FP), AX
+	MOVQ transfers_len+24(FP), CX
+	MOVQ single+0(FP), DX
+	MOVQ pair+8(FP), BX
+	MOVQ (DX), DX
+	MOVQ (BX), SI
+	MOVQ 32(BX), BX
+
+transfer:
+	MOVQ         (AX), DI
+	LEAQ         (DX)(DI*4), DI
+	MOVQ         8(AX), R8
+	LEAQ         (SI)(R8*4), R8
+	LEAQ         (R8)(BX*4), R9
+	MOVQ         16(AX), R10
+	MOVQ         32(AX), R11
+	MOVQ         40(AX), R12
+	SHLQ         $0x03, R12
+	VBROADCASTSS 24(AX), Y0
+	VBROADCASTSS 28(AX), Y1
+	VBROADCASTSS 32(AX), Y2
+	VPADDD       constants<>+640(SB), Y2, Y2
+	VBROADCASTSS 40(AX), Y3
+	VPSLLD       $0x03, Y3, Y3
+	VCVTDQ2PS    naturals<>+0(SB), Y4
+	VBROADCASTSS 48(AX), Y5
+	VFMADD213PS  constants<>+448(SB), Y5, Y4
+	CMPL         48(AX), $0x3f7ffff0
+	JLE          narrow
+	CMPL         48(AX), $0x3ffeb852
+	JLE          wide
+	JMP          stop
+
+narrow:
+	MOVQ        R11, R13
+	SARQ        $0x20, R13
+	ADDQ        R12, R11
+	VCVTDQ2PS   Y2, Y5
+	VPADDD      Y3, Y2, Y2
+	VFMADD132PS constants<>+576(SB), Y4, Y5
+	VCVTTPS2DQ  Y5, Y6
+	VCVTDQ2PS   Y6, Y7
+	VSUBPS      Y7, Y5, Y5
+	VMULPS      (R8)(R13*4), Y0, Y7
+	VFMADD231PS (R9)(R13*4), Y1, Y7
+	VPERMPS     Y7, Y6, Y7
+	VMULPS      4(R8)(R13*4), Y0, Y8
+	VFMADD231PS 4(R9)(R13*4), Y1, Y8
+	VPERMPS     Y8, Y6, Y6
+	VSUBPS      Y7, Y6, Y6
+	VFMADD231PS Y6, Y5, Y7
+	VADDPS      (DI), Y7, Y7
+	VMOVUPS     Y7, (DI)
+	ADDQ        $0x20, DI
+	SUBQ        $0x08, R10
+	JG          narrow
+	JMP         next
+
+wide:
+	MOVQ        R11, R13
+	SARQ        $0x20, R13
+	ADDQ        R12, R11
+	VCVTDQ2PS   Y2, Y5
+	VPADDD      Y3, Y2, Y2
+	VFMADD132PS constants<>+576(SB), Y4, Y5
+	VCVTTPS2DQ  Y5, Y6
+	VCVTDQ2PS   Y6, Y7
+	VSUBPS      Y7, Y5, Y5
+	VMULPS      (R8)(R13*4), Y0, Y7
+	VFMADD231PS (R9)(R13*4), Y1, Y7
+	VMULPS      32(R8)(R13*4), Y0, Y8
+	VFMADD231PS 32(R9)(R13*4), Y1, Y8
+	VPERMPS     Y7, Y6, Y9
+	VPSLLD      $0x1c, Y6, Y10
+	VPERMPS     Y8, Y6, Y11
+	VBLENDVPS   Y10, Y11, Y9, Y9
+	VPADDD      constants<>+320(SB), Y6, Y6
+	VPERMPS     Y7, Y6, Y7
+	VPSLLD      $0x1c, Y6, Y10
+	VPERMPS     Y8, Y6, Y6
+	VBLENDVPS   Y10, Y6, Y7, Y7
+	VSUBPS      Y9, Y7, Y6
+	VFMADD231PS Y6, Y5, Y9
+	VADDPS      (DI), Y9, Y9
+	VMOVUPS     Y9, (DI)
+	ADDQ        $0x20, DI
+	SUBQ        $0x08, R10
+	JG          wide
+
+next:
+	ADDQ $0x00000038, AX
+	DECQ CX
+	JNZ  transfer
+
+stop:
+	MOVQ CX, ret+40(FP)
+	VZEROUPPER
+	RET
+
+// func resampleAdjointAVX2(single *columns, pair *columns, transfers []transfer) int
+// Requires: AVX, AVX2, FMA3
+TEXT ·resampleAdjointAVX2(SB), $0-48
+	MOVQ transfers_base+16(FP), AX
+	MOVQ transfers_len+24(FP), CX
+	MOVQ single+0(FP), DX
+	MOVQ pair+8(FP), BX
+	MOVQ (DX), DX
+	MOVQ (BX), SI
+	MOVQ 32(BX), BX
+
+transfer:
+	MOVQ         (AX), DI
+	LEAQ         (DX)(DI*4), DI
+	MOVQ         8(AX), R8
+	LEAQ         (SI)(R8*4), R8
+	LEAQ         (R8)(BX*4), R9
+	MOVQ         16(AX), R10
+	MOVQ         32(AX), R11
+	MOVQ         40(AX), R12
+	SHLQ         $0x03, R12
+	VBROADCASTSS 24(AX), Y0
+	VBROADCASTSS 28(AX), Y1
+	VBROADCASTSS 32(AX), Y2
+	VPADDD       constants<>+640(SB), Y2, Y2
+	VBROADCASTSS 40(AX), Y3
+	VPSLLD       $0x03, Y3, Y3
+	VCVTDQ2PS    naturals<>+0(SB), Y4
+	VBROADCASTSS 48(AX), Y5
+	VFMADD213PS  constants<>+448(SB), Y5, Y4
+	VBROADCASTSS 52(AX), Y5
+	VMOVUPS      constants<>+512(SB), Y6
+	CMPL         48(AX), $0x3f004189
+	JLE          stop
+	CMPL         48(AX), $0x3f7ffff0
+	JLE          taps2
+	CMPL         48(AX), $0x3fc00000
+	JLE          taps3
+	CMPL         48(AX), $0x3ffeb852
+	JLE          taps4
+	JMP          stop
+
+taps2:
+	MOVQ         R11, R13
+	SARQ         $0x20, R13
+	ADDQ         R12, R11
+	VCVTDQ2PS    Y2, Y7
+	VPADDD       Y3, Y2, Y2
+	VFMADD132PS  constants<>+576(SB), Y4, Y7
+	VCVTTPS2DQ   Y7, Y8
+	VCVTDQ2PS    Y8, Y9
+	VSUBPS       Y9, Y7, Y7
+	VFNMADD213PS Y5, Y5, Y7
+	VSUBPS       Y7, Y6, Y9
+	VMINPS       Y7, Y9, Y9
+	VPERMPS      4(DI)(R13*4), Y8, Y10
+	VMULPS       Y9, Y10, Y9
+	VADDPS       Y5, Y7, Y7
+	VSUBPS       Y7, Y6, Y7
+	VMAXPS       constants<>+384(SB), Y7, Y7
+	VPERMPS      8(DI)(R13*4), Y8, Y8
+	VFMADD231PS  Y7, Y8, Y9
+	VMOVUPS      (R8), Y7
+	VFMADD231PS  Y0, Y9, Y7
+	VMOVUPS      Y7, (R8)
+	VMOVUPS      (R9), Y7
+	VFMADD231PS  Y1, Y9, Y7
+	VMOVUPS      Y7, (R9)
+	ADDQ         $0x20, R8
+	ADDQ         $0x20, R9
+	SUBQ         $0x08, R10
+	JG           taps2
+	JMP          next
+
+taps3:
+	MOVQ         R11, R13
+	SARQ         $0x20, R13
+	ADDQ         R12, R11
+	VCVTDQ2PS    Y2, Y7
+	VPADDD       Y3, Y2, Y2
+	VFMADD132PS  constants<>+576(SB), Y4, Y7
+	VCVTTPS2DQ   Y7, Y8
+	VCVTDQ2PS    Y8, Y9
+	VSUBPS       Y9, Y7, Y7
+	VFNMADD213PS Y5, Y5, Y7
+	VPERMPS      4(DI)(R13*4), Y8, Y9
+	VPSLLD       $0x1c, Y8, Y10
+	VPERMPS      36(DI)(R13*4), Y8, Y11
+	VBLENDVPS    Y10, Y11, Y9, Y9
+	VMULPS       Y7, Y9, Y9
+	VADDPS       Y5, Y7, Y7
+	VSUBPS       Y7, Y6, Y10
+	VMINPS       Y7, Y10, Y10
+	VPERMPS      8(DI)(R13*4), Y8, Y11
+	VPSLLD       $0x1c, Y8, Y12
+	VPERMPS      40(DI)(R13*4), Y8, Y13
+	VBLENDVPS    Y12, Y13, Y11, Y11
+	VFMADD231PS  Y10, Y11, Y9
+	VADDPS       Y5, Y7, Y7
+	VSUBPS       Y7, Y6, Y7
+	VMAXPS       constants<>+384(SB), Y7, Y7
+	VPERMPS      12(DI)(R13*4), Y8, Y10
+	VPSLLD       $0x1c, Y8, Y11
+	VPERMPS      44(DI)(R13*4), Y8, Y8
+	VBLENDVPS    Y11, Y8, Y10, Y10
+	VFMADD231PS  Y7, Y10, Y9
+	VMOVUPS      (R8), Y7
+	VFMADD231PS  Y0, Y9, Y7
+	VMOVUPS      Y7, (R8)
+	VMOVUPS      (R9), Y7
+	VFMADD231PS  Y1, Y9, Y7
+	VMOVUPS      Y7, (R9)
+	ADDQ         $0x20, R8
+	ADDQ         $0x20, R9
+	SUBQ         $0x08, R10
+	JG           taps3
+	JMP          next
+
+taps4:
+	MOVQ         R11, R13
+	SARQ         $0x20, R13
+	ADDQ         R12, R11
+	VCVTDQ2PS    Y2, Y7
+	VPADDD       Y3, Y2, Y2
+	VFMADD132PS  constants<>+576(SB), Y4, Y7
+	VCVTTPS2DQ   Y7, Y8
+	VCVTDQ2PS    Y8, Y9
+	VSUBPS       Y9, Y7, Y7
+	VFNMADD213PS Y5, Y5, Y7
+	VPERMPS      4(DI)(R13*4), Y8, Y9
+	VPSLLD       $0x1c, Y8, Y10
+	VPERMPS      36(DI)(R13*4), Y8, Y11
+	VBLENDVPS    Y10, Y11, Y9, Y9
+	VMULPS       Y7, Y9, Y9
+	VADDPS       Y5, Y7, Y7
+	VSUBPS       Y7, Y6, Y10
+	VMINPS       Y7, Y10, Y10
+	VPERMPS      8(DI)(R13*4), Y8, Y11
+	VPSLLD       $0x1c, Y8, Y12
+	VPERMPS      40(DI)(R13*4), Y8, Y13
+	VBLENDVPS    Y12, Y13, Y11, Y11
+	VFMADD231PS  Y10, Y11, Y9
+	VADDPS       Y5, Y7, Y7
+	VSUBPS       Y7, Y6, Y10
+	VMINPS       Y7, Y10, Y10
+	VPERMPS      12(DI)(R13*4), Y8, Y11
+	VPSLLD       $0x1c, Y8, Y12
+	VPERMPS      44(DI)(R13*4), Y8, Y13
+	VBLENDVPS    Y12, Y13, Y11, Y11
+	VFMADD231PS  Y10, Y11, Y9
+	VADDPS       Y5, Y7, Y7
+	VSUBPS       Y7, Y6, Y7
+	VMAXPS       constants<>+384(SB), Y7, Y7
+	VPERMPS      16(DI)(R13*4), Y8, Y10
+	VPSLLD       $0x1c, Y8, Y11
+	VPERMPS      48(DI)(R13*4), Y8, Y8
+	VBLENDVPS    Y11, Y8, Y10, Y10
+	VFMADD231PS  Y7, Y10, Y9
+	VMOVUPS      (R8), Y7
+	VFMADD231PS  Y0, Y9, Y7
+	VMOVUPS      Y7, (R8)
+	VMOVUPS      (R9), Y7
+	VFMADD231PS  Y1, Y9, Y7
+	VMOVUPS      Y7, (R9)
+	ADDQ         $0x20, R8
+	ADDQ         $0x20, R9
+	SUBQ         $0x08, R10
+	JG           taps4
+
+next:
+	ADDQ $0x00000038, AX
+	DECQ CX
+	JNZ  transfer
+
+stop:
+	MOVQ CX, ret+40(FP)
 	VZEROUPPER
 	RET
 
@@ -2497,6 +2810,269 @@ stored:
 	MOVQ SI, 56(CX)
 	CMPQ SI, 48(CX)
 	JL   tile
+	VZEROUPPER
+	RET
+
+// func resampleAVX512(single *columns, pair *columns, transfers []transfer) int
+// Requires: AVX, AVX512F
+TEXT ·resampleAVX512(SB), $0-48
+	MOVQ transfers_base+16(FP), AX
+	MOVQ transfers_len+24(FP), CX
+	MOVQ single+0(FP), DX
+	MOVQ pair+8(FP), BX
+	MOVQ (DX), DX
+	MOVQ (BX), SI
+	MOVQ 32(BX), BX
+
+transfer:
+	MOVQ         (AX), DI
+	LEAQ         (DX)(DI*4), DI
+	MOVQ         8(AX), R8
+	LEAQ         (SI)(R8*4), R8
+	LEAQ         (R8)(BX*4), R9
+	MOVQ         16(AX), R10
+	MOVQ         32(AX), R11
+	MOVQ         40(AX), R12
+	SHLQ         $0x04, R12
+	VBROADCASTSS 24(AX), Z0
+	VBROADCASTSS 28(AX), Z1
+	VBROADCASTSS 32(AX), Z2
+	VPADDD       constants<>+640(SB), Z2, Z2
+	VBROADCASTSS 40(AX), Z3
+	VPSLLD       $0x04, Z3, Z3
+	VCVTDQ2PS    naturals<>+0(SB), Z4
+	VBROADCASTSS 48(AX), Z5
+	VFMADD213PS  constants<>+448(SB), Z5, Z4
+	CMPL         48(AX), $0x3f7ffff0
+	JLE          narrow
+	CMPL         48(AX), $0x3ffeb852
+	JLE          wide
+	JMP          stop
+
+narrow:
+	MOVQ        R11, R13
+	SARQ        $0x20, R13
+	ADDQ        R12, R11
+	VCVTDQ2PS   Z2, Z5
+	VPADDD      Z3, Z2, Z2
+	VFMADD132PS constants<>+576(SB), Z4, Z5
+	VCVTTPS2DQ  Z5, Z6
+	VCVTDQ2PS   Z6, Z7
+	VSUBPS      Z7, Z5, Z5
+	VMULPS      (R8)(R13*4), Z0, Z7
+	VFMADD231PS (R9)(R13*4), Z1, Z7
+	VPERMPS     Z7, Z6, Z7
+	VMULPS      4(R8)(R13*4), Z0, Z8
+	VFMADD231PS 4(R9)(R13*4), Z1, Z8
+	VPERMPS     Z8, Z6, Z6
+	VSUBPS      Z7, Z6, Z6
+	VFMADD231PS Z6, Z5, Z7
+	VADDPS      (DI), Z7, Z7
+	VMOVUPS     Z7, (DI)
+	ADDQ        $0x40, DI
+	SUBQ        $0x10, R10
+	JG          narrow
+	JMP         next
+
+wide:
+	MOVQ        R11, R13
+	SARQ        $0x20, R13
+	ADDQ        R12, R11
+	VCVTDQ2PS   Z2, Z5
+	VPADDD      Z3, Z2, Z2
+	VFMADD132PS constants<>+576(SB), Z4, Z5
+	VCVTTPS2DQ  Z5, Z6
+	VCVTDQ2PS   Z6, Z7
+	VSUBPS      Z7, Z5, Z5
+	VMULPS      (R8)(R13*4), Z0, Z7
+	VFMADD231PS (R9)(R13*4), Z1, Z7
+	VMULPS      64(R8)(R13*4), Z0, Z8
+	VFMADD231PS 64(R9)(R13*4), Z1, Z8
+	VMOVAPS     Z7, Z9
+	VPERMT2PS   Z8, Z6, Z9
+	VPADDD      constants<>+320(SB), Z6, Z6
+	VMOVAPS     Z7, Z7
+	VPERMT2PS   Z8, Z6, Z7
+	VSUBPS      Z9, Z7, Z6
+	VFMADD231PS Z6, Z5, Z9
+	VADDPS      (DI), Z9, Z9
+	VMOVUPS     Z9, (DI)
+	ADDQ        $0x40, DI
+	SUBQ        $0x10, R10
+	JG          wide
+
+next:
+	ADDQ $0x00000038, AX
+	DECQ CX
+	JNZ  transfer
+
+stop:
+	MOVQ CX, ret+40(FP)
+	VZEROUPPER
+	RET
+
+// func resampleAdjointAVX512(single *columns, pair *columns, transfers []transfer) int
+// Requires: AVX, AVX512F
+TEXT ·resampleAdjointAVX512(SB), $0-48
+	MOVQ transfers_base+16(FP), AX
+	MOVQ transfers_len+24(FP), CX
+	MOVQ single+0(FP), DX
+	MOVQ pair+8(FP), BX
+	MOVQ (DX), DX
+	MOVQ (BX), SI
+	MOVQ 32(BX), BX
+
+transfer:
+	MOVQ         (AX), DI
+	LEAQ         (DX)(DI*4), DI
+	MOVQ         8(AX), R8
+	LEAQ         (SI)(R8*4), R8
+	LEAQ         (R8)(BX*4), R9
+	MOVQ         16(AX), R10
+	MOVQ         32(AX), R11
+	MOVQ         40(AX), R12
+	SHLQ         $0x04, R12
+	VBROADCASTSS 24(AX), Z0
+	VBROADCASTSS 28(AX), Z1
+	VBROADCASTSS 32(AX), Z2
+	VPADDD       constants<>+640(SB), Z2, Z2
+	VBROADCASTSS 40(AX), Z3
+	VPSLLD       $0x04, Z3, Z3
+	VCVTDQ2PS    naturals<>+0(SB), Z4
+	VBROADCASTSS 48(AX), Z5
+	VFMADD213PS  constants<>+448(SB), Z5, Z4
+	VBROADCASTSS 52(AX), Z5
+	VMOVUPS      constants<>+512(SB), Z6
+	CMPL         48(AX), $0x3f004189
+	JLE          stop
+	CMPL         48(AX), $0x3f7ffff0
+	JLE          taps2
+	CMPL         48(AX), $0x3fc00000
+	JLE          taps3
+	CMPL         48(AX), $0x3ffeb852
+	JLE          taps4
+	JMP          stop
+
+taps2:
+	MOVQ         R11, R13
+	SARQ         $0x20, R13
+	ADDQ         R12, R11
+	VCVTDQ2PS    Z2, Z7
+	VPADDD       Z3, Z2, Z2
+	VFMADD132PS  constants<>+576(SB), Z4, Z7
+	VCVTTPS2DQ   Z7, Z8
+	VCVTDQ2PS    Z8, Z9
+	VSUBPS       Z9, Z7, Z7
+	VFNMADD213PS Z5, Z5, Z7
+	VSUBPS       Z7, Z6, Z9
+	VMINPS       Z7, Z9, Z9
+	VPERMPS      4(DI)(R13*4), Z8, Z10
+	VMULPS       Z9, Z10, Z9
+	VADDPS       Z5, Z7, Z7
+	VSUBPS       Z7, Z6, Z7
+	VMAXPS       constants<>+384(SB), Z7, Z7
+	VPERMPS      8(DI)(R13*4), Z8, Z8
+	VFMADD231PS  Z7, Z8, Z9
+	VMOVUPS      (R8), Z7
+	VFMADD231PS  Z0, Z9, Z7
+	VMOVUPS      Z7, (R8)
+	VMOVUPS      (R9), Z7
+	VFMADD231PS  Z1, Z9, Z7
+	VMOVUPS      Z7, (R9)
+	ADDQ         $0x40, R8
+	ADDQ         $0x40, R9
+	SUBQ         $0x10, R10
+	JG           taps2
+	JMP          next
+
+taps3:
+	MOVQ         R11, R13
+	SARQ         $0x20, R13
+	ADDQ         R12, R11
+	VCVTDQ2PS    Z2, Z7
+	VPADDD       Z3, Z2, Z2
+	VFMADD132PS  constants<>+576(SB), Z4, Z7
+	VCVTTPS2DQ   Z7, Z8
+	VCVTDQ2PS    Z8, Z9
+	VSUBPS       Z9, Z7, Z7
+	VFNMADD213PS Z5, Z5, Z7
+	VMOVUPS      4(DI)(R13*4), Z9
+	VPERMT2PS    68(DI)(R13*4), Z8, Z9
+	VMULPS       Z7, Z9, Z9
+	VADDPS       Z5, Z7, Z7
+	VSUBPS       Z7, Z6, Z10
+	VMINPS       Z7, Z10, Z10
+	VMOVUPS      8(DI)(R13*4), Z11
+	VPERMT2PS    72(DI)(R13*4), Z8, Z11
+	VFMADD231PS  Z10, Z11, Z9
+	VADDPS       Z5, Z7, Z7
+	VSUBPS       Z7, Z6, Z7
+	VMAXPS       constants<>+384(SB), Z7, Z7
+	VMOVUPS      12(DI)(R13*4), Z10
+	VPERMT2PS    76(DI)(R13*4), Z8, Z10
+	VFMADD231PS  Z7, Z10, Z9
+	VMOVUPS      (R8), Z7
+	VFMADD231PS  Z0, Z9, Z7
+	VMOVUPS      Z7, (R8)
+	VMOVUPS      (R9), Z7
+	VFMADD231PS  Z1, Z9, Z7
+	VMOVUPS      Z7, (R9)
+	ADDQ         $0x40, R8
+	ADDQ         $0x40, R9
+	SUBQ         $0x10, R10
+	JG           taps3
+	JMP          next
+
+taps4:
+	MOVQ         R11, R13
+	SARQ         $0x20, R13
+	ADDQ         R12, R11
+	VCVTDQ2PS    Z2, Z7
+	VPADDD       Z3, Z2, Z2
+	VFMADD132PS  constants<>+576(SB), Z4, Z7
+	VCVTTPS2DQ   Z7, Z8
+	VCVTDQ2PS    Z8, Z9
+	VSUBPS       Z9, Z7, Z7
+	VFNMADD213PS Z5, Z5, Z7
+	VMOVUPS      4(DI)(R13*4), Z9
+	VPERMT2PS    68(DI)(R13*4), Z8, Z9
+	VMULPS       Z7, Z9, Z9
+	VADDPS       Z5, Z7, Z7
+	VSUBPS       Z7, Z6, Z10
+	VMINPS       Z7, Z10, Z10
+	VMOVUPS      8(DI)(R13*4), Z11
+	VPERMT2PS    72(DI)(R13*4), Z8, Z11
+	VFMADD231PS  Z10, Z11, Z9
+	VADDPS       Z5, Z7, Z7
+	VSUBPS       Z7, Z6, Z10
+	VMINPS       Z7, Z10, Z10
+	VMOVUPS      12(DI)(R13*4), Z11
+	VPERMT2PS    76(DI)(R13*4), Z8, Z11
+	VFMADD231PS  Z10, Z11, Z9
+	VADDPS       Z5, Z7, Z7
+	VSUBPS       Z7, Z6, Z7
+	VMAXPS       constants<>+384(SB), Z7, Z7
+	VMOVUPS      16(DI)(R13*4), Z10
+	VPERMT2PS    80(DI)(R13*4), Z8, Z10
+	VFMADD231PS  Z7, Z10, Z9
+	VMOVUPS      (R8), Z7
+	VFMADD231PS  Z0, Z9, Z7
+	VMOVUPS      Z7, (R8)
+	VMOVUPS      (R9), Z7
+	VFMADD231PS  Z1, Z9, Z7
+	VMOVUPS      Z7, (R9)
+	ADDQ         $0x40, R8
+	ADDQ         $0x40, R9
+	SUBQ         $0x10, R10
+	JG           taps4
+
+next:
+	ADDQ $0x00000038, AX
+	DECQ CX
+	JNZ  transfer
+
+stop:
+	MOVQ CX, ret+40(FP)
 	VZEROUPPER
 	RET
 

@@ -63,11 +63,15 @@ func NewProjector(g Geometry, threads int) (*Projector, error) {
 // Subset returns the projector of some of p's views, in the order given. It
 // costs one number a view. It panics if p has no such view.
 func (p *Projector) Subset(views []int) *Projector {
-	angles := make([]float64, len(views))
+	return &Projector{pick(p.angles, views), p.engine}
+}
+
+func pick(angles []float64, views []int) []float64 {
+	picked := make([]float64, len(views))
 	for i, v := range views {
-		angles[i] = p.angles[v]
+		picked[i] = angles[v]
 	}
-	return &Projector{angles, p.engine}
+	return picked
 }
 
 // Dims returns the lengths of a sinogram and of an image.

@@ -73,10 +73,15 @@ const (
 	absMask
 	intOne
 	floatZero
+	floatHalf
+	floatTwo
+	floatPerPhase
+	signBit
 )
 
 var constantValues = []uint32{
 	1<<fracBits - 1, math.Float32bits(1), math.Float32bits(1 << 24), math.Float32bits(1.0 / (1 << 24)), math.MaxInt32, 1, 0,
+	math.Float32bits(0.5), math.Float32bits(2), math.Float32bits(1.0 / (1 << 32)), 1 << 31,
 }
 
 func constant(which int) Mem { return constants.Offset(64 * which) }

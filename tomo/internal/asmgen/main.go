@@ -33,6 +33,8 @@ func main() {
 		s.scatter()
 		s.interpolate("interpolateFlat", false)
 		s.interpolate("interpolateCurved", true)
+		s.resample()
+		s.resampleAdjoint()
 	}
 	add()
 	scale()
