@@ -10,7 +10,7 @@ import (
 func registerScanFlags(flags *pflag.FlagSet, o *scan.Options) {
 	flags.StringVar(&o.Angles, "angles", "", "evenly spaced `A:B` in degrees, B left out; or a file of angles (default: the scan's own)")
 	flags.BoolVar(&o.Endpoint, "endpoint", false, "the last view of --angles A:B is at B")
-	flags.StringVar(&o.AngleUnit, "angle-unit", "", "`unit` of the angles: degrees or radians (default: as stated, or inferred)")
+	flags.StringVar(&o.AngleUnit, "angle-unit", "", "`unit` of the angles: degrees, radians, mrad, mdeg or gon (default: as stated, or inferred)")
 	flags.StringVar(&o.Kind, "kind", "", "`kind` of data: counts, attenuation or emission (default: inferred)")
 	flags.StringVar(&o.Flat, "flat", "", "open beam, as a `source`: a number, a file, a folder, a pattern, or an array in the scan")
 	flags.StringVar(&o.Dark, "dark", "", "signal without beam, as a `source` like that of --flat")

@@ -14,6 +14,7 @@ import (
 	"redrecon/internal/format/array"
 	"redrecon/internal/format/hdf5"
 	"redrecon/internal/format/interfile"
+	"redrecon/internal/format/scanner"
 	"redrecon/internal/format/zarr"
 )
 
@@ -25,6 +26,7 @@ type File struct {
 	Path   string
 	Format Name
 	Study  *interfile.Header // for Interfile only
+	Xradia *scanner.Xradia // for Zeiss's files only
 
 	store array.Store
 	hdf5  *hdf5.File

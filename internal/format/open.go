@@ -20,6 +20,7 @@ import (
 	"redrecon/internal/format/mat"
 	"redrecon/internal/format/npy"
 	"redrecon/internal/format/png"
+	"redrecon/internal/format/scanner"
 	"redrecon/internal/format/text"
 	"redrecon/internal/format/tiff"
 	"redrecon/internal/format/zarr"
@@ -34,11 +35,13 @@ const (
 	NPZ       Name = "NumPy archive"
 	TIFF      Name = "TIFF"
 	PNG       Name = "PNG"
+	JPEG      Name = "JPEG"
 	HDF5      Name = "HDF5"
 	MAT5      Name = "MAT 5"
 	MAT73     Name = "MAT 7.3"
 	Interfile Name = "Interfile"
 	Zarr      Name = "Zarr"
+	Xradia Name = "compound file"
 	Folder    Name = "folder"
 )
 
@@ -107,6 +110,10 @@ func identify(r io.ReaderAt, size int64) (Name, error) {
 		return TIFF, nil
 	case starts(png.Magic):
 		return PNG, nil
+	case starts(png.JPEGMagic):
+		return JPEG, nil
+	case starts(scanner.CompoundMagic):
+		return Xradia, nil
 	case starts(hdf5.Magic):
 		return HDF5, nil
 	case mat.Version(start) == 5:
@@ -124,7 +131,7 @@ func identify(r io.ReaderAt, size int64) (Name, error) {
 	case bytes.HasPrefix(start[min(len(start), 128):], []byte("DICM")):
 		return "", errors.New("is DICOM, which cannot be read; convert it to TIFF or .npy")
 	}
-	return "", fmt.Errorf("%w: give HDF5 or NeXus, TIFF, Zarr, .npy, .npz, MAT (-v6 or later), PNG, or the header of an Interfile pair", ErrUnknown)
+	return "", fmt.Errorf("%w: give HDF5 or NeXus, TIFF, Zarr, .npy, .npz, MAT (-v6 or later), PNG, JPEG, the header of an Interfile pair, or a laboratory scanner's geometry file", ErrUnknown)
 }
 
 // hasUserBlock reports whether an HDF5 file starts after a block of other bytes.
@@ -147,8 +154,14 @@ func (f *File) openStore(r io.ReaderAt, size int64) (array.Store, error) {
 		return single(tiff.Open(r, size))
 	case PNG:
 		return single(png.Open(r, size))
+	case JPEG:
+		return single(png.OpenJPEG(r, size))
 	case Interfile:
 		return single(f.openInterfile(io.NewSectionReader(r, 0, size)))
+	case Xradia:
+		store, err := scanner.OpenXradia(r, size)
+		f.Xradia = store
+		return store, err
 	case NPZ:
 		return npy.OpenArchive(r, size)
 	case MAT5:
@@ -174,7 +187,7 @@ func (f *File) openInterfile(header io.Reader) (*array.Array, error) {
 		return nil, err
 	}
 	f.Study = &h
-	path := findBeside(f.Path, h.DataFile)
+	path := FindBeside(f.Path, h.DataFile)
 	r, size, err := f.openPart(path)
 	var a *array.Array
 	if err == nil {
@@ -186,9 +199,9 @@ func (f *File) openInterfile(header io.Reader) (*array.Array, error) {
 	return a, nil
 }
 
-// findBeside returns the path of a file that a header names, often by its path on
+// FindBeside returns the path of a file that a header names, often by its path on
 // the scanner, and in another case than it now has.
-func findBeside(header, name string) string {
+func FindBeside(header, name string) string {
 	name, folder := strings.ReplaceAll(name, `\`, "/"), filepath.Dir(header)
 	path := name
 	if !filepath.IsAbs(name) {

@@ -8,7 +8,6 @@ import (
 	"sort"
 	"strings"
 	"sync"
-	"unsafe"
 
 	"redrecon/internal/fault"
 	"redrecon/internal/format/array"
@@ -34,7 +33,7 @@ type Series struct {
 func OpenSeries(ctx context.Context, origin string, paths []string) (_ *Series, err error) {
 	s := &Series{paths: paths}
 	defer s.Close()
-	source := array.Source{Type: array.Float32, Read: s.read}
+	var source array.Source
 	var first *array.Array
 	for i := range paths {
 		if err := cmp.Or(ctx.Err(), s.turnTo(ctx, i)); err != nil {
@@ -48,13 +47,16 @@ func OpenSeries(ctx context.Context, origin string, paths []string) (_ *Series, 
 			return nil, fault.Errorf("%s is %s pixels, but %s is %s; move the odd file away",
 				paths[i], array.ShapeText(a.Shape[1:]), paths[0], array.ShapeText(first.Shape[1:]))
 		}
+		if a.WhiteIsZero != first.WhiteIsZero {
+			return nil, fault.Errorf("%s and %s differ in the TIFF tag WhiteIsZero; move the odd file away", paths[i], paths[0])
+		}
 		source.Shape[0] += a.Shape[0]
 		source.Scratch, s.ends = max(source.Scratch, a.Scratch()), append(s.ends, source.Shape[0])
 	}
-	if s.Array, err = array.New(source); err != nil {
+	if s.Array, err = array.Computed(source, s.read); err != nil {
 		return nil, fault.Errorf("%s %w", origin, err)
 	}
-	s.Array.Origin, s.Array.Type = origin, first.Type
+	s.Array.Origin, s.Array.Type, s.Array.Tags = origin, first.Type, first.Tags
 	return s, nil
 }
 
@@ -100,11 +102,9 @@ func (s *Series) turnTo(ctx context.Context, i int) (err error) {
 	return nil
 }
 
-func (s *Series) read(dst []byte, start, count []int) error {
+func (s *Series) read(ctx context.Context, values []float32, start, count []int) error {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
-	ctx := context.Background() // the caller checks its own between pieces
-	values := unsafe.Slice((*float32)(unsafe.Pointer(&dst[0])), len(dst)/4)
 	for at, end := start[0], start[0]+count[0]; at < end; {
 		i := sort.SearchInts(s.ends, at+1)
 		if err := s.turnTo(ctx, i); err != nil {

@@ -3,26 +3,29 @@ package scan
 import (
 	"cmp"
 	"math"
-	"slices"
-	"strings"
+
+	"redrecon/internal/format/text"
 )
 
-// The units of angles.
+// The units that angles are inferred to have.
 const (
-	degrees = "degrees"
-	radians = "radians"
+	degrees = text.Degrees
+	radians = text.Radians
 )
 
-// angleUnit returns the unit that a word names, or "".
-func angleUnit(word string) string {
-	switch strings.TrimSuffix(strings.ToLower(strings.TrimSpace(word)), "s") {
-	case "deg", "degree", "°":
-		return degrees
-	case "rad", "radian":
-		return radians
-	}
-	return ""
-}
+var (
+	angleUnit = text.AngleUnit
+	degreesIn = text.DegreesIn
+)
+
+// A list that spans more turns than these, with fewer than minViewsPerTurn views in
+// each, is probably in a finer unit.
+const (
+	maxInferredTurns = 8
+	maxStatedTurns   = 100
+	minViewsPerTurn  = 30
+	maxTurns         = 1000 // whatever the step
+)
 
 // resolveUnit returns the unit of a list, or "" if the user must say. A flag is
 // always obeyed; a file's word is overruled only where it is plainly wrong.
@@ -35,18 +38,46 @@ func (b *opener) resolveUnit(list angleList, isRange bool) (string, error) {
 		return "", b.ask("%s, which could be degrees or radians; say which with --angle-unit", list.describe())
 	case unit == "":
 		b.note("%s: taken as %s, from their span and spacing (--angle-unit)", list.describe(), likely)
+		b.doubtTurns(list, likely, maxInferredTurns)
 		return likely, nil
-	case likely == "" || likely == unit:
+	case given != "" && list.unit != "" && given != list.unit && !isRange && given != likely:
+		b.warn("%s and are declared as %s, but --angle-unit makes them %s", list.describe(), list.unit, given)
+	case likely == "" || likely == unit || unit != degrees && unit != radians && !certain || list.exact && given == "":
 		if !isRange {
 			b.note("%s %s", list.describe(), unit)
 		}
-	case certain && given == "" && !isRange:
+		b.doubtTurns(list, unit, maxStatedTurns)
+	case certain && given == "" && !isRange && (unit == degrees || unit == radians):
 		b.warn("%s and are declared as %s, which makes no sense: taken as %s (--angle-unit)", list.describe(), unit, likely)
 		return likely, nil
 	default:
 		b.warn("%s and are used as %s, but they look like %s (--angle-unit)", list.describe(), unit, likely)
 	}
 	return unit, nil
+}
+
+// doubtTurns warns of angles that go round too often, unless they step by a golden
+// angle: 180 or 360 degrees over (phi + n), as in Wundrak et al. (2015).
+func (b *opener) doubtTurns(list angleList, unit string, most float64) {
+	const goldenMatch, goldenOrders = 1e-3, 12
+	step, turns := medianStep(list.values)*degreesIn(unit), extent(list.values)*degreesIn(unit)/360
+	for n := range goldenOrders {
+		if golden := 180 / (math.Phi + float64(n)); min(math.Abs(step/golden-1), math.Abs(step/golden/2-1)) < goldenMatch {
+			return
+		}
+	}
+	if turns > maxTurns || turns > most && step > 360/minViewsPerTurn {
+		b.warn("%s, which as %s is %.0f turns; if they are mrad, mdeg or motor steps, give --angle-unit or other --angles", list.describe(), unit, turns)
+	}
+}
+
+// medianStep returns the usual distance between neighbours, or 0 for fewer than two values.
+func medianStep(values []float64) float64 {
+	steps := make([]float64, max(1, len(values)-1))
+	for i := 1; i < len(values); i++ {
+		steps[i-1] = math.Abs(values[i] - values[i-1])
+	}
+	return median(steps)
 }
 
 // Thresholds of inferUnit. They describe how scans are usually planned, and were not fitted to data.
@@ -71,11 +102,7 @@ func inferUnit(values []float64) (unit string, certain bool) {
 	if len(values) < 2 {
 		return degrees, false
 	}
-	steps := make([]float64, len(values)-1)
-	for i := range steps {
-		steps[i] = math.Abs(values[i+1] - values[i])
-	}
-	step, span := median(steps), slices.Max(values)-slices.Min(values)
+	step, span := medianStep(values), extent(values)
 	near := func(v, target, tolerance float64) bool { return math.Abs(v-target) <= tolerance }
 	spans := func(arc float64) bool {
 		return near(span, arc, turnTolerance*arc) || near(span+step, arc, turnTolerance*arc)

@@ -10,6 +10,7 @@ import (
 
 	"redrecon/internal/format"
 	"redrecon/internal/format/array"
+	"redrecon/internal/format/text"
 )
 
 // maxFrames bounds the views, flats and darks of one array together.
@@ -56,17 +57,48 @@ func (c container) list(ctx context.Context, name string) ([]float64, error) {
 	return array.ReadAll[float64](ctx, a, maxFrames)
 }
 
-// number returns the first value of the first of the names that holds a positive
-// number, and its unit. It returns 0 if none does.
+// number returns the median of the positive numbers under the first of the names that
+// has any, and its unit. It returns 0 if none does.
 func (c container) number(ctx context.Context, names ...string) (value float64, unit string) {
 	for _, name := range names {
 		if e, ok := c.find(name); ok && e.Numeric {
-			if values, err := c.list(ctx, e.Name); err == nil && len(values) > 0 && values[0] > 0 && finite(values[0]) {
-				return values[0], c.unit(e.Name)
+			values, err := c.list(ctx, e.Name)
+			if value := median(slices.DeleteFunc(values, func(v float64) bool { return v <= 0 })); err == nil && value > 0 {
+				return value, c.unit(e.Name)
 			}
 		}
 	}
 	return 0, ""
+}
+
+// level returns the positive count that an entry holds, or nil.
+func (c container) level(ctx context.Context, name string) *float32 {
+	if value, _ := c.number(ctx, name); value > 0 {
+		return new(float32(value))
+	}
+	return nil
+}
+
+// word returns in lower case the text under the first of the names that has any.
+// EPICS stores some strings as arrays of bytes.
+func (c container) word(ctx context.Context, names ...string) string {
+	for _, name := range names {
+		e, ok := c.find(name)
+		if !ok {
+			continue
+		}
+		word := c.Text(e.Name)
+		if strings.HasSuffix(e.Type, "int8") && e.Len() > 1 {
+			codes, _ := c.list(ctx, e.Name)
+			for i := 0; i < len(codes) && codes[i] > 0; i++ {
+				word += string(rune(codes[i]))
+			}
+		}
+		if word, _, _ = strings.Cut(word, ":"); word != "" { // the first of a list
+			return strings.ToLower(word)
+		}
+	}
+	return ""
 }
 
 // scalar returns the finite number, of any sign, that an entry holds, or nil.
@@ -81,29 +113,21 @@ func (c container) unit(name string) string {
 	return cmp.Or(c.Attribute(name, "units"), c.Attribute(name, "unit"))
 }
 
-// metres returns a length that the file gives with a known unit, or 0.
-func (c container) metres(ctx context.Context, names ...string) float64 {
-	value, unit := c.number(ctx, names...)
-	return value * array.Metres(unit)
+// angleUnit returns the unit of an array of angles, from its attribute or its name.
+func (c container) angleUnit(name string) string {
+	return cmp.Or(angleUnit(c.unit(name)), text.UnitIn(path.Base(name)))
 }
 
-// keV returns an energy that the file gives with a known unit, or 0.
-func (c container) keV(ctx context.Context, names ...string) float64 {
-	value, unit := c.number(ctx, names...)
-	return value * map[string]float64{"ev": 1e-3, "kev": 1, "mev": 1e3}[strings.ToLower(unit)]
-}
-
-// storedAngles takes the angles from an array, unless the user gives others.
+// storedAngles takes the file's own angles from an array.
 func (b *opener) storedAngles(ctx context.Context, c container, name string) error {
-	if b.options.Angles != "" {
-		return nil
-	}
 	values, err := c.list(ctx, name)
-	if err != nil && ctx.Err() == nil {
+	switch {
+	case err == nil:
+		b.setAngles(angleList{values: values, unit: c.angleUnit(name), origin: name})
+	case ctx.Err() == nil && b.options.Angles == "":
 		return b.ask("%w, or give --angles", err)
 	}
-	b.angles = angleList{values: values, unit: angleUnit(c.unit(name)), origin: name}
-	return err
+	return ctx.Err()
 }
 
 // setPixel records the detector's pixel, whose sides may have different units.

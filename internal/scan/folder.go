@@ -7,7 +7,6 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"redrecon/internal/fault"
@@ -16,14 +15,15 @@ import (
 )
 
 var (
-	imageFile = regexp.MustCompile(`(?i)\.(tiff?|btf|tf8|png)$`)
+	imageFile = regexp.MustCompile(`(?i)\.(tiff?|btf|tf8|png|jpe?g)$`)
+	jpegFile  = regexp.MustCompile(`(?i)\.jpe?g$`)
 	angleFile = regexp.MustCompile(`(?i)(angle|theta)s?[^/]*\.(txt|csv|tsv|dat|npy)$|\.(raw)?tlt$`)
 	number    = regexp.MustCompile(`\d+`)
 	letters   = regexp.MustCompile(`\pL+`)
 	camelCase = regexp.MustCompile(`([a-z])([A-Z])`)
 	// The words in the names of flats and darks, as beamlines and scanners write them.
-	flatWord = regexp.MustCompile(`^((flat|white|bright|open).*|refs?|ff|ob|io|gain|air)$`)
-	darkWord = regexp.MustCompile(`^(dark.*|df|dc|di|bias|offset)$`)
+	flatWord = regexp.MustCompile(`^((flat|white|bright|open).*|refs?|ff|ob|io|gain|air|.*bak)$`)
+	darkWord = regexp.MustCompile(`^(dark.*|df|dc|di|bias|offset|.*drk)$`)
 )
 
 // maxReferenceFiles is the most files that a series of flats or darks usually has.
@@ -60,7 +60,7 @@ func families(folder string, images []string) []family {
 	for _, path := range images {
 		relative, _ := filepath.Rel(folder, path)
 		within, name := filepath.Split(relative)
-		pattern := within + number.ReplaceAllString(name, "*")
+		pattern := within + nameNumber.ReplaceAllString(stem(name), "*") + filepath.Ext(name)
 		groups[pattern] = append(groups[pattern], path)
 	}
 	var all []family
@@ -74,15 +74,17 @@ func families(folder string, images []string) []family {
 // is reports whether a family's name has a word of the pattern more often than the
 // projections' name has: the sample itself may be called "dark_wood".
 func (f family) is(word *regexp.Regexp, projections string) bool {
-	count := func(name string) (n int) {
-		for _, part := range letters.FindAllString(strings.ToLower(camelCase.ReplaceAllString(name, "$1 $2")), -1) {
-			if word.MatchString(part) {
-				n++
-			}
+	return countWords(f.pattern, word) > countWords(projections, word)
+}
+
+// countWords returns how many of the words in a name match a pattern, in lower case.
+func countWords(name string, word *regexp.Regexp) (n int) {
+	for _, part := range letters.FindAllString(strings.ToLower(camelCase.ReplaceAllString(name, "$1 $2")), -1) {
+		if word.MatchString(part) {
+			n++
 		}
-		return n
 	}
-	return count(f.pattern) > count(projections)
+	return n
 }
 
 // readFolder reads a folder of projections, with the flats and darks that lie in
@@ -116,22 +118,43 @@ func (b *opener) readFolder(ctx context.Context) error {
 			b.note("%d images named %s are not taken as projections (--dataset, --flat, --dark)", len(f.paths), f.pattern)
 		}
 	}
-	b.name = projections.pattern
-	b.note("the projections are the %d files named %s, in natural order (--dataset)", len(projections.paths), projections.pattern)
-	b.warnOfGaps(projections)
-	if b.contents.data, err = b.openSeries(ctx, b.Path, projections.paths); err != nil {
+	b.name, b.flatNumbers = projections.pattern, lastNumbers(flats)
+	b.note("the projections are the %d files named %s, in the order of their numbers (--dataset)", len(projections.paths), projections.pattern)
+	b.projectionFiles = b.orderFiles(projections)
+	if b.contents.data, err = b.openSeries(ctx, b.Path, b.projectionFiles); err != nil {
 		return err
 	}
-	if b.flats, err = b.folderReference(ctx, "flat", b.options.Flat, flats); err != nil {
+	if b.contents.data.Shape[0] != len(b.projectionFiles) { // files of several frames
+		b.nameColumns, b.projectionFiles, b.angles, b.fileAngles = nil, nil, angleList{}, angleList{}
+	}
+	if jpegFile.MatchString(projections.paths[0]) {
+		b.note("the projections are JPEG, whose 8 bits and lossy compression limit the image; use the originals if there are any")
+	}
+	if b.flats, err = b.folderReference(ctx, "Flat", b.options.Flat, flats); err != nil {
 		return err
 	}
-	if b.darks, err = b.folderReference(ctx, "dark", b.options.Dark, darks); err != nil {
+	if b.darks, err = b.folderReference(ctx, "Dark", b.options.Dark, darks); err != nil {
 		return err
 	}
-	if lists := slices.DeleteFunc(others, func(path string) bool { return !angleFile.MatchString(path) }); len(lists) == 1 && b.options.Angles == "" {
-		b.options.Angles = lists[0]
+	if lists := slices.DeleteFunc(slices.Clone(others), func(path string) bool { return !angleFile.MatchString(path) }); len(lists) == 1 {
+		if err := b.folderAngles(ctx, lists[0]); err != nil {
+			return err
+		}
 	}
-	return nil
+	return b.readTomcatLog(others, projections, b.contents.data.Shape[0])
+}
+
+// folderAngles reads the list of angles that lies beside the images. If the user gives
+// other angles it serves only to compare, and may be unreadable.
+func (b *opener) folderAngles(ctx context.Context, path string) error {
+	if b.options.Angles == "" {
+		return b.readAngles(ctx, path)
+	}
+	other := &opener{Scan: &Scan{Path: b.Path}}
+	if other.readAngles(ctx, path) == nil {
+		b.fileAngles = other.angles
+	}
+	return other.Close()
 }
 
 // chooseProjections takes the images that --dataset matches, or else the largest
@@ -158,8 +181,12 @@ func (b *opener) chooseProjections(images []string) (projections family, rest []
 		}
 		return projections, families(b.Path, images), err
 	}
+	// JPEG files beside others are previews.
+	if lossless := slices.DeleteFunc(slices.Clone(images), jpegFile.MatchString); len(lossless) > 0 && 3*len(lossless) >= len(images) {
+		images = lossless
+	}
 	if rest = families(b.Path, images); len(rest) == 0 {
-		return projections, nil, fault.Errorf("%s holds no TIFF or PNG images; name the scan's file itself", b.Path)
+		return projections, nil, fault.Errorf("%s holds no TIFF, PNG or JPEG images; name the scan's file itself", b.Path)
 	}
 	i := max(0, slices.IndexFunc(rest, func(f family) bool { return !f.is(flatWord, "") && !f.is(darkWord, "") }))
 	if len(rest[i].paths) == 1 && len(rest[0].paths) > maxReferenceFiles {
@@ -178,33 +205,10 @@ func samePath(a, b string) bool {
 	return a == b
 }
 
-func (b *opener) folderReference(ctx context.Context, what, given string, paths []string) ([]*array.Array, error) {
+func (b *opener) folderReference(ctx context.Context, field, given string, paths []string) ([]*array.Array, error) {
 	if len(paths) == 0 || given != "" {
 		return nil, nil
 	}
-	b.note("the %s comes from %d files, such as %s (--%[1]s)", what, len(paths), filepath.Base(paths[0]))
-	a, err := b.openSeries(ctx, paths[0], paths)
-	return []*array.Array{a}, err
-}
-
-// warnOfGaps tells of files that are missing from a numbered series, since evenly
-// spaced angles would then be wrong for all that follow.
-func (b *opener) warnOfGaps(f family) {
-	last := func(path string) int {
-		numbers := number.FindAllString("0 "+strings.TrimSuffix(filepath.Base(path), filepath.Ext(path)), -1)
-		n, _ := strconv.Atoi(numbers[len(numbers)-1])
-		return n
-	}
-	var gaps []string
-	steady := 0
-	for i := 1; i < len(f.paths); i++ {
-		if step := last(f.paths[i]) - last(f.paths[i-1]); step == 1 {
-			steady++
-		} else if step > 1 {
-			gaps = append(gaps, filepath.Base(f.paths[i-1]))
-		}
-	}
-	if len(gaps) > 0 && steady > len(gaps) {
-		b.warn("the numbers of the files in %s have %d gaps, the first after %s: check that the angles allow for them", b.Path, len(gaps), gaps[0])
-	}
+	b.note("the %s comes from %d files, such as %s (--%[1]s)", strings.ToLower(field), len(paths), filepath.Base(paths[0]))
+	return b.openReferenceFiles(ctx, field, paths[0], paths)
 }

@@ -156,7 +156,7 @@ func TestRefusalsNameTheCause(t *testing.T) {
 		{Angles: path}:                     "one row",
 		{Angles: saveText(t, "a.txt", "0\nx1\n2")}:           "line 2",
 		{Angles: saveAngles(t, 180, 0, 1), Endpoint: true}:   "--endpoint",
-		{Angles: half, AngleUnit: "gon"}:                     "--angle-unit",
+		{Angles: half, AngleUnit: "ell"}:                     "--angle-unit",
 		{Angles: half, Kind: "photons"}:                      "--kind",
 		{Angles: half, Kind: "attenuation", Flat: "9"}:       "no effect",
 		{Angles: half, Flat: "0"}:                            "--flat",

@@ -4,53 +4,40 @@ import (
 	"cmp"
 	"context"
 	"math"
-	"slices"
-
-	"redrecon/internal/format/array"
-)
-
-// How the projections are sampled to tell counts from line integrals.
-const (
-	sampleViews = 8
-	endShare    = 32   // each end of the detector is this fraction of its width
-	topQuantile = 0.99 // stands for the greatest value, without the outliers
 )
 
 // Thresholds of profile.kind. Shares are of profile.top unless stated.
 const (
-	unityTolerance      = 0.05 // the open beam of transmission data lies this close to 1
-	maxTransmission     = 1.5  // and its noise stays below this
-	minTransmission     = 0.02 // an end that reads less may be the air of line integrals
-	meanTolerance       = 0.02 // share of the brighter end by which noise can lift the mean above it
-	zeroEnd             = 0.02 // share within which one end counts as zero
-	zeroEnds            = 0.1  // the same for both ends together, and for a negative mean
-	litEnd              = 0.25 // share from which an end counts as lit by the beam
-	openEnd             = 0.7  // share from which an end counts as open beam
-	maxLineIntegral     = 20   // no detector measures a transmission of exp(-20)
-	minUnscaledExposure = 1000 // counts
+	unityTolerance  = 0.05 // the open beam of transmission data lies this close to 1
+	maxTransmission = 1.5  // and its noise stays below this
+	minTransmission = 0.02 // an end that reads less may be the air of line integrals
+	levelTolerance  = 0.02 // share of a level by which noise can lift another above it
+	zeroEnd         = 0.02 // share within which one end counts as zero
+	zeroEnds        = 0.1  // the same for both ends together, and for a negative mean
+	litEnd          = 0.25 // share from which an end counts as lit by the beam
+	openEnd         = 0.7  // share from which an end counts as open beam
+	maxLineIntegral = 20   // no detector measures a transmission of exp(-20)
+	hollow          = 0.9  // a middle below this share of both shoulders is a sample's shadow
 )
-
-// A profile sums up a sample of the projections.
-type profile struct {
-	dim, bright float64 // the median levels at the two ends of the detector
-	mean, top   float64
-	whole       bool // every value is a whole number
-}
 
 // resolveKind decides what the numbers measure.
 func (b *opener) resolveKind(ctx context.Context) error {
-	b.Kind = Kind(b.options.Kind)
-	b.Source.Kind = sourceOf(b.options.Kind+b.options.Flat+b.options.Dark != "", b.kind != "" || b.flat.present() || b.dark.present())
-	if b.Kind == "" && (b.Scan.flat.present() || b.Scan.dark.present()) {
+	hasReference := b.flat.present() || b.dark.present()
+	b.Source.Kind = sourceOf(b.options.Kind+b.options.Flat+b.options.Dark != "", b.kind != "" || hasReference)
+	if b.Kind = Kind(b.options.Kind); b.Kind == "" && hasReference {
 		b.Kind = Counts
+	}
+	if b.Kind != "" && b.kind != "" && b.Kind != b.kind {
+		b.warn("%s holds %s by its own account, but is taken as %s; leave out --kind, --flat and --dark to follow the file", b.Path, b.kind, b.Kind)
 	}
 	if b.Kind = cmp.Or(b.Kind, b.kind); b.Kind != "" {
 		return nil
 	}
-	p, ok, err := b.sample(ctx)
+	views, err := b.probeViews(ctx)
 	if err != nil {
 		return err
 	}
+	p, ok := newProfile(b.lines(views))
 	if !ok {
 		return b.ask("%s holds no finite numbers in the views that were sampled; check the file, or give --kind", b.Path)
 	}
@@ -60,8 +47,11 @@ func (b *opener) resolveKind(ctx context.Context) error {
 		return b.ask("%s could hold intensities, line integrals or emission: the detector's ends read %.4g and %.4g, and its mean is %.4g; "+
 			"say which with --kind counts, --kind attenuation or --kind emission", b.Path, p.dim, p.bright, p.mean)
 	case p.normalised():
-		b.Scan.flat.level = new(float32(1))
+		b.flat.level = new(float32(1))
 		b.note(evidence, "taken as transmission, with an open beam of 1", p.dim, p.bright, p.mean)
+	case b.Kind == Counts && p.domed():
+		b.warn("%s is taken as counts, although the middle of the detector is its brightest part; "+
+			"give --flat if the beam is uneven, or --kind attenuation if these are line integrals", b.Path)
 	case b.Kind == Counts:
 		b.note(evidence, "taken as counts", p.dim, p.bright, p.mean)
 	default:
@@ -76,7 +66,15 @@ func (p profile) normalised() bool {
 }
 
 func (p profile) peaksAtOne() bool {
-	return !p.whole && math.Abs(p.bright-1) < unityTolerance && p.mean < (1+meanTolerance)*p.bright && p.top < maxTransmission
+	return !p.whole && math.Abs(p.bright-1) < unityTolerance && p.mean < (1+levelTolerance)*p.bright && p.top < maxTransmission
+}
+
+// shadowed reports whether the middle is darker than the brightest part of either side.
+func (p profile) shadowed() bool { return p.middle < hollow*p.shoulder }
+
+// domed reports whether the values rise from both ends to the middle.
+func (p profile) domed() bool {
+	return p.middle-p.bright > max(levelTolerance*math.Abs(p.bright), significance*p.endError) && !p.shadowed()
 }
 
 // kind assumes that the sample is thickest near the axis: it then darkens the middle of
@@ -88,68 +86,20 @@ func (p profile) kind() Kind {
 		return Counts
 	case p.peaksAtOne(): // with one end at 0 and one at 1, either may be the air
 	case p.whole && p.top > 1:
-		if p.bright >= litEnd*p.top {
+		if p.bright >= litEnd*p.top && (!p.domed() || p.bright >= openEnd*p.middle) {
 			return Counts
 		}
 	case endsAtZero && p.mean >= -zeroEnds*p.top:
 		return Attenuation
-	case p.dim > 0 && p.bright >= (1-meanTolerance)*p.mean && p.top >= maxLineIntegral:
+	case p.domed() && p.top >= maxLineIntegral: // line integrals in some unit, or a beam that fades outwards
+	case p.dim > 0 && p.bright >= (1-levelTolerance)*p.mean && p.top >= maxLineIntegral:
 		return Counts
 	case p.dim > 0 && p.dim >= p.mean && p.bright >= openEnd*p.top:
 		return Counts
 	case p.mean > (p.dim+p.bright)/2 && p.mean > 0 && p.top < maxLineIntegral:
 		return Attenuation // of a sample wider than the detector
-	case p.dim > litEnd*p.top && p.top >= minUnscaledExposure:
+	case p.dim > litEnd*p.top && p.shadowed() && p.top >= maxLineIntegral:
 		return Counts // in a beam that fades towards its edges
 	}
 	return ""
-}
-
-// sample reads a few rows near the middle of a few views.
-func (b *opener) sample(ctx context.Context) (p profile, ok bool, err error) {
-	var all, left, right []float64
-	data, end := b.Scan.data, max(1, b.Bins/endShare)
-	rows := []int{b.Rows / 2}
-	if data.array.Block(0) == 1 && data.array.Block(1) < b.Rows { // more rows cost little
-		rows = slices.Compact([]int{b.Rows / 4, b.Rows / 2, 3 * b.Rows / 4})
-	}
-	// Where all the views are decoded together, one read takes them all.
-	reads, span := min(sampleViews, b.Views), 1
-	if data.array.Block(0) >= b.Views {
-		reads, span = 1, min(data.run(0), batchBytes/(4*b.Bins))
-	}
-	values := make([]float32, span*b.Bins)
-	for i := range reads {
-		for _, row := range rows {
-			if err := array.Read(ctx, values, data.array, []int{data.picks[i*b.Views/reads], row, 0}, []int{span, 1, b.Bins}); err != nil {
-				return p, false, err
-			}
-			for view := 0; view < span; view += max(1, span/sampleViews) {
-				line := values[view*b.Bins : (view+1)*b.Bins]
-				all, left, right = appendFinite(all, line), appendFinite(left, line[:end]), appendFinite(right, line[b.Bins-end:])
-			}
-		}
-	}
-	if len(all) == 0 {
-		return p, false, nil
-	}
-	if len(left) == 0 || len(right) == 0 { // masked ends
-		left, right = slices.Clone(all[:1]), slices.Clone(all[len(all)-1:])
-	}
-	l, r := quantile(left, 0.5), quantile(right, 0.5)
-	p = profile{dim: min(l, r), bright: max(l, r), top: quantile(all, topQuantile), whole: true}
-	for _, v := range all {
-		p.mean += min(v, p.top) / float64(len(all))
-		p.whole = p.whole && v == math.Trunc(v)
-	}
-	return p, true, nil
-}
-
-func appendFinite(dst []float64, values []float32) []float64 {
-	for _, v := range values {
-		if finite(float64(v)) {
-			dst = append(dst, float64(v))
-		}
-	}
-	return dst
 }

@@ -34,6 +34,9 @@ func (b *opener) arrange(ctx context.Context) (err error) {
 	if rank := len(a.Shape); rank < 2 || rank > 3 || a.Len() == 0 {
 		return fault.Errorf("%s has the shape %s; a scan is views x bins, or views x rows x bins", a.Origin, array.ShapeText(a.Shape))
 	}
+	if a.Hyperstack != "" {
+		return fault.Errorf("%s is a hyperstack of %s, not one series of views; save one channel and one time point as a plain stack", a.Origin, a.Hyperstack)
+	}
 	b.Stack = len(a.Shape) == 3
 	layout := cmp.Or(b.options.Layout, b.layout)
 	b.Source.Layout = sourceOf(b.options.Layout != "", b.layout != "" || b.convention != "" || b.format == format.Folder)
@@ -44,6 +47,9 @@ func (b *opener) arrange(ctx context.Context) (err error) {
 	}
 	if b.order, err = parseLayout(layout); err != nil {
 		return err
+	}
+	if own, _ := parseLayout(b.layout); own != nil && b.convention != "" && len(own) == len(b.order) && !slices.Equal(own, b.order) {
+		b.warn("%s states the axes %s, but --layout %s is used; leave the flag out to follow the file", a.Origin, b.layout, layout)
 	}
 	if a = a.Squeezed(len(b.order)); len(a.Shape) != len(b.order) {
 		return fault.Settingf("Layout", "%s has the shape %s, but {Layout} %s names %d axes", a.Origin, array.ShapeText(a.Shape), layout, len(b.order))

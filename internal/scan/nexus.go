@@ -45,18 +45,28 @@ func (b *opener) readNeXus(ctx context.Context, c container) (bool, error) {
 			return true, err
 		}
 	}
-	width, unit := c.number(ctx, root+"/sample/x_pixel_size", detector+"/x_pixel_size")
-	height, heightUnit := c.number(ctx, root+"/sample/y_pixel_size", detector+"/y_pixel_size")
-	b.setPixel(width, unit, height, heightUnit)
+	b.adopt(c.measures(ctx, nexusLocations, "", func(at string) string {
+		if rest, ok := strings.CutPrefix(at, "DETECTOR"); ok {
+			return detector + rest
+		}
+		return root + "/" + at
+	}))
 	saturation, _ := c.number(ctx, detector+"/saturation_value")
 	b.Saturation = float32(saturation)
-	b.Distance = c.metres(ctx, root+"/sample/propagation_distance", detector+"/distance")
-	b.Energy = c.keV(ctx, root+"/instrument/beam/incident_energy", root+"/beam/incident_energy",
-		root+"/sample/beam/incident_energy", root+"/instrument/monochromator/energy")
-	if name := nexusAngles(c, root, detector, b.contents.data); name != "" {
-		return true, b.storedAngles(ctx, c, name)
+	b.monitor, _ = c.list(ctx, root+"/control/data")
+	b.nexusStage(ctx, c, root)
+	if err := b.nexusFlips(ctx, c, root, detector); err != nil {
+		return true, err
 	}
-	return true, nil
+	name := nexusAngles(c, root, detector, b.contents.data)
+	if name == "" {
+		return true, nil
+	}
+	if c.Attribute(name, "axis") == "0" && b.options.Layout == "" { // as ISIS's nxtomowriter marks it
+		b.layout = "views,bins,rows"
+		b.note("the file says that the rotation axis is horizontal, so the columns of the frames are the rows (--layout)")
+	}
+	return true, b.storedAngles(ctx, c, name)
 }
 
 // nexusFrames finds the detector's frames; the name is "" in a file of another kind.
@@ -158,8 +168,10 @@ func (b *opener) applyKeys() error {
 	if left := len(b.keys) - len(views) - len(picks[flatKey]) - len(picks[darkKey]); left > 0 {
 		b.note("%d frames that image_key marks as invalid or for alignment are left out", left)
 	}
-	if len(b.angles.values) == len(b.keys) {
-		b.angles.values = pick(b.angles.values, views)
+	for _, list := range []*angleList{&b.angles, &b.fileAngles} {
+		if len(list.values) == len(b.keys) {
+			list.values = pick(list.values, views)
+		}
 	}
 	return nil
 }

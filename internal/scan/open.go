@@ -29,7 +29,14 @@ type contents struct {
 	flatLevel, darkLevel *float32  // stand in for frames that were not taken
 	statesBeam           bool      // the file says which beam it is, even if parallel
 	keys                 []float64 // NXtomo's image_key of each frame of data
-	angles               angleList
+	shifts [][2]float64 // of each view, as in scanner.Header
+	monitor              []float64 // the beam's intensity for each frame of data
+	flipRows, flipBins   bool      // of the stored frames
+	angles               angleList // those in force
+	fileAngles           angleList // the file's own
+	nameColumns          []column  // the numbers in the names of a folder's projections
+	flatNumbers          []float64 // the last number in the name of each of its flats
+	projectionFiles      []string
 	kind                 Kind
 }
 
@@ -61,7 +68,9 @@ func (b *opener) build(ctx context.Context) error {
 		return err
 	}
 	for _, step := range []func(context.Context) error{
-		b.findContents, b.findAngles, b.arrange, b.findReferences, b.screenReferences, b.resolveAngles, b.resolveKind, b.resolveGeometry,
+		b.findContents, b.findAngles, b.arrange, b.findReferences,
+		b.applyFlips, b.resolveStorage, b.applyMonitor, b.screenReferences,
+		b.resolveAngles, b.resolveKind, b.resolveGeometry, b.applyShifts,
 	} {
 		if err := step(ctx); err != nil {
 			return err
@@ -95,7 +104,7 @@ func (b *opener) findContents(ctx context.Context) error {
 		return err
 	}
 	c := container{File: file, entries: entries}
-	for _, read := range []func(context.Context, container) (bool, error){b.readInterfile, b.readExchange, b.readNeXus, b.readHelsinki} {
+	for _, read := range []func(context.Context, container) (bool, error){b.readInterfile, b.readXradia, b.readExchange, b.readNeXus, b.readHelsinki} {
 		if recognised, err := read(ctx, c); recognised || err != nil {
 			return err
 		}
@@ -127,6 +136,9 @@ func (b *opener) finish() {
 	}
 	data := b.Scan.data.array
 	b.RowBlock = data.Block(1)
+	if data.Orientation != "" {
+		b.note("the images are %s, as their TIFF Orientation says", data.Orientation)
+	}
 	for i, f := range b.allFrames() {
 		// ReadViews holds at least one frame, and References at least one row of every frame.
 		held := max(batchBytes, 4*b.Bins*b.Rows*b.viewBatch(b.Bins*b.Rows))

@@ -54,7 +54,7 @@ func (o Options) check() error {
 	intensities := o.Kind == "" || Kind(o.Kind) == Counts
 	switch {
 	case o.AngleUnit != "" && angleUnit(o.AngleUnit) == "":
-		return fault.Settingf("AngleUnit", "{AngleUnit} is %q; give degrees or radians", o.AngleUnit)
+		return fault.Settingf("AngleUnit", "{AngleUnit} is %q; give degrees, radians, mrad, mdeg or gon", o.AngleUnit)
 	case o.Endpoint && !isRange:
 		return fault.Settingf("Endpoint", "{Endpoint} has no effect without {Angles} A:B")
 	case o.Flat != "" && !intensities:

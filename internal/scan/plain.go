@@ -15,9 +15,9 @@ import (
 // The names under which people store the parts of a scan, in lower case.
 var (
 	dataName  = regexp.MustCompile(`^(sino(gram)?s?|proj(ection)?s?|data|counts)$`)
-	flatName  = regexp.MustCompile(`^(data_)?(flat|white|bright|open_?beam)(s|_?fields?)?$`)
-	darkName  = regexp.MustCompile(`^(data_)?dark(s|_?fields?)?$`)
-	angleName = regexp.MustCompile(`^(rotation_|proj(ection)?_)?(angle|theta)s?(_?(deg|degrees|rad|radians))?$`)
+	flatName  = regexp.MustCompile(`^(data_)?(flat|white|bright|open_?beam)(s|_?fields?)?(_?(before|after|pre|post))?$`)
+	darkName  = regexp.MustCompile(`^(data_)?dark(s|_?fields?)?(_?(before|after|pre|post))?$`)
+	angleName = regexp.MustCompile(`^(rotation_|proj(ection)?_)?(angle|theta)s?(_?(m?deg|degrees|m?rad|radians|gon))?$`)
 )
 
 func named(pattern *regexp.Regexp, e array.Entry) bool {
@@ -43,6 +43,7 @@ func (b *opener) readPlain(ctx context.Context, c container) error {
 		}
 	}
 	err := b.takeData(c, name)
+	var flats, darks []string
 	for _, e := range c.entries {
 		if err != nil || !e.Numeric || e.Name == name || path.Dir(e.Name) != path.Dir(name) {
 			continue
@@ -50,13 +51,23 @@ func (b *opener) readPlain(ctx context.Context, c container) error {
 		switch {
 		case named(flatName, e) && b.options.Flat == "":
 			b.note("the flat is the array %s (--flat)", e.Name)
-			b.flats, err = c.optional(e.Name)
+			flats = append(flats, e.Name)
 		case named(darkName, e) && b.options.Dark == "":
 			b.note("the dark is the array %s (--dark)", e.Name)
-			b.darks, err = c.optional(e.Name)
+			darks = append(darks, e.Name)
 		case named(angleName, e) && e.Rank() == 1:
 			err = b.storedAngles(ctx, c, e.Name)
 		}
+	}
+	if err != nil {
+		return err
+	}
+	slices.SortStableFunc(flats, func(x, y string) int { return cmp.Compare(timeOfName(x), timeOfName(y)) })
+	if b.flats, err = c.optional(flats...); len(b.flats) == len(flats) {
+		b.flatTime = func(part, _, _ int) float64 { return timeOfName(flats[part]) }
+	}
+	if err == nil {
+		b.darks, err = c.optional(darks...)
 	}
 	return err
 }
@@ -73,10 +84,7 @@ func (b *opener) readInterfile(_ context.Context, c container) (bool, error) {
 	b.kind, b.layout = Emission, standardLayout
 	b.setPixel(max(study.Pitch, 0), "mm", max(study.RowPitch, 0), "mm")
 	if study.Step != 0 && study.Shape[0] <= MaxViews {
-		b.angles = angleList{unit: degrees, origin: "the header"}
-		for view := range study.Shape[0] {
-			b.angles.values = append(b.angles.values, study.Start+float64(view)*study.Step)
-		}
+		b.setAngles(evenAngles(study.Start, study.Step, study.Shape[0], "the header"))
 	}
 	return true, nil
 }
@@ -108,6 +116,7 @@ func (b *opener) readHelsinki(ctx context.Context, c container) (bool, error) {
 	pitch := cmp.Or(number("pixelSizePost"), number("pixelSize")*cmp.Or(number("binningPost"), 1))
 	b.setPixel(pitch, cmp.Or(c.Text(parameters+"distanceUnit"), "mm"), pitch, "")
 	err := b.storedAngles(ctx, c, parameters+"angles")
-	b.angles.unit = degrees
+	b.fileAngles.unit = degrees
+	b.setAngles(b.fileAngles)
 	return true, err
 }

@@ -3,9 +3,9 @@ package scan
 import (
 	"context"
 	"errors"
+	"maps"
 	"math"
 	"os"
-	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -80,11 +80,10 @@ func (b *opener) findReference(ctx context.Context, r *reference, field, spec st
 		if field == "Flat" {
 			b.flatTime, b.flatGain = nil, 0
 		}
-		a, err := b.openReference(ctx, field, spec)
-		if err != nil {
+		var err error
+		if parts, err = b.openReference(ctx, field, spec); err != nil {
 			return err
 		}
-		parts = []*array.Array{a}
 	}
 	if len(parts) == 0 {
 		return nil
@@ -150,11 +149,12 @@ func (b *opener) asFrames(a *array.Array) *array.Array {
 }
 
 // openReference opens the frames that --flat or --dark names.
-func (b *opener) openReference(ctx context.Context, field, spec string) (*array.Array, error) {
+func (b *opener) openReference(ctx context.Context, field, spec string) ([]*array.Array, error) {
 	if info, err := os.Stat(spec); err != nil || !info.IsDir() || format.HoldsZarr(spec) {
 		file, name, err := b.locate(ctx, spec)
 		if err == nil {
-			return chooseReference(file, name, field)
+			a, err := chooseReference(file, name, field)
+			return []*array.Array{a}, err
 		}
 		if !errors.Is(err, errNowhere) {
 			return nil, err
@@ -164,7 +164,30 @@ func (b *opener) openReference(ctx context.Context, field, spec string) (*array.
 	if err != nil {
 		return nil, fault.Settingf(field, "{"+field+"} %s is no number, file, folder of images or array of the scan: %v", spec, err)
 	}
-	return b.openSeries(ctx, spec, paths)
+	return b.openReferenceFiles(ctx, field, spec, paths)
+}
+
+// openReferenceFiles opens files of flats or darks: one array for each time that their names tell.
+func (b *opener) openReferenceFiles(ctx context.Context, field, origin string, paths []string) (parts []*array.Array, err error) {
+	groups := map[float64][]string{0: paths}
+	if times := flatTimes(paths, b.projectionFiles); field == "Flat" && times != nil {
+		clear(groups)
+		for i, time := range times {
+			groups[time] = append(groups[time], paths[i])
+		}
+	}
+	times := slices.Sorted(maps.Keys(groups))
+	for _, time := range times {
+		a, err := b.openSeries(ctx, origin, groups[time])
+		if err != nil {
+			return nil, err
+		}
+		parts = append(parts, a)
+	}
+	if len(times) > 1 {
+		b.flatTime = func(part, _, _ int) float64 { return times[part] }
+	}
+	return parts, nil
 }
 
 // chooseReference opens the named array or, in a file of several, the one that is
@@ -187,32 +210,6 @@ func chooseReference(file *format.File, name, field string) (*array.Array, error
 		name = found[0].Name
 	}
 	return file.Array(name)
-}
-
-// expand returns the files that a list of files, folders and patterns names, with
-// commas between them.
-func expand(list string) ([]string, error) {
-	parts := strings.Split(list, ",")
-	if exists(list) {
-		parts = []string{list}
-	}
-	var paths []string
-	for _, part := range parts {
-		matches := []string{part}
-		if info, err := os.Stat(part); err != nil {
-			matches, _ = filepath.Glob(part)
-		} else if info.IsDir() {
-			if matches, _, err = listFolder(part); err != nil {
-				return nil, err
-			}
-		}
-		if len(matches) == 0 {
-			return nil, errors.New("nothing matches " + part)
-		}
-		slices.SortFunc(matches, format.CompareNatural)
-		paths = append(paths, matches...)
-	}
-	return paths, nil
 }
 
 func (b *opener) openSeries(ctx context.Context, origin string, paths []string) (*array.Array, error) {

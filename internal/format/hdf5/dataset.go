@@ -162,7 +162,8 @@ type storage struct {
 	warnings   []string
 }
 
-var errUnwritten = errors.New("promises values that were never written; the acquisition was probably aborted")
+// ErrUnwritten is wrapped by the error for a dataset whose values are all or mostly missing.
+var ErrUnwritten = errors.New("promises values that were never written; the acquisition was probably aborted")
 
 // inspect finds what libhdf5 would fill with zeros in silence. Depth counts the
 // virtual datasets that led here.
@@ -175,7 +176,7 @@ func inspect(dataset id, depth int) (storage, error) {
 	case layout == virtualLayout:
 		return s, s.addSources(dataset, creation, entry, depth)
 	case entry.Len() > 0 && c.H5Dget_storage_size(dataset) == 0:
-		return s, errUnwritten
+		return s, ErrUnwritten
 	case layout == chunkedLayout:
 		return s, s.addChunks(dataset, creation, entry.Shape, typ.Size)
 	}
@@ -214,7 +215,7 @@ func (s *storage) addChunks(dataset, creation id, shape []int, size int) error {
 // mostly missing.
 func (s *storage) noteGaps(written, total int, what string) error {
 	if 2*written < total {
-		return fmt.Errorf("%w (%d of %d %s are there)", errUnwritten, written, total, what)
+		return fmt.Errorf("%w (%d of %d %s are there)", ErrUnwritten, written, total, what)
 	}
 	if written < total {
 		s.warnings = append(s.warnings, fmt.Sprintf("%d of its %d %s were never written, and read as the fill value", total-written, total, what))

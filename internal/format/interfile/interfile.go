@@ -117,6 +117,9 @@ func Parse(header string) (Header, error) {
 	if k.values[normal("matrix size [4]")] != "" {
 		return Header{}, errors.New("describes a PET sinogram with segments; rebin it to one sinogram a slice, and save that as .npy")
 	}
+	if normal(k.values[normal("process status")]) == "reconstructed" || k.values[normal("number of slices")] != "" && k.values[normal("process status")] == "" {
+		return Header{}, errors.New("describes a reconstructed study (see its process status), which holds slices; give the header of the acquired projections")
+	}
 	h := Header{
 		DataFile: k.values[normal("name of data file")],
 		Offset:   int64(cmp.Or(k.number("data offset in bytes"), k.number("data offset in bytes [1]"), 2048*k.number("data starting block"))),

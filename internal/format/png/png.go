@@ -1,4 +1,4 @@
-// Package png reads grey PNG images of 8 and 16 bits as arrays.
+// Package png reads grey PNG images of 8 and 16 bits, and grey JPEG images, as arrays.
 package png
 
 import (
@@ -7,19 +7,32 @@ import (
 	"fmt"
 	"image"
 	"image/color"
+	"image/jpeg"
 	"image/png"
 	"io"
 
 	"redrecon/internal/format/array"
 )
 
-// Magic starts every PNG file.
-const Magic = "\x89PNG\r\n\x1a\n"
+// The bytes that start every PNG and every JPEG file.
+const (
+	Magic     = "\x89PNG\r\n\x1a\n"
+	JPEGMagic = "\xff\xd8\xff"
+)
 
 // Open returns the pixels of the PNG in the size bytes of r. They are decoded at
 // the first read. A colour image is read only if all its pixels are grey.
 func Open(r io.ReaderAt, size int64) (*array.Array, error) {
-	config, err := png.DecodeConfig(io.NewSectionReader(r, 0, size))
+	return open(r, size, png.DecodeConfig, png.Decode)
+}
+
+// OpenJPEG is Open for a JPEG of 8 bits.
+func OpenJPEG(r io.ReaderAt, size int64) (*array.Array, error) {
+	return open(r, size, jpeg.DecodeConfig, jpeg.Decode)
+}
+
+func open(r io.ReaderAt, size int64, header func(io.Reader) (image.Config, error), decode func(io.Reader) (image.Image, error)) (*array.Array, error) {
+	config, err := header(io.NewSectionReader(r, 0, size))
 	if err != nil {
 		return nil, damaged(err)
 	}
@@ -39,7 +52,7 @@ func Open(r io.ReaderAt, size int64) (*array.Array, error) {
 	var img image.Image
 	read := func(dst []byte, start, count []int) (err error) {
 		if img == nil {
-			if img, err = png.Decode(io.NewSectionReader(r, 0, size)); err != nil {
+			if img, err = decode(io.NewSectionReader(r, 0, size)); err != nil {
 				img = nil
 				return damaged(err)
 			}
@@ -51,7 +64,7 @@ func Open(r io.ReaderAt, size int64) (*array.Array, error) {
 }
 
 func damaged(err error) error {
-	return fmt.Errorf("is a cut-off or damaged PNG (%w); copy the file again", err)
+	return fmt.Errorf("is a cut-off or damaged image (%w); copy the file again", err)
 }
 
 func copyGrey(dst []byte, img image.RGBA64Image, box image.Rectangle, size int) error {

@@ -12,26 +12,18 @@ import (
 // Angles is a list of numbers with what its file says about them.
 type Angles struct {
 	Values []float64
-	Unit   string // "degrees", "radians", or "" if the file does not say
+	Unit   string // as AngleUnit names it, or "" if the file does not say
 	Column string // which of several columns was taken, or ""
+	// Heading is that of the column taken, if it names something other than angles.
+	Heading string
 }
 
 var (
-	angleWord  = regexp.MustCompile(`(?i)angle|angul|ángul|angol|winkel|theta|θ|tilt|(^|[^a-z])(rot|rotation|omega|phi|deg|degrees?|rad|radians?)($|[^a-z])|°`)
-	degreeWord = regexp.MustCompile(`(?i)(^|[^a-z])(deg|degs|degrees?|degrés?|grad|grados|gradi)($|[^a-z])|°|º`)
-	radianWord = regexp.MustCompile(`(?i)(^|[^a-z])(rad|rads|radians?)($|[^a-z])`)
+	angleWord = regexp.MustCompile(`(?i)angle|angul|ángul|angol|winkel|theta|θ|tilt|(^|[^a-z])(rot|rotation|omega|phi|m?deg|degrees?|m?rad|radians?|gon)($|[^a-z])|°`)
+	// otherWord heads a column that is known not to hold angles.
+	otherWord  = regexp.MustCompile(`(?i)^\W*(index|indices|idx|id|i|n|no|nr|num|number|frames?|images?|counter|time|timestamp|exposure|steps?|counts?)\W*(\W\w{1,3}\W*)?$`)
 	notANumber = regexp.MustCompile(`(?i)^([+-]?(nan|inf|infinity|n/?a|null|none)|\([\d.,]+\)|\d[\d.,]*-)$`)
 )
-
-func unitOf(text string) string {
-	switch degrees, radians := degreeWord.MatchString(text), radianWord.MatchString(text); {
-	case degrees && !radians:
-		return "degrees"
-	case radians && !degrees:
-		return "radians"
-	}
-	return ""
-}
 
 // ParseAngles reads one row or one column of numbers, or the column of a table
 // that holds angles. The text comes from Decode.
@@ -45,7 +37,7 @@ func ParseAngles(text string) (Angles, error) {
 		all[i].cells = split(all[i].text, sep)
 	}
 	if list, found, err := headedColumn(all); found {
-		list.Unit = cmp.Or(list.Unit, unitOf(strings.Join(comments, " ")))
+		list.Unit = cmp.Or(list.Unit, UnitIn(strings.Join(comments, " ")))
 		return list, err
 	}
 	head, body, err := findBody(all)
@@ -55,13 +47,17 @@ func ParseAngles(text string) (Angles, error) {
 	for _, l := range head {
 		comments = append(comments, l.text)
 	}
-	unit := unitOf(strings.Join(comments, " ") + " " + body[0].text)
+	unit := UnitIn(strings.Join(comments, " ") + " " + body[0].text)
 	var values []float64
 	for _, l := range body {
 		values = append(values, numbersOf(l.cells)...)
 	}
 	if len(body) == 1 || len(values) == len(body) || wrapped(body, values) && len(head) == 0 {
-		return Angles{Values: values, Unit: unit}, nil
+		list := Angles{Values: values, Unit: unit}
+		if len(comments) > 0 && otherWord.MatchString(comments[len(comments)-1]) && unit == "" {
+			list.Heading = comments[len(comments)-1]
+		}
+		return list, nil
 	}
 	var names []cell
 	if len(comments) > 0 {

@@ -38,7 +38,7 @@ func headedColumn(all []line) (list Angles, found bool, err error) {
 			title += " " + c.text
 		}
 	}
-	list.Unit = unitOf(title)
+	list.Unit = UnitIn(title)
 	return list, true, nil
 }
 
@@ -71,10 +71,14 @@ func pickColumn(body []line, names []cell, unit string) (Angles, error) {
 		}
 		return Angles{}, fmt.Errorf("has %d columns that could be the angles (%s); keep one, or head only one \"angle\"", len(columns), strings.Join(choices, ", "))
 	}
-	if own := unitOf(columns[0].name); own != "" {
+	if own := UnitIn(columns[0].name); own != "" {
 		unit = own
 	}
-	return Angles{Values: columns[0].values, Unit: unit, Column: columns[0].name}, nil
+	list := Angles{Values: columns[0].values, Unit: unit, Column: columns[0].name}
+	if heading := strings.TrimPrefix(list.Column, "column "); otherWord.MatchString(heading) {
+		list.Heading = strings.Trim(heading, `"`)
+	}
+	return list, nil
 }
 
 func columnsOf(body []line, names []cell) ([]column, error) {

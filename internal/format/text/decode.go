@@ -1,4 +1,4 @@
-// Package text reads lists of angles from text and CSV files, however they were saved.
+// Package text reads lists of angles and headers from text and CSV files, however they were saved.
 package text
 
 import (

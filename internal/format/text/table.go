@@ -24,7 +24,7 @@ type cell struct {
 }
 
 var (
-	numberPattern = regexp.MustCompile(`(?i)^([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[ed][+-]?\d+)?) ?(?:°|º|deg[a-z]*\.?|rad[a-z]*)?$`)
+	numberPattern = regexp.MustCompile(`(?i)^([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[ed][+-]?\d+)?) ?(?:m?°|º|m?deg[a-z]*\.?|m?rad[a-z]*|gon)?$`)
 	commaNumber   = regexp.MustCompile(`^[+-]?\d+(?:,(\d+)(?:[eE][+-]?\d+)?)?(?:°|º|deg|rad)?$`)
 	quoted        = regexp.MustCompile(`"[^"]*"`)
 	sheetError    = regexp.MustCompile(`#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?)`)
@@ -179,7 +179,7 @@ func pairsAreDecimals(pairs [][2]string, header string) (bool, error) {
 	}
 	names := split(header, ',')
 	switch {
-	case len(names) == 2 && unitOf(names[1].text) != "" && angleWord.MatchString(names[0].text) && !monotonic(right):
+	case len(names) == 2 && UnitIn(names[1].text) != "" && angleWord.MatchString(names[0].text) && !monotonic(right):
 		return true, nil // "angle, degrees"
 	case len(names) == 2:
 		return false, nil

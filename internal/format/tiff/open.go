@@ -1,19 +1,16 @@
 package tiff
 
 import (
-	"encoding/json"
 	"fmt"
 	"io"
-	"regexp"
-	"strconv"
+	"math"
+	"slices"
 	"strings"
 
 	"redrecon/internal/format/array"
 )
 
 const maxPages = 1 << 18
-
-var imageJCount = regexp.MustCompile(`(?m)^images=(\d{1,9})\b`)
 
 // Open returns the pixels of the TIFF in the size bytes of r: height x width for
 // one image, and pages x height x width for a stack.
@@ -27,10 +24,50 @@ func Open(r io.ReaderAt, size int64) (*array.Array, error) {
 		return nil, err
 	}
 	p := &pages[0]
-	promised, stack := describedPages(description, p)
-	if promised > len(pages) {
-		return f.packedStack(pages, promised)
+	d := describe(description, p, len(pages))
+	var a *array.Array
+	if d.promised > len(pages) {
+		a, err = f.packedStack(pages, d.promised)
+	} else {
+		a, err = f.stack(pages)
 	}
+	if err != nil {
+		return nil, err
+	}
+	a = upright(a, p.orientation)
+	if a.Hyperstack, a.WhiteIsZero = d.hyperstack, p.whiteIsZero; p.typ.Kind == array.Uint {
+		a.Black = float32(math.Ldexp(1, p.bits) - 1)
+	}
+	if a.Shape[0] == 1 && !d.stack {
+		a = a.View(1, 2)
+	}
+	return a, nil
+}
+
+// upright applies a TIFF Orientation, which says where the first stored row and column belong.
+func upright(a *array.Array, orientation int) *array.Array {
+	if orientation < 2 || orientation > 8 {
+		return a
+	}
+	if orientation >= 5 {
+		a = a.View(0, 2, 1)
+	}
+	if slices.Contains([]int{3, 4, 7, 8}, orientation) {
+		a = a.Flipped(1)
+	}
+	if slices.Contains([]int{2, 3, 6, 7}, orientation) {
+		a = a.Flipped(2)
+	}
+	a.Orientation = []string{
+		"flipped left-right", "turned by 180 degrees", "flipped up-down", "transposed",
+		"turned clockwise", "transposed about the other diagonal", "turned anticlockwise",
+	}[orientation-2]
+	return a
+}
+
+// stack returns the pages as they are stored.
+func (f *file) stack(pages []page) (*array.Array, error) {
+	p := &pages[0]
 	source := array.Source{
 		Shape: []int{len(pages), p.height, p.width}, Type: p.typ, Block: []int{1, p.blockH, p.blockW},
 		Scratch: decoderBytes, Read: (&reader{file: f, pages: pages}).read,
@@ -38,11 +75,7 @@ func Open(r io.ReaderAt, size int64) (*array.Array, error) {
 	if p.compression == uncompressed {
 		source.Block[1] = 1
 	}
-	a, err := array.New(source)
-	if err == nil && len(pages) == 1 && !stack {
-		a = a.View(1, 2)
-	}
-	return a, err
+	return array.New(source)
 }
 
 // pages follows the chain of directories, leaving out thumbnails and masks.
@@ -67,11 +100,14 @@ func (f *file) pages(at int64) (pages []page, description string, err error) {
 			return nil, "", err
 		}
 		if len(pages) == 0 {
-			text, _ := f.raw(fields[tagDescription], 0, min(fields[tagDescription].count, 4096))
+			text, _ := f.raw(fields[tagDescription], 0, min(fields[tagDescription].count, maxDescription))
 			description = strings.TrimRight(string(text), "\x00")
 		} else if q := pages[0]; p.width != q.width || p.height != q.height || p.typ != q.typ {
 			return nil, "", fmt.Errorf("has unlike pages: the first is %d x %d %s, but page %d is %d x %d %s; save a stack of one size and type",
 				q.height, q.width, q.typ, len(pages)+1, p.height, p.width, p.typ)
+		}
+		if len(pages) > 0 && (p.whiteIsZero != pages[0].whiteIsZero || p.orientation != pages[0].orientation) {
+			return nil, "", fmt.Errorf("has unlike pages: page %d differs from the first in Orientation or WhiteIsZero; save a stack of one form", len(pages)+1)
 		}
 		pages = append(pages, p)
 	}
@@ -79,23 +115,6 @@ func (f *file) pages(at int64) (pages []page, description string, err error) {
 		return nil, "", errDamaged
 	}
 	return pages, description, nil
-}
-
-// describedPages returns the number of images that ImageJ's or tifffile's
-// description promises, and whether it calls the file a stack.
-func describedPages(description string, p *page) (n int, stack bool) {
-	if count := imageJCount.FindStringSubmatch(description); count != nil && strings.HasPrefix(description, "ImageJ=") {
-		n, _ = strconv.Atoi(count[1])
-		return n, false
-	}
-	var shaped struct{ Shape []int }
-	if json.Unmarshal([]byte(description), &shaped) != nil {
-		return 0, false
-	}
-	if s := shaped.Shape; len(s) == 3 && s[1] == p.height && s[2] == p.width {
-		return s[0], true
-	}
-	return 0, false
 }
 
 // packedStack reads a stack as ImageJ saves those over 4 GB: one directory, and

@@ -16,6 +16,8 @@ type page struct {
 	typ            array.Type // once unpacked to whole bytes
 	compression    int
 	predictor      int
+	orientation    int
+	whiteIsZero    bool
 	blockW, blockH int
 	offsets, sizes field
 }
@@ -25,6 +27,7 @@ func (f *file) page(fields map[int]field) (page, error) {
 	p := page{
 		width: get(tagWidth, 0), height: get(tagHeight, 0), bits: get(tagBits, 1),
 		compression: get(tagCompression, uncompressed), predictor: get(tagPredictor, 1),
+		orientation: get(tagOrientation, 1), whiteIsZero: get(tagPhotometric, 1) == 0,
 		offsets: fields[tagStripOffsets], sizes: fields[tagStripBytes],
 	}
 	p.blockW, p.blockH = p.width, min(get(tagRowsPerStrip, 0), p.height)
