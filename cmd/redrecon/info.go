@@ -114,11 +114,28 @@ func printReading(row func(label, format string, args ...any), r *scan.Reading) 
 	}
 	length := func(v float64) string { return strings.TrimSpace(fmt.Sprintf("%.6g %s", v, r.Unit)) }
 	row("geometry", "%s beam, detector pixel %s", r.Geometry, length(r.Pitch))
+	if r.RowPitch != r.Pitch {
+		row("", "row pitch %s", length(r.RowPitch))
+	}
 	if r.SOD > 0 {
 		row("", "source to axis %s, to detector %s", length(r.SOD), length(r.SDD))
 	}
-	if r.Center != nil {
-		row("", "axis at bin %.6g", *r.Center)
+	if r.SOD > 0 && r.SDD > 0 {
+		row("", "magnification %.5g, pixel at the axis %s", r.SDD/r.SOD, length(r.Pitch*r.SOD/r.SDD))
+	}
+	if r.ConeAngle > 0 {
+		row("", "cone angle %.3g degrees along the axis, fan angle %.3g across it", r.ConeAngle, r.FanAngle)
+	} else if r.FanAngle > 0 {
+		row("", "fan angle %.3g degrees", r.FanAngle)
+	}
+	if words := alignment(r.Center, r.CenterRow, r.Roll); words != nil {
+		row("", "%s", strings.Join(words, ", "))
+	}
+	if words := alignment(r.Guess.Center, r.Guess.CenterRow, r.Guess.Roll); words != nil || r.Guess.Sense {
+		if r.Guess.Sense {
+			words = append(words, "the sense of rotation")
+		}
+		row("", "first guesses from the header: %s", strings.Join(words, ", "))
 	}
 	if r.Energy > 0 {
 		row("", "energy %.6g keV", r.Energy)
@@ -126,6 +143,16 @@ func printReading(row func(label, format string, args ...any), r *scan.Reading) 
 	if r.Distance > 0 {
 		row("", "sample to detector %.6g m", r.Distance)
 	}
+}
+
+// alignment words those of the three values that are known.
+func alignment(center, centerRow, roll *float64) (words []string) {
+	for i, value := range []*float64{center, centerRow, roll} {
+		if value != nil {
+			words = append(words, fmt.Sprintf([]string{"axis at bin %.6g", "central ray at row %.6g", "roll %.3g degrees"}[i], *value))
+		}
+	}
+	return words
 }
 
 // entryLines lists a file's arrays, but for those of a scan that is fully understood.

@@ -26,7 +26,7 @@ type File struct {
 	Path   string
 	Format Name
 	Study  *interfile.Header // for Interfile only
-	Xradia *scanner.Xradia // for Zeiss's files only
+	Xradia *scanner.Xradia   // for Zeiss's files only
 
 	store array.Store
 	hdf5  *hdf5.File

@@ -41,7 +41,7 @@ const (
 	MAT73     Name = "MAT 7.3"
 	Interfile Name = "Interfile"
 	Zarr      Name = "Zarr"
-	Xradia Name = "compound file"
+	Xradia    Name = "compound file"
 	Folder    Name = "folder"
 )
 

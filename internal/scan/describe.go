@@ -55,10 +55,16 @@ type Reading struct {
 	LastAngle  *float64 `json:"last_angle,omitempty"`
 	Geometry   string   `json:"geometry"`
 	Pitch      float64  `json:"detector_pixel"`
+	RowPitch   float64  `json:"row_pitch"`
+	FanAngle   float64  `json:"fan_angle,omitempty"`  // degrees, from one end of a row to the other
+	ConeAngle  float64  `json:"cone_angle,omitempty"` // the same for a column
 	SOD        float64  `json:"sod,omitempty"`
 	SDD        float64  `json:"sdd,omitempty"`
 	Unit       string   `json:"unit,omitempty"`
 	Center     *float64 `json:"center,omitempty"`
+	CenterRow  *float64 `json:"center_row,omitempty"`
+	Roll       *float64 `json:"roll,omitempty"`
+	Guess      Guess    `json:"first_guess,omitzero"`
 	Energy     float64  `json:"energy_kev,omitempty"`
 	Distance   float64  `json:"distance_m,omitempty"`
 	RowBlock   int      `json:"row_block"`
@@ -80,6 +86,12 @@ func Describe(ctx context.Context, path string, o Options) (*Description, error)
 	data := b.contents.data
 	switch {
 	case err == nil:
+		d.Scan = b.reading()
+	case b.statesBeam && b.order == nil && b.Views > 0 && fault.Is(err): // a scanner's header without its images
+		d.Needs, b.Kind = append(d.Needs, fault.Text(err, flagName)), b.kind
+		if err := cmp.Or(b.resolveAngles(ctx), b.resolveGeometry(ctx)); err != nil {
+			return nil, err
+		}
 		d.Scan = b.reading()
 	case !fault.Is(err) || errors.Is(err, context.Canceled), data == nil && (len(d.Entries) < 2 || o.Dataset != ""):
 		return nil, err
@@ -111,6 +123,19 @@ func (s *Scan) reading() *Reading {
 		Views: s.Views, Rows: s.Rows, Bins: s.Bins, Kind: s.Kind, Flats: s.flat.count(), Darks: s.dark.count(),
 		Geometry: beamName(s.SOD, s.Curved, s.Cone), Pitch: s.Pitch, SOD: s.SOD, SDD: s.SDD, Unit: s.Unit, Center: s.Center,
 		Energy: s.Energy, Distance: s.Distance, RowBlock: s.RowBlock,
+		RowPitch: s.RowPitch, CenterRow: s.CenterRow, Roll: s.Roll, Guess: s.Guess,
+	}
+	opening := func(pixels int, pitch float64) float64 {
+		return 2 * math.Atan(float64(pixels)*pitch/2/s.SDD) * 180 / math.Pi
+	}
+	switch {
+	case s.SDD == 0:
+	case s.Curved:
+		r.FanAngle = float64(s.Bins) * s.Pitch / s.SDD * 180 / math.Pi
+	case s.Cone:
+		r.FanAngle, r.ConeAngle = opening(s.Bins, s.Pitch), opening(s.Rows, s.RowPitch)
+	default:
+		r.FanAngle = opening(s.Bins, s.Pitch)
 	}
 	if n := len(s.Angles); n > 0 {
 		r.FirstAngle, r.LastAngle = new(s.Angles[0]*180/math.Pi), new(s.Angles[n-1]*180/math.Pi)

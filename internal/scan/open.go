@@ -25,17 +25,17 @@ type contents struct {
 	// flatTime, if not nil, places a frame of flats[part], which has so many, among
 	// the views. It gives NaN if it cannot, and may give infinities for the ends.
 	flatTime             func(part, frame, frames int) float64
-	flatGain             float64   // the views' exposure over the flats'; 0 if they are equal
-	flatLevel, darkLevel *float32  // stand in for frames that were not taken
-	statesBeam           bool      // the file says which beam it is, even if parallel
-	keys                 []float64 // NXtomo's image_key of each frame of data
-	shifts [][2]float64 // of each view, as in scanner.Header
-	monitor              []float64 // the beam's intensity for each frame of data
-	flipRows, flipBins   bool      // of the stored frames
-	angles               angleList // those in force
-	fileAngles           angleList // the file's own
-	nameColumns          []column  // the numbers in the names of a folder's projections
-	flatNumbers          []float64 // the last number in the name of each of its flats
+	flatGain             float64      // the views' exposure over the flats'; 0 if they are equal
+	flatLevel, darkLevel *float32     // stand in for frames that were not taken
+	statesBeam           bool         // the file says which beam it is, even if parallel
+	keys                 []float64    // NXtomo's image_key of each frame of data
+	shifts               [][2]float64 // of each view, as in scanner.Header
+	monitor              []float64    // the beam's intensity for each frame of data
+	flipRows, flipBins   bool         // of the stored frames
+	angles               angleList    // those in force
+	fileAngles           angleList    // the file's own
+	nameColumns          []column     // the numbers in the names of a folder's projections
+	flatNumbers          []float64    // the last number in the name of each of its flats
 	projectionFiles      []string
 	kind                 Kind
 }
@@ -91,10 +91,26 @@ func (b *opener) ask(format string, args ...any) error {
 }
 
 func (b *opener) findContents(ctx context.Context) error {
-	if info, err := os.Stat(b.Path); err == nil && info.IsDir() && !format.HoldsZarr(b.Path) {
-		return b.readFolder(ctx)
+	path := b.Path
+	if info, err := os.Stat(path); err == nil && info.IsDir() && !format.HoldsZarr(path) {
+		g, xradia, err := b.scannerIn(path)
+		switch path = xradia; {
+		case err != nil:
+			return err
+		case g.Header != nil:
+			return b.readScanner(ctx, g)
+		case xradia == "":
+			return b.readFolder(ctx)
+		}
 	}
-	file, err := b.openFile(ctx, b.Path)
+	file, err := b.openFile(ctx, path)
+	if errors.Is(err, format.ErrUnknown) {
+		if g, err := parseGeometryFile(path); err != nil {
+			return err
+		} else if g.Header != nil {
+			return b.readScanner(ctx, g)
+		}
+	}
 	if err != nil {
 		return err
 	}
