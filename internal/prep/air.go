@@ -3,9 +3,30 @@ package prep
 import (
 	"math"
 	"slices"
+
+	"redrecon/internal/stats"
 )
 
-// An air tells what levelAir took off the line integrals.
+const (
+	// Levels are shares of the sinogram's contrast.
+	maxAirLevel       = 0.05  // above it, plus the noise, a margin is matter
+	guessedAirFactor  = 5     // times that, if the open beam is a guess
+	airQuantile       = 0.05  // of a margin's level over the views, which is held to that limit
+	marginFlatness    = 0.003 // level by which the blocks of a margin may differ, plus
+	marginNoise       = 1.5   // this many standard deviations
+	marginWhiteness   = 1.3   // their difference may vary by this times its white part, plus
+	marginVariation   = 5e-4  // this level
+	minCorrelation    = 0.5   // between two patches of air, for a drift to count; for n views,
+	correlationSigmas = 4.5   // this over the root of n,
+	maxCorrelation    = 0.9   // up to this
+	driftGain         = 0.9   // removing a drift must scale the spread of the views' means by this, or
+	flickerGain       = 0.7   // its white part by this
+	minDrift          = 1e-4  // level
+	minOffset         = 1e-3  // level
+	noiseFree         = 1e-5  // level of noise under which line integrals are taken as exact
+)
+
+// An air reports what levelAir took off the line integrals.
 type air struct {
 	offset float64 // common to all views
 	drift  float64 // standard deviation between views
@@ -20,20 +41,21 @@ type margin struct {
 	position float64     // the bin of its middle
 }
 
-// levelAir makes the air beside the sample read zero in every view, if it plainly
+// levelAir makes the air beside the sample read zero in every view, if it clearly
 // does not: the beam has then changed since the flat was taken, or during the
-// scan. With a guessed open beam, air may be far from zero.
-func (s *sheet) levelAir(guessed bool) (found air) {
+// scan. With a guessed open beam, air may be far from zero. It assumes that a
+// flat, unchanging margin at an end of the detector is air.
+func (s *sinogram) levelAir(guessed bool) (found air) {
 	if s.views < 8 || s.bins < 32 {
 		return found
 	}
-	limit := 0.05*s.noise.contrast() + s.noise.inAir()
+	limit := maxAirLevel*s.noise.contrast() + s.noise.inAir()
 	if guessed {
-		limit *= 5
+		limit *= guessedAirFactor
 	}
 	var margins []margin
 	for _, side := range []int{1, -1} {
-		if m, ok := s.findMargin(side); ok && quantile(slices.Clone(m.levels), 0.05) < limit {
+		if m, ok := s.findMargin(side); ok && stats.Quantile(slices.Clone(m.levels), airQuantile) < limit {
 			margins = append(margins, m)
 		}
 	}
@@ -42,7 +64,7 @@ func (s *sheet) levelAir(guessed bool) (found air) {
 	}
 	drift := s.findDrift(margins)
 	offsets := s.findOffsets(margins, drift)
-	if found = (air{offset: mean(offsets), drift: deviation(drift)}); found == (air{}) {
+	if found = (air{offset: stats.Mean(offsets), drift: stats.StdDev(drift)}); found == (air{}) {
 		return found
 	}
 	for v := range s.views {
@@ -57,9 +79,9 @@ func (s *sheet) levelAir(guessed bool) (found air) {
 
 // findMargin walks in from the first bin, or from the last if side is negative,
 // for as long as the columns read the same as the outermost in every view.
-func (s *sheet) findMargin(side int) (m margin, ok bool) {
+func (s *sinogram) findMargin(side int) (m margin, ok bool) {
 	width := max(s.bins/80, 2)
-	slack := 0.003*s.noise.contrast() + 1.5*s.noise.inAir()/math.Sqrt(float64(width))
+	slack := marginFlatness*s.noise.contrast() + marginNoise*s.noise.inAir()/math.Sqrt(float64(width))
 	for k := range 12 {
 		lo := k * width
 		if side < 0 {
@@ -67,11 +89,11 @@ func (s *sheet) findMargin(side int) (m margin, ok bool) {
 		}
 		block := make([]float64, s.views)
 		for v := range block {
-			block[v] = mean(s.view(v)[lo : lo+width])
+			block[v] = stats.Mean(s.view(v)[lo : lo+width])
 		}
 		if k > 0 {
-			apart := minus(block, m.blocks[0])
-			if abs(mean(apart)) > slack || deviation(apart) > min(1.3*jitter(apart), 3*slack)+5e-4*s.noise.contrast() {
+			apart := stats.Sub(block, m.blocks[0])
+			if stats.Abs(stats.Mean(apart)) > slack || stats.StdDev(apart) > min(marginWhiteness*stats.FastStdDev(apart), 3*slack)+marginVariation*s.noise.contrast() {
 				break
 			}
 		}
@@ -83,9 +105,9 @@ func (s *sheet) findMargin(side int) (m margin, ok bool) {
 	m.blocks = m.blocks[:len(m.blocks)-1] // the sample may touch the last
 	var means []float64
 	for _, block := range m.blocks {
-		means = append(means, mean(block))
+		means = append(means, stats.Mean(block))
 	}
-	m.levels, m.level, m.uneven = average(m.blocks), mean(means), deviation(means)
+	m.levels, m.level, m.uneven = average(m.blocks), stats.Mean(means), stats.StdDev(means)
 	m.position = float64(len(m.blocks)*width-1) / 2
 	if side < 0 {
 		m.position = float64(s.bins-1) - m.position
@@ -104,46 +126,46 @@ func average(series [][]float64) []float64 {
 	return out
 }
 
-// findDrift returns the beam's change in each view, or zeros. It believes only
-// what two separate patches of air agree on, and the view as a whole bears out.
-func (s *sheet) findDrift(margins []margin) []float64 {
+// findDrift returns the beam's change in each view, or zeros. Two separate patches
+// of air must be correlated, and the mean of the whole view must confirm them.
+func (s *sinogram) findDrift(margins []margin) []float64 {
 	a, b := margins[0].levels, margins[len(margins)-1].levels
 	if blocks := margins[0].blocks; len(margins) == 1 {
 		a, b = average(blocks[:len(blocks)/2]), average(blocks[len(blocks)/2:])
 	}
 	drift, whole := average([][]float64{a, b}), make([]float64, s.views)
 	for v := range whole {
-		whole[v] = mean(s.view(v))
+		whole[v] = stats.Mean(s.view(v))
 	}
-	shared, rest := covariance(a, b), minus(whole, drift)
-	agreed := shared > max(0.5, min(4.5/math.Sqrt(float64(s.views)), 0.9))*deviation(a)*deviation(b)
-	borneOut := deviation(rest) < 0.9*deviation(whole) || jitter(rest) < 0.7*jitter(whole)
-	if !agreed || !borneOut || shared < square(1e-4*s.noise.contrast()) {
+	shared, rest := stats.Covariance(a, b), stats.Sub(whole, drift)
+	agreed := shared > max(minCorrelation, min(correlationSigmas/math.Sqrt(float64(s.views)), maxCorrelation))*stats.StdDev(a)*stats.StdDev(b)
+	confirmed := stats.StdDev(rest) < driftGain*stats.StdDev(whole) || stats.FastStdDev(rest) < flickerGain*stats.FastStdDev(whole)
+	if !agreed || !confirmed || shared < stats.Square(minDrift*s.noise.contrast()) {
 		return make([]float64, s.views)
 	}
-	level, trust := mean(drift), shared/covariance(drift, drift)
+	level, shrinkage := stats.Mean(drift), shared/stats.Covariance(drift, drift)
 	for v := range drift {
-		drift[v] = trust * (drift[v] - level)
+		drift[v] = shrinkage * (drift[v] - level)
 	}
 	return drift
 }
 
 // findOffsets returns a straight line through the margins' levels, or zeros unless
 // a margin is off zero by much more than it varies, between columns and between
-// views. Faint material would vary. Data without noise is taken at its word.
-func (s *sheet) findOffsets(margins []margin, drift []float64) []float64 {
-	offsets, plain := make([]float64, s.bins), false
+// views. Faint material would vary. Noise-free line integrals are left alone.
+func (s *sinogram) findOffsets(margins []margin, drift []float64) []float64 {
+	offsets, significant := make([]float64, s.bins), false
 	for _, m := range margins {
-		left := minus(m.levels, drift)
-		doubt := m.uneven + wander(left) + jitter(left)/math.Sqrt(float64(s.views))
-		plain = plain || abs(m.level) > max(4*doubt, 1e-3*s.noise.contrast())
+		left := stats.Sub(m.levels, drift)
+		stdErr := m.uneven + stats.SlowStdDev(left) + stats.FastStdDev(left)/math.Sqrt(float64(s.views))
+		significant = significant || stats.Abs(m.level) > max(4*stdErr, minOffset*s.noise.contrast())
 	}
 	first, last := margins[0], margins[len(margins)-1]
-	// Air is the clearest thing in view, which the inside of a tube is not.
-	if level := max(first.level, last.level); level > 0 && s.clearest() < level/2-2*max(first.uneven, last.uneven) {
+	// Air has the lowest line integrals of a view; the inside of a tube has not.
+	if level := max(first.level, last.level); level > 0 && s.minColumnMean() < level/2-2*max(first.uneven, last.uneven) {
 		return offsets
 	}
-	if !plain || s.counts == nil && s.noise.inAir() < 1e-5*s.noise.contrast() {
+	if !significant || s.counts == nil && s.noise.inAir() < noiseFree*s.noise.contrast() {
 		return offsets
 	}
 	for j := range offsets {
@@ -152,7 +174,7 @@ func (s *sheet) findOffsets(margins []margin, drift []float64) []float64 {
 	return offsets
 }
 
-// clearest returns the least mean of a few neighbouring columns.
-func (s *sheet) clearest() float64 {
-	return slices.Min(runningMedian(s.columnMeans(), 3))
+// minColumnMean returns the least mean of a few neighbouring columns.
+func (s *sinogram) minColumnMean() float64 {
+	return slices.Min(stats.RunningMedian(s.columnMeans(), 3))
 }

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"redrecon/internal/scan"
+	"redrecon/internal/stats"
 )
 
 func TestAxisIsFound(t *testing.T) {
@@ -50,7 +51,7 @@ func TestAxisIsFound(t *testing.T) {
 				x.withGains(0.003, 1).withGains(0.2, 0.03)
 			}
 			p := x.prepare(t, Options{Views: "::5"})
-			if off := *p.Options.Center - x.center; abs(off) > c.within || len(p.Warnings) > 0 {
+			if off := *p.Options.Center - x.center; stats.Abs(off) > c.within || len(p.Warnings) > 0 {
 				t.Errorf("%s, seed %d: off by %.2f; %v", name, seed, off, p.Warnings)
 			}
 		}
@@ -62,7 +63,7 @@ func TestAxisOfRoundSamples(t *testing.T) {
 		"wire": {disc(0, 0, 1, 0.5)}, "tube": {disc(0, 0, 45, 0.1), disc(0, 0, 44, -0.1)}, "disc": {disc(0, 0, 45, 0.02)},
 	} {
 		x := setup{parts: parts, bins: 128, views: 90, arc: 180, offset: 3.5, photons: 1e5}.run()
-		if got := *x.prepare(t, Options{}).Options.Center; abs(got-x.center) > 0.1 {
+		if got := *x.prepare(t, Options{}).Options.Center; stats.Abs(got-x.center) > 0.1 {
 			t.Errorf("%s: axis at %g, not %g", name, got, x.center)
 		}
 	}
@@ -99,7 +100,7 @@ func TestAxisIgnoresEmptyAndDeadRows(t *testing.T) {
 	x := stack(empty, empty, empty, full, empty)
 	x.rows[2] = scan.Row{Data: make([]float32, 90*128), Flat: x.rows[2].Flat}
 	p := x.slice(t, Options{}, 2)
-	if abs(*p.Options.Center-x.center) > 0.1 || p.lost() != 90*128 {
+	if stats.Abs(*p.Options.Center-x.center) > 0.1 || p.lost() != 90*128 {
 		t.Errorf("axis at %g, not %g; %d samples lost", *p.Options.Center, x.center, p.lost())
 	}
 }
@@ -109,7 +110,7 @@ func TestTiltedAxisIsReported(t *testing.T) {
 	for i := range 5 {
 		rows = append(rows, setup{parts: body(1, 50), bins: 128, views: 60, arc: 180, offset: float64(i)})
 	}
-	if p := stack(rows...).prepare(t, Options{}); abs(*p.Options.Center-65.5) > 0.1 || !mentions(p.Warnings, "+4.0 bins") {
+	if p := stack(rows...).prepare(t, Options{}); stats.Abs(*p.Options.Center-65.5) > 0.1 || !mentions(p.Warnings, "+4.0 bins") {
 		t.Errorf("axis at %g; %v", *p.Options.Center, p.Warnings)
 	}
 }

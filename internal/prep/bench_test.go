@@ -22,7 +22,7 @@ func BenchmarkSinogram(b *testing.B) {
 	}
 }
 
-func BenchmarkSettle(b *testing.B) {
+func BenchmarkCalibrate(b *testing.B) {
 	half := lowDose()
 	full := setup{parts: body(1, 250), bins: 560, views: 720, arc: 360, sod: 2000, photons: 1e4}.run()
 	for _, c := range []struct {
@@ -32,7 +32,7 @@ func BenchmarkSettle(b *testing.B) {
 	}{{"given-180x256", half, half.auto()}, {"axis-180x256", half, Options{}}, {"axis-fan-720x560", full, Options{}}} {
 		b.Run(c.name, func(b *testing.B) {
 			for b.Loop() {
-				if _, err := c.x.settle(c.o); err != nil {
+				if _, err := c.x.calibrate(c.o); err != nil {
 					b.Fatal(err)
 				}
 			}

@@ -12,16 +12,16 @@ type binner struct {
 	kind   scan.Kind
 	factor int
 	rows   int
-	sum    *sheet
-	good   []int32 // sound samples in each sum
+	sum    *sinogram
+	good   []int32 // valid samples in each sum
 }
 
 func newBinner(kind scan.Kind, views, bins, factor int) *binner {
-	sum := newSheet(views, bins/factor, kind == scan.Counts)
+	sum := newSinogram(views, bins/factor, kind == scan.Counts)
 	return &binner{kind: kind, factor: factor, sum: sum, good: make([]int32, len(sum.data))}
 }
 
-func (b *binner) add(s *sheet) {
+func (b *binner) add(s *sinogram) {
 	b.rows++
 	for v := range s.views {
 		for j := range b.sum.bins * b.factor {
@@ -31,8 +31,8 @@ func (b *binner) add(s *sheet) {
 				value = transmission(value)
 			}
 			b.sum.data[to] += value
-			if s.flaws[from] != sound {
-				b.sum.flaws[to] = s.flaws[from]
+			if s.status[from] != valid {
+				b.sum.status[to] = s.status[from]
 				continue
 			}
 			b.good[to]++
@@ -43,9 +43,9 @@ func (b *binner) add(s *sheet) {
 	}
 }
 
-// result returns the binned sheet. Counts carry their own weight; a sample of
-// another kind is kept if half of its parts were sound.
-func (b *binner) result() *sheet {
+// result returns the binned sinogram. Counts carry their own weight; a sample of
+// another kind is kept if half of its parts were valid.
+func (b *binner) result() *sinogram {
 	parts := b.rows * b.factor
 	for i, value := range b.sum.data {
 		switch b.kind {
@@ -55,7 +55,7 @@ func (b *binner) result() *sheet {
 			b.sum.data[i] = value / float32(parts)
 		}
 		if good := int(b.good[i]); 2*good >= parts || good > 0 && b.kind == scan.Counts {
-			b.sum.flaws[i] = sound
+			b.sum.status[i] = valid
 		}
 	}
 	return b.sum

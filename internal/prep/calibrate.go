@@ -7,8 +7,10 @@ import (
 	"math"
 	"slices"
 
+	"redrecon/internal/align"
 	"redrecon/internal/fault"
 	"redrecon/internal/scan"
+	"redrecon/internal/stats"
 	"redrecon/tomo"
 )
 
@@ -58,10 +60,10 @@ func Calibrate(ctx context.Context, s *scan.Scan, o Options, samples []Sample) (
 		}
 		rows, indices = append(rows, sample.Row), append(indices, sample.Index)
 	}
-	if err := p.settleLevels(s, rows); err != nil {
+	if err := p.findLevels(s, rows); err != nil {
 		return nil, err
 	}
-	if err := p.survey(ctx, s, rows, indices); err != nil {
+	if err := p.estimate(ctx, s, rows, indices); err != nil {
 		return nil, err
 	}
 	return p.finish(s)
@@ -83,14 +85,14 @@ func Restore(s *scan.Scan, o Options, c Calibration) (*Plan, error) {
 }
 
 func (p *Plan) finish(s *scan.Scan) (*Plan, error) {
-	p.settleGrid()
+	p.chooseGrid()
 	if err := p.Geometry.Check(); err != nil {
 		return nil, fmt.Errorf("%s: %w", s.Path, err)
 	}
 	return p, nil
 }
 
-// newPlan settles what needs no data.
+// newPlan decides what needs no data.
 func newPlan(s *scan.Scan, o Options) (*Plan, error) {
 	if err := o.Check(); err != nil {
 		return nil, err
@@ -113,8 +115,8 @@ func newPlan(s *scan.Scan, o Options) (*Plan, error) {
 	if o.Center != nil && !p.onDetector(*o.Center) {
 		return nil, fault.Errorf("--center is %g, but %s has bins 0 to %d; count from the first bin, before any --bin", *o.Center, s.Path, s.Bins-1)
 	}
-	p.orbit, p.Slices = newOrbit(s.Angles), max(s.Rows/p.bin, 1)
-	if p.rings.auto && (p.kind == scan.Emission || !p.orbit.sweeps()) {
+	p.orbit, p.Slices = align.NewOrbit(s.Angles), max(s.Rows/p.bin, 1)
+	if p.rings.auto && (p.kind == scan.Emission || !p.orbit.Sweeps()) {
 		p.rings = ringMode{} // a stripe cannot be told from the sample
 	}
 	p.Calibration.FaintRings = p.rings.faint
@@ -137,15 +139,16 @@ func (p *Plan) onDetector(bin float64) bool {
 	return bin >= -0.5 && bin <= float64(p.detector.Bins)-0.5
 }
 
-// settleLevels finds the counts at which the detector clips and, without a flat,
+// findLevels finds the counts at which the detector clips and, without a flat,
 // those of the open beam.
-func (p *Plan) settleLevels(s *scan.Scan, rows []scan.Row) error {
+func (p *Plan) findLevels(s *scan.Scan, rows []scan.Row) error {
 	if s.Kind != scan.Counts {
 		return nil
 	}
 	p.Calibration.Saturation = cmp.Or(findClipping(rows), s.Saturation)
 	if flat := rows[len(rows)/2].Flat; flat != nil {
-		if quantile(slices.Clone(flat), 0.9) >= p.saturation() {
+		const brightest = 0.9 // quantile
+		if stats.Quantile(slices.Clone(flat), brightest) >= p.saturation() {
 			p.warn("the flat reaches %g counts, at which the detector clips, so values may be too low", p.saturation())
 		}
 		return nil
@@ -194,13 +197,13 @@ func findClipping(rows []scan.Row) float32 {
 	return top
 }
 
-// settleGrid sizes the image. A full turn about an axis far from the middle sees
+// chooseGrid sizes the image. A full turn about an axis far from the middle sees
 // a field that is up to twice as wide as the detector.
-func (p *Plan) settleGrid() {
+func (p *Plan) chooseGrid() {
 	g, o := &p.Geometry, &p.Options
 	field := g.Bins
 	offset := math.Abs(g.Center - float64(g.Bins-1)/2)
-	if offset > float64(g.Bins)/8 && newOrbit(g.Angles).closed() {
+	if offset > float64(g.Bins)/8 && align.NewOrbit(g.Angles).Closed() {
 		field += 2 * int(math.Round(offset))
 	}
 	g.Size, g.Pixel = cmp.Or(o.Size, field), cmp.Or(o.Pixel, g.AxisPitch())

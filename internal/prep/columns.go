@@ -1,86 +1,97 @@
 package prep
 
-import "math"
+import (
+	"math"
 
-// widestFault is the most neighbouring columns that are judged as one fault.
-const widestFault = 8
+	"redrecon/internal/stats"
+)
+
+// maxFaultWidth is the most neighbouring columns that are judged as one fault.
+const maxFaultWidth = 8
+
+const (
+	extremeGain      = 0.5  // error of the line integral from which a pixel is not linear
+	minErratic       = 2e-3 // share of the contrast by which an erratic column varies
+	erraticIsolation = 0.6  // share of its variance that columns two bins away may have
+	erraticMirror    = 0.2  // share of its variance that the columns opposite may have
+	erraticEdge      = 0.2  // edge mismatch, over its standard deviation, if there are none opposite
+)
 
 // markStuck marks the columns that never change, amid columns that do and whose
 // values they do not continue.
-func (s *sheet) markStuck() {
+func (s *sinogram) markStuck() {
 	if s.views < 8 {
 		return
 	}
 	constant := func(j int) bool {
 		for i := j; i < len(s.data); i += s.bins {
-			if s.data[i] != s.data[j] || s.flaws[i] != sound {
+			if s.data[i] != s.data[j] || s.status[i] != valid {
 				return false
 			}
 		}
 		return true
 	}
-	runs(s.bins, constant, func(lo, hi int) {
-		if hi-lo <= max(widestFault, s.bins/16) && (s.breaksOff(lo, -1) || s.breaksOff(hi-1, 1)) {
-			s.condemn(lo, hi)
+	stats.Runs(s.bins, constant, func(lo, hi int) {
+		if hi-lo <= max(maxFaultWidth, s.bins/16) && (s.discontinuous(lo, -1) || s.discontinuous(hi-1, 1)) {
+			s.maskColumns(lo, hi)
 		}
 	})
 }
 
-// breaksOff reports whether the constant column j is far from its lively
+// discontinuous reports whether the constant column j is far from its varying
 // neighbour on one side, compared with how that differs from the next.
-func (s *sheet) breaksOff(j, side int) bool {
+func (s *sinogram) discontinuous(j, side int) bool {
 	if j+2*side < 0 || j+2*side >= s.bins {
 		return false
 	}
 	var jumps, steps, changes []float32
 	for i := j + s.bins; i < len(s.data); i += s.bins {
-		if next := i + side; s.flaws[next] == sound && s.flaws[next+side] == sound {
-			jumps = append(jumps, abs(s.data[next]-s.data[i]))
-			steps = append(steps, abs(s.data[next+side]-s.data[next]))
-			changes = append(changes, abs(s.data[next]-s.data[next-s.bins]))
+		if next := i + side; s.status[next] == valid && s.status[next+side] == valid {
+			jumps = append(jumps, stats.Abs(s.data[next]-s.data[i]))
+			steps = append(steps, stats.Abs(s.data[next+side]-s.data[next]))
+			changes = append(changes, stats.Abs(s.data[next]-s.data[next-s.bins]))
 		}
 	}
-	return median(changes) > 0 && median(jumps) > 5*median(steps)
+	return stats.Median(changes) > 0 && stats.Median(jumps) > 5*stats.Median(steps)
 }
 
-// markFlickering marks the columns that are often unlit or saturated where their
+// markIntermittent marks the columns that are often without counts or saturated where their
 // neighbours next to never are. Their other samples are only the noise of a dead
 // or a hot pixel.
-func (s *sheet) markFlickering() bool {
+func (s *sinogram) markIntermittent() bool {
 	lost := make([]float64, s.bins)
 	for v := range s.views {
-		for j, f := range s.flaws[v*s.bins:][:s.bins] {
-			if f == unlit || f == saturated {
+		for j, f := range s.status[v*s.bins:][:s.bins] {
+			if f == noCounts || f == saturated {
 				lost[j]++
 			}
 		}
 	}
-	usual, views := medianOf(lost), float64(s.views) // whole views may be lost
+	usual, views := stats.MedianOf(lost), float64(s.views) // whole views may be lost
 	often := func(j int) bool { return lost[j]-usual > max(views/4, 4) }
 	rarely := func(j int) bool { return j < 0 || j >= s.bins || lost[j]-usual <= views/64 }
 	found := false
-	runs(s.bins, often, func(lo, hi int) {
-		if hi-lo <= max(widestFault, s.bins/16) && rarely(lo-1) && rarely(hi) {
-			s.condemn(lo, hi)
+	stats.Runs(s.bins, often, func(lo, hi int) {
+		if hi-lo <= max(maxFaultWidth, s.bins/16) && rarely(lo-1) && rarely(hi) {
+			s.maskColumns(lo, hi)
 			found = true
 		}
 	})
 	return found
 }
 
-// markGross marks the columns that count far more than their neighbours or, if dim
+// markExtremeGain marks the columns that count far more than their neighbours or, if dim
 // is set, far fewer. Such a pixel cannot be trusted to be linear.
-func (s *sheet) markGross(axis float64, dim bool) bool {
+func (s *sinogram) markExtremeGain(axis float64, dim bool) bool {
 	if s.counts == nil || s.views < 8 {
 		return false
 	}
-	const gross = 0.5
 	means := s.columnMeans()
-	excess, found := minus(means, runningMedian(means, widestFault/2)), false
-	runs(s.bins, func(j int) bool { return excess[j] < -gross || dim && excess[j] > gross }, func(lo, hi int) {
-		impossible := excess[lo] < 0 && means[lo] < -gross/4 // brighter than the open beam
+	excess, found := stats.Sub(means, stats.RunningMedian(means, maxFaultWidth/2)), false
+	stats.Runs(s.bins, func(j int) bool { return excess[j] < -extremeGain || dim && excess[j] > extremeGain }, func(lo, hi int) {
+		impossible := excess[lo] < 0 && means[lo] < -extremeGain/4 // brighter than the open beam
 		if impossible || lo >= 2 && hi <= s.bins-2 && s.stripeAt(lo, hi, axis, 0) != nil {
-			s.condemn(lo, hi)
+			s.maskColumns(lo, hi)
 			found = true
 		}
 	})
@@ -88,32 +99,32 @@ func (s *sheet) markGross(axis float64, dim bool) bool {
 }
 
 // markErratic marks the columns whose error changes from view to view, as that of
-// a hot or non-linear pixel does, so that no offset can mend it.
-func (s *sheet) markErratic(axis float64) bool {
-	coarse := s.joinViews(max(s.views/120, 1))
+// a hot or non-linear pixel does, so that no offset can correct it.
+func (s *sinogram) markErratic(axis float64) bool {
+	coarse := s.averageViews(max(s.views/120, 1))
 	if coarse.views < 16 {
 		return false
 	}
-	unrest := coarse.unrest()
-	usual := runningMedian(unrest, widestFault+4)
-	least := 2e-3 * s.noise.contrast()
+	variance := coarse.curvatureVariance()
+	usual := stats.RunningMedian(variance, maxFaultWidth+4)
+	least := minErratic * s.noise.contrast()
 	found := false
 	for lo := 2; lo < s.bins-2; lo++ {
-		if unrest[lo] < 2*usual[lo]+least*least {
+		if variance[lo] < 2*usual[lo]+least*least {
 			continue
 		}
-		for hi := lo + 1; hi <= min(lo+widestFault, s.bins-2); hi++ {
-			if max(unrest[lo-2], unrest[hi+1]) > 0.6*min(unrest[lo], unrest[hi-1]) {
+		for hi := lo + 1; hi <= min(lo+maxFaultWidth, s.bins-2); hi++ {
+			if max(variance[lo-2], variance[hi+1]) > erraticIsolation*min(variance[lo], variance[hi-1]) {
 				continue
 			}
-			g := coarse.gapAt(lo, hi)
+			g := coarse.bandAt(lo, hi)
 			if !g.erratic(least / 2) {
 				continue
 			}
 			from, to := mirror(axis, lo, hi)
-			opposite, own := greatest(between(unrest, from, to)), greatest(unrest[lo:hi])
-			if from > 0 && to < s.bins && opposite < 0.2*own+usual[lo] || opposite == 0 && g.step(true) < 0.2*math.Sqrt(own) {
-				s.condemn(lo, hi)
+			opposite, own := stats.MaxAbs(stats.Between(variance, from, to)), stats.MaxAbs(variance[lo:hi])
+			if from > 0 && to < s.bins && opposite < erraticMirror*own+usual[lo] || opposite == 0 && g.edgeMismatch(true) < erraticEdge*math.Sqrt(own) {
+				s.maskColumns(lo, hi)
 				found = true
 			}
 			lo = hi
@@ -133,24 +144,14 @@ func mirror(axis float64, lo, hi int) (from, to int) {
 	return sum - hi, sum - lo + 2
 }
 
-// joinViews returns the means of groups of n views, without flaws or counts.
-func (s *sheet) joinViews(n int) *sheet {
-	if n == 1 {
-		return s
-	}
-	joined := &sheet{views: s.views / n, bins: s.bins, noise: s.noise}
-	joined.data = make([]float32, joined.views*s.bins)
-	for v := range joined.views * n {
-		sum := joined.view(v / n)
-		for j, value := range s.view(v) {
-			sum[j] += value / float32(n)
-		}
-	}
-	return joined
+// averageViews returns the means of groups of n views, without status or counts.
+func (s *sinogram) averageViews(n int) *sinogram {
+	mean := s.forAlign().AverageViews(n)
+	return &sinogram{views: mean.Views, bins: s.bins, data: mean.Data, noise: s.noise}
 }
 
-// unrest returns the variance, over the views, of each column's second difference.
-func (s *sheet) unrest() []float64 {
+// curvatureVariance returns the variance, over the views, of each column's second difference.
+func (s *sinogram) curvatureVariance() []float64 {
 	sums, squares := make([]float64, s.bins), make([]float64, s.bins)
 	for v := range s.views {
 		view := s.view(v)
@@ -162,7 +163,7 @@ func (s *sheet) unrest() []float64 {
 	}
 	n := float64(s.views)
 	for j := range squares {
-		squares[j] = max(squares[j]/n-square(sums[j]/n), 0)
+		squares[j] = max(squares[j]/n-stats.Square(sums[j]/n), 0)
 	}
 	return squares
 }

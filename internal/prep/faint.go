@@ -5,10 +5,22 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
+
+	"redrecon/internal/stats"
 )
 
-// ripple returns the second difference, in which little of a smooth sample is left.
-func ripple(values []float64) []float64 {
+const (
+	minAgreement      = 0.1  // mean agreement of the two halves of the views, plus
+	agreementSigmas   = 2.5  // this over the root of the number of columns
+	growthCorrelation = 0.3  // least correlation between the stripes and their change
+	maxGrowth         = 1.5  // of a stripe, from the middle view to the last
+	mirrorCorrelation = 0.5  // between the two sides of the axis, which marks round layers
+	minCurvature      = 0.03 // of the sample, in stripe sizes: keeps what is wider than some 30 columns
+	stdErrWeight      = 0.8  // share of the curvature's standard error that counts as noise
+)
+
+// secondDifference is a high-pass filter, in which little of a smooth sample is left.
+func secondDifference(values []float64) []float64 {
 	out := make([]float64, len(values))
 	for j := 2; j < len(values)-2; j++ {
 		out[j] = values[j-1] - 2*values[j] + values[j+1]
@@ -17,47 +29,47 @@ func ripple(values []float64) []float64 {
 }
 
 // faintSize returns the standard deviation of independent errors in the columns
-// that would explain the typical bend.
-func (b bend) faintSize() float64 {
-	_, sigma := spread(ripple(b.value)[2 : len(b.value)-2])
+// that would explain the typical curvature.
+func (b curvature) faintSize() float64 {
+	_, sigma := stats.MedianMAD(secondDifference(b.value)[2 : len(b.value)-2])
 	return sigma / math.Sqrt(70) // the squares of a fourth difference's coefficients
 }
 
 // showsFaintStripes reports whether the two halves of the views have the same
-// ripple in most columns, and the two sides of the axis do not.
-func (b bend) showsFaintStripes(axis float64) bool {
+// fine structure in most columns, and the two sides of the axis do not.
+func (b curvature) showsFaintStripes(axis float64) bool {
 	n := len(b.value)
-	common, split := ripple(b.value), ripple(b.split)
-	agree, votes := 0.0, 0.0
+	common, split := secondDifference(b.value), secondDifference(b.split)
+	agree, columns := 0.0, 0.0
 	for j := 2; j < n-2; j++ {
-		if total := square(common[j]) + square(split[j]); total > square(b.doubt[j]) {
-			agree += (square(common[j]) - square(split[j])) / (total + 6*square(b.doubt[j]))
+		if total := stats.Square(common[j]) + stats.Square(split[j]); total > stats.Square(b.stdErr[j]) {
+			agree += (stats.Square(common[j]) - stats.Square(split[j])) / (total + 6*stats.Square(b.stdErr[j]))
 		}
-		votes++
+		columns++
 	}
-	return agree/votes > 0.1+2.5/math.Sqrt(votes) && !b.symmetric(axis)
+	return agree/columns > minAgreement+agreementSigmas/math.Sqrt(columns) && !b.symmetric(axis)
 }
 
 // growth returns by what share the stripes are weaker in the first view, and
 // stronger in the last, than in the middle one. They grow as the beam's fine
 // structure drifts away from that in the flat.
-func (b bend) growth() float64 {
-	common, split := ripple(b.value), ripple(b.split)
-	_, usual := spread(ripple(b.value))
+func (b curvature) growth() float64 {
+	common, split := secondDifference(b.value), secondDifference(b.split)
+	_, usual := stats.MedianMAD(secondDifference(b.value))
 	for j := range common {
-		weight := 1 / math.Sqrt(square(usual)+square(common[j])+square(split[j])+square(10*b.doubt[j])+1e-60)
+		weight := 1 / math.Sqrt(stats.Square(usual)+stats.Square(common[j])+stats.Square(split[j])+stats.Square(10*b.stdErr[j])+1e-60)
 		common[j], split[j] = weight*common[j], weight*split[j]
 	}
-	shared := covariance(common, split)
-	if !(abs(shared) > max(0.3, 6/math.Sqrt(float64(len(common))))*deviation(common)*deviation(split)) {
+	shared := stats.Covariance(common, split)
+	if !(stats.Abs(shared) > max(growthCorrelation, 6/math.Sqrt(float64(len(common))))*stats.StdDev(common)*stats.StdDev(split)) {
 		return 0
 	}
-	return clip(-2*shared/covariance(common, common), 1.5)
+	return stats.Clip(-2*shared/stats.Covariance(common, common), maxGrowth)
 }
 
-// symmetric reports whether the bend is alike on both sides of the axis, as that
+// symmetric reports whether the curvature is alike on both sides of the axis, as that
 // of a sample with many round layers is.
-func (b bend) symmetric(axis float64) bool {
+func (b curvature) symmetric(axis float64) bool {
 	if math.IsNaN(axis) {
 		return false
 	}
@@ -65,37 +77,36 @@ func (b bend) symmetric(axis float64) bool {
 	for j := 1; j < len(smooth)-1; j++ {
 		smooth[j] = b.value[j-1] + 2*b.value[j] + b.value[j+1]
 	}
-	smooth = minus(smooth, runningMedian(smooth, 8))
+	smooth = stats.Sub(smooth, stats.RunningMedian(smooth, 8))
 	var left, right []float64
-	_, limit := spread(slices.Clone(smooth))
+	_, limit := stats.MedianMAD(slices.Clone(smooth))
 	for j := max(int(2*axis)-len(smooth)+2, 0); float64(j) < axis; j++ {
 		k, f := math.Modf(2*axis - float64(j))
 		opposite := (1-f)*smooth[int(k)] + f*smooth[int(k)+1]
-		left, right = append(left, clip(smooth[j], 2*limit)), append(right, clip(opposite, 2*limit))
+		left, right = append(left, stats.Clip(smooth[j], 2*limit)), append(right, stats.Clip(opposite, 2*limit))
 	}
-	return len(left) >= 16 && covariance(left, right) > 0.5*deviation(left)*deviation(right)
+	return len(left) >= 16 && stats.Covariance(left, right) > mirrorCorrelation*stats.StdDev(left)*stats.StdDev(right)
 }
 
-// faintStripes splits the bend into stripes of about the given size and a sample
-// whose own bend is small in most places, and large at a few. It finds the
-// likeliest split by least squares, reweighted by what the stripes left unexplained.
-func (b bend) faintStripes(size float64) []float64 {
-	const leastBend = 0.03 // keeps whatever is wider than some 30 columns
+// faintStripes splits the curvature into stripes of about the given size and a sample
+// whose own curvature is small in most places, and large at a few. It finds the
+// maximum a posteriori split by iteratively reweighted least squares.
+func (b curvature) faintStripes(size float64) []float64 {
 	n := len(b.value)
 	target, allowed := make([]float64, n), make([]float64, n)
 	for j, value := range b.value {
 		target[j] = value / size
-		allowed[j] = max(abs(target[j])-5*math.Sqrt(6), 0)
+		allowed[j] = max(stats.Abs(target[j])-5*math.Sqrt(6), 0)
 	}
 	stripes := mat.NewVecDense(n, nil)
 	r := stripes.RawVector().Data
 	for range 5 {
 		normal, side := mat.NewSymBandDense(n, 2, nil), make([]float64, n)
 		for j := range n {
-			normal.SetSymBand(j, j, 7/(6+min(r[j]*r[j], 16))) // large errors are not as rare as a normal law has it
+			normal.SetSymBand(j, j, 7/(6+min(r[j]*r[j], 16))) // Student's t: gain errors have heavy tails
 		}
 		for j := 1; j < n-1; j++ {
-			own := square(0.8*b.doubt[j]/size) + square(leastBend) + square(greatest(around(allowed, j, 1)))
+			own := stats.Square(stdErrWeight*b.stdErr[j]/size) + stats.Square(minCurvature) + stats.Square(stats.MaxAbs(stats.Around(allowed, j, 1)))
 			addSecondDifference(normal, side, j, target[j], 1/own)
 		}
 		var factors mat.BandCholesky

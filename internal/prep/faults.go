@@ -2,24 +2,24 @@ package prep
 
 import "fmt"
 
-// A flaw says why a sample has zero weight.
-type flaw uint8
+// A status says whether a sample is valid, or why it has zero weight.
+type status uint8
 
 const (
-	sound flaw = iota
+	valid status = iota
 	notFinite
-	unlit
+	noCounts
 	saturated
 	noFlat
 	zinger
 	faultyPixel
 	lostView
-	flaws // the number of kinds
+	statuses // the number of kinds
 )
 
-var flawText = [flaws]string{
+var statusText = [statuses]string{
 	notFinite:   "not finite, or impossible",
-	unlit:       "no counts above the dark level (dead pixels, or rays that the sample stopped)",
+	noCounts:    "no counts above the dark level (dead pixels, or rays that the sample stopped)",
 	saturated:   "saturated",
 	noFlat:      "the flat is not above the dark (dead or hot pixels)",
 	zinger:      "zingers (lone samples far from all their neighbours)",
@@ -32,7 +32,7 @@ type Faults struct {
 	// Samples counts all that were looked at.
 	Samples int64 `json:"samples"`
 	// Counts holds one number for each cause.
-	Counts [flaws]int64 `json:"counts"`
+	Counts [statuses]int64 `json:"counts"`
 }
 
 // Add adds the counts of other to f.
@@ -47,8 +47,8 @@ func (f *Faults) Add(other Faults) {
 func (f Faults) Warnings() []string {
 	var lines []string
 	for cause, n := range f.Counts {
-		if n > 0 && flaw(cause) != sound {
-			lines = append(lines, fmt.Sprintf("%d of %d samples got zero weight: %s", n, f.Samples, flawText[cause]))
+		if n > 0 && status(cause) != valid {
+			lines = append(lines, fmt.Sprintf("%d of %d samples got zero weight: %s", n, f.Samples, statusText[cause]))
 		}
 	}
 	return lines

@@ -5,6 +5,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+
+	"redrecon/internal/stats"
 )
 
 func counted() *trial {
@@ -22,11 +24,11 @@ func TestFaultsAreLeftOutAndFilled(t *testing.T) {
 	for name, c := range map[string]struct {
 		at    func(v, j int) bool
 		value func(float32) float32
-		cause flaw
+		cause status
 	}{
-		"dead column":        {columns(40, 41), to(0), unlit},
-		"dead end":           {columns(0, 3), to(0), unlit},
-		"below dark":         {scattered, to(-50), unlit},
+		"dead column":        {columns(40, 41), to(0), noCounts},
+		"dead end":           {columns(0, 3), to(0), noCounts},
+		"below dark":         {scattered, to(-50), noCounts},
 		"NaN":                {scattered, to(nan), notFinite},
 		"infinite":           {scattered, to(inf), notFinite},
 		"saturated":          {scattered, to(65535), saturated},
@@ -38,7 +40,7 @@ func TestFaultsAreLeftOutAndFilled(t *testing.T) {
 		"hot column":         {columns(45, 46), func(c float32) float32 { return c + 20000 }, faultyPixel},
 		"noisy column":       {columns(85, 86), func(c float32) float32 { return c * (0.7 + 0.6*r.Float32()) }, faultyPixel},
 		"dead, with noise":   {columns(50, 53), func(float32) float32 { return float32(3 * r.NormFloat64()) }, faultyPixel},
-		"missing view":       {func(v, _ int) bool { return v == 30 }, to(0), unlit},
+		"missing view":       {func(v, _ int) bool { return v == 30 }, to(0), noCounts},
 		"shutter closed":     {func(v, _ int) bool { return v == 30 || v == 31 }, func(float32) float32 { return float32(3 * r.NormFloat64()) }, lostView},
 		"sample out of view": {func(v, _ int) bool { return v == 60 }, to(2e4), lostView},
 		"view and column":    {func(v, j int) bool { return v == 30 || j == 60 }, to(nan), notFinite},
@@ -63,7 +65,7 @@ func TestFaultsAreLeftOutAndFilled(t *testing.T) {
 			if e := rms(filled, truth); e > 0.04 || got.faults.Counts[c.cause] == 0 || got.lost() != int64(len(filled)) {
 				t.Errorf("%s, rings %s: filled to %.3f; %v", name, rings, e, got.faults.Warnings())
 			}
-			if abs(*got.Options.Center-x.center) > 0.1 || !mentions(got.faults.Warnings(), "zero weight") {
+			if stats.Abs(*got.Options.Center-x.center) > 0.1 || !mentions(got.faults.Warnings(), "zero weight") {
 				t.Errorf("%s, rings %s: axis at %g; %v", name, rings, *got.Options.Center, got.faults.Warnings())
 			}
 		}
@@ -88,7 +90,7 @@ func TestFlatAndDark(t *testing.T) {
 			if w != 0 {
 				t.Fatalf("bin %d has weight %g", j, w)
 			}
-		} else if abs(got.Data[i]-x.truth[i]) > 1e-5 || w != row.Data[i]-row.Dark[j] {
+		} else if stats.Abs(got.Data[i]-x.truth[i]) > 1e-5 || w != row.Data[i]-row.Dark[j] {
 			t.Fatalf("sample %d: %g with weight %g; want %g", i, got.Data[i], w, x.truth[i])
 		}
 	}
@@ -119,7 +121,7 @@ func TestStarvedRaysStayDark(t *testing.T) {
 			bias = append(bias, got.Data[i]-x.truth[i])
 		}
 	}
-	if m := mean(bias); len(bias) < 200 || abs(m) > 0.15 {
+	if m := stats.Mean(bias); len(bias) < 200 || stats.Abs(m) > 0.15 {
 		t.Errorf("%d rays of about one photon are off by %.2f on average", len(bias), m)
 	}
 }

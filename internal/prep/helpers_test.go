@@ -12,6 +12,7 @@ import (
 
 	"redrecon/grid"
 	"redrecon/internal/scan"
+	"redrecon/internal/stats"
 	"redrecon/internal/system"
 	"redrecon/tomo"
 )
@@ -25,10 +26,10 @@ func disc(x, y, radius, mu float64) ellipse { return ellipse{x, y, radius, radiu
 func (e ellipse) chord(angle, t float64) float64 {
 	sin, cos := math.Sincos(angle)
 	t -= e.x*cos + e.y*sin
-	reach := square(e.a)
+	reach := stats.Square(e.a)
 	if e.a != e.b {
 		sin, cos = math.Sincos(angle - e.tilt)
-		reach = square(e.a*cos) + square(e.b*sin)
+		reach = stats.Square(e.a*cos) + stats.Square(e.b*sin)
 	}
 	return 2 * e.mu * e.a * e.b * math.Sqrt(max(reach-t*t, 0)) / reach
 }
@@ -132,7 +133,7 @@ func (x *trial) withGains(sigma, share float64) *trial {
 	return x.change(func(_, j int, value float32) float32 { return value * gains[j] })
 }
 
-func (x *trial) settle(o Options) (*Plan, error) {
+func (x *trial) calibrate(o Options) (*Plan, error) {
 	var samples []Sample
 	for _, row := range SampleRows(x.scan) {
 		samples = append(samples, Sample{row, x.rows[row]})
@@ -151,7 +152,7 @@ func (x *trial) prepare(t testing.TB, o Options) outcome { return x.slice(t, o, 
 
 func (x *trial) slice(t testing.TB, o Options, slice int) outcome {
 	t.Helper()
-	p, err := x.settle(o)
+	p, err := x.calibrate(o)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -210,7 +211,7 @@ func open(t testing.TB, path string, o scan.Options) *trial {
 func rms(a, b []float32) float64 {
 	sum := 0.0
 	for i := range a {
-		sum += square(float64(a[i] - b[i]))
+		sum += stats.Square(float64(a[i] - b[i]))
 	}
 	return math.Sqrt(sum / float64(len(a)))
 }

@@ -2,10 +2,13 @@ package prep
 
 import (
 	"fmt"
+	"math"
 	"path/filepath"
+	"slices"
 	"testing"
 
 	"redrecon/internal/scan"
+	"redrecon/internal/stats"
 	"redrecon/internal/testenv"
 )
 
@@ -29,7 +32,7 @@ func TestClinicalSlicesPassUnchanged(t *testing.T) {
 				}
 				name := fmt.Sprintf("%s, %d views, %g photons", filepath.Base(file), x.scan.Views, photons)
 				checkHarmless(t, name, x)
-				if p := x.prepare(t, Options{}); abs(*p.Options.Center-127.5) > 0.2 || len(p.Warnings) > 0 {
+				if p := x.prepare(t, Options{}); stats.Abs(*p.Options.Center-127.5) > 0.2 || len(p.Warnings) > 0 {
 					t.Errorf("%s: axis at %g; %v", name, *p.Options.Center, p.Warnings)
 				}
 			}
@@ -37,36 +40,47 @@ func TestClinicalSlicesPassUnchanged(t *testing.T) {
 	}
 }
 
-// roughness returns the size of the ripple in the columns' means, at its worst and typically.
-func roughness(o outcome) (worst, typical float64) {
-	bins := o.Plan.Geometry.Bins
-	means := make([]float64, bins)
-	for i, value := range o.Data {
-		means[i%bins] += float64(value) * float64(bins) / float64(len(o.Data))
+// ringAmplitude scores rings in the image, by a measure that the removal does not
+// use: the means of the FBP over circles about the axis, less their running median.
+// It returns the largest amplitude and the median one.
+func ringAmplitude(t *testing.T, o outcome) (worst, typical float64) {
+	img := o.image(t)
+	middle, radii := float64(img.W-1)/2, img.W*2/5
+	sums, counts := make([]float64, radii), make([]float64, radii)
+	for i, value := range img.Pix {
+		if r := int(math.Hypot(float64(i%img.W)-middle, float64(i/img.W)-middle) + 0.5); r < radii {
+			sums[r] += float64(value)
+			counts[r]++
+		}
 	}
-	ripples := ripple(means)
-	worst = greatest(ripples)
-	_, typical = spread(ripples)
-	return worst, typical
+	var means []float64
+	for r := 8; r < radii; r++ {
+		means = append(means, sums[r]/counts[r])
+	}
+	rings := stats.Sub(means, stats.RunningMedian(means, 5))
+	for i := range rings {
+		rings[i] = math.Abs(rings[i])
+	}
+	return slices.Max(rings), stats.Quantile(rings, 0.5)
 }
 
 func TestTooth(t *testing.T) {
 	x := open(t, testenv.Shared(t, "scans/tooth.h5"), scan.Options{})
 	got := x.prepare(t, Options{})
-	_, before := roughness(x.prepare(t, x.plain()))
-	if _, after := roughness(got); abs(*got.Options.Center-295.75) > 0.25 || after > 0.15*before {
-		t.Errorf("axis at %g; stripes of %.4f became %.4f", *got.Options.Center, before, after)
+	_, before := ringAmplitude(t, x.prepare(t, Options{Center: got.Options.Center, Rings: "off", Outliers: "off"}))
+	if _, after := ringAmplitude(t, got); stats.Abs(*got.Options.Center-295.75) > 0.25 || !(after < 0.2*before) {
+		t.Errorf("axis at %g; rings of %.2g became %.2g", *got.Options.Center, before, after)
 	}
 }
 
 func TestNeutronScan(t *testing.T) {
 	x := open(t, testenv.Shared(t, "scans/neutron_360.tif"), scan.Options{Angles: "0:360", Endpoint: true})
 	got := x.prepare(t, Options{})
-	before, _ := roughness(x.prepare(t, x.plain()))
-	if after, _ := roughness(got); abs(*got.Options.Center-244.85) > 0.25 || after > 0.15*before {
-		t.Errorf("axis at %g; stripes of %.4f became %.4f", *got.Options.Center, before, after)
+	before, _ := ringAmplitude(t, x.prepare(t, Options{Center: got.Options.Center, Rings: "off", Outliers: "off"}))
+	if after, _ := ringAmplitude(t, got); stats.Abs(*got.Options.Center-244.85) > 0.25 || !(after < 0.35*before) {
+		t.Errorf("axis at %g; rings of %.2g became %.2g", *got.Options.Center, before, after)
 	}
-	if air := mean(got.Data[:40]); got.Weights[314] != 0 || got.Weights[346] != 0 || got.lost() > 4*459 || abs(air) > 0.005 {
+	if air := stats.Mean(got.Data[:40]); got.Weights[314] != 0 || got.Weights[346] != 0 || got.lost() > 4*459 || stats.Abs(air) > 0.005 {
 		t.Errorf("air reads %.4f; %v", air, got.faults.Warnings())
 	}
 }
@@ -74,7 +88,7 @@ func TestNeutronScan(t *testing.T) {
 func TestHelsinkiAxis(t *testing.T) {
 	for name, sure := range map[string]bool{"htc2022_ta_full.mat": true, "htc2022_tb_90deg.mat": false} {
 		p := open(t, testenv.Shared(t, "scans/"+name), scan.Options{}).prepare(t, Options{})
-		if abs(*p.Options.Center-279.5) > 0.25 || sure != (len(p.Warnings) == 0) || p.lost() > 0 {
+		if stats.Abs(*p.Options.Center-279.5) > 0.25 || sure != (len(p.Warnings) == 0) || p.lost() > 0 {
 			t.Errorf("%s: axis at %g; %v %v", name, *p.Options.Center, p.Warnings, p.faults.Warnings())
 		}
 	}

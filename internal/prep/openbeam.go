@@ -5,6 +5,16 @@ import (
 	"slices"
 
 	"redrecon/internal/scan"
+	"redrecon/internal/stats"
+)
+
+const (
+	edgeQuantile  = 0.8   // of the patches at the detector's ends, which must reach
+	edgeLevel     = 0.985 // this share of the open beam to count as air
+	startQuantile = 0.99  // of all patches, at which the search starts
+	brightShare   = 0.9   // of that level: the patches that give the noise
+	stepToSigma   = 1.3   // standard error of a patch's median, per median step and root of its width
+	plateauSigmas = 2.5   // half width of the plateau
 )
 
 // findOpenBeam returns the level of the brightest plateau in the rows, less the
@@ -25,8 +35,8 @@ func findOpenBeam(rows []scan.Row, bins int) (level float32, atEdge bool) {
 						patch[i] = 0
 					}
 				}
-				step := abs(patch[0] - patch[width-1])
-				value := median(patch)
+				step := stats.Abs(patch[0] - patch[width-1])
+				value := stats.Median(patch)
 				patches, steps = append(patches, value), append(steps, step)
 				if k == count/20 || k == count-1-count/20 {
 					edges = append(edges, value)
@@ -35,29 +45,29 @@ func findOpenBeam(rows []scan.Row, bins int) (level float32, atEdge bool) {
 		}
 	}
 	level = brightestPlateau(patches, steps, width)
-	return level, quantile(edges, 0.8) > 0.985*level
+	return level, stats.Quantile(edges, edgeQuantile) > edgeLevel*level
 }
 
 // brightestPlateau starts among the brightest patches and moves to the middle of
-// those that equal them within the noise, which steps measure.
+// those that equal them within the noise, which steps measure: a mean shift.
 func brightestPlateau(patches, steps []float32, width int) float32 {
-	level := quantile(slices.Clone(patches), 0.99)
+	level := stats.Quantile(slices.Clone(patches), startQuantile)
 	var near []float32
 	for i, value := range patches {
-		if value > 0.9*level {
+		if value > brightShare*level {
 			near = append(near, steps[i])
 		}
 	}
-	sigma := 1.3 * median(near) / float32(math.Sqrt(float64(width)))
+	sigma := stepToSigma * stats.Median(near) / float32(math.Sqrt(float64(width)))
 	for range 8 {
 		near = near[:0]
 		for _, value := range patches {
-			if abs(value-level) <= 2.5*sigma {
+			if stats.Abs(value-level) <= plateauSigmas*sigma {
 				near = append(near, value)
 			}
 		}
 		if len(near) > 0 {
-			level = float32(mean(near))
+			level = float32(stats.Mean(near))
 		}
 	}
 	return level

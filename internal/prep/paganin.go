@@ -8,7 +8,11 @@ import (
 
 	"redrecon/internal/fault"
 	"redrecon/internal/scan"
+	"redrecon/internal/stats"
 )
+
+// minRetrieved keeps the logarithm of a filtered transmission finite.
+const minRetrieved = 1e-7
 
 // A paganin divides the spectrum of each projection's transmission by
 // 1 + (length k)², which undoes the fringes that a sample of one material casts
@@ -40,11 +44,12 @@ func (p *Plan) planPhase(s *scan.Scan) error {
 	case o.Distance <= 0:
 		return fault.Errorf("%s does not state the distance from sample to detector, which --paganin needs; give --distance in metres", s.Path)
 	}
+	const minFilterLength = 0.02 // bins; a shorter filter points to a wrong unit
 	const wavelengthAt1keV = 1.23984198e-9
 	magnification := p.detector.Pitch / p.detector.AxisPitch()
 	length := math.Sqrt(o.Paganin * wavelengthAt1keV / o.Energy * o.Distance / magnification / (4 * math.Pi))
 	across := length / (p.detector.AxisPitch() * unit)
-	if !(across >= 0.02 && across <= float64(s.Bins)) {
+	if !(across >= minFilterLength && across <= float64(s.Bins)) {
 		return fault.Errorf("%s: --paganin %g at %g keV and %g m would blur over %.2g bins of %g %s; check these figures and their units",
 			s.Path, o.Paganin, o.Energy, o.Distance, across, p.detector.Pitch, o.LengthUnit)
 	}
@@ -65,8 +70,8 @@ func newPaganin(bins, rows int, across, down float64) *paganin {
 	}
 	f.pad = (f.n - bins) / 2
 	for k := range f.n/2 + 1 {
-		a := 1 + square(across*2*math.Pi*float64(k)/float64(f.n))
-		half := 1 + a/(2*square(down))
+		a := 1 + stats.Square(across*2*math.Pi*float64(k)/float64(f.n))
+		half := 1 + a/(2*stats.Square(down))
 		f.gain, f.decay = append(f.gain, 1/a/float64(f.n)), append(f.decay, 1/(half+math.Sqrt(half*half-1)))
 	}
 	return f
@@ -91,17 +96,17 @@ func (f *paganin) weights(distance int) []float64 {
 	return weights
 }
 
-// retrieve filters s, which is rows[at] after cleaning.
-func (p *Plan) retrieve(s *sheet, rows []scan.Row, at int) {
+// retrieve filters s, which is rows[at] after correction.
+func (p *Plan) retrieve(s *sinogram, rows []scan.Row, at int) {
 	f := p.phase
 	fft, line, spectrum := fourier.NewFFT(f.n), make([]float64, f.n), make([]complex128, len(f.gain))
 	sums := make([]complex64, len(p.picks)*len(spectrum))
-	var above, below *sheet
+	var above, below *sinogram
 	for distance := range f.margin + 1 {
 		above, below = p.neighbour(s, above, rows, at-distance, distance), p.neighbour(s, below, rows, at+distance, distance)
 		weights := f.weights(distance)
 		for i, v := range p.picks {
-			f.spread(line, above.view(p.orbit.place[v]), below.view(p.orbit.place[v]))
+			f.padSum(line, above.view(p.orbit.Place[v]), below.view(p.orbit.Place[v]))
 			sum := sums[i*len(spectrum):]
 			for k, c := range fft.Coefficients(spectrum, line) {
 				sum[k] += complex(float32(weights[k]*real(c)), float32(weights[k]*imag(c)))
@@ -114,23 +119,23 @@ func (p *Plan) retrieve(s *sheet, rows []scan.Row, at int) {
 		}
 		fft.Sequence(line, spectrum)
 		for j, t := range line[f.pad:][:s.bins] {
-			s.view(p.orbit.place[v])[j] = lineIntegral(float32(max(t, 1e-7)))
+			s.view(p.orbit.Place[v])[j] = lineIntegral(float32(max(t, minRetrieved)))
 		}
 	}
 }
 
-// neighbour returns rows[row] as a sheet, or last if the detector ends before it.
-// Far rows count so little each that only their plain faults are mended.
-func (p *Plan) neighbour(own, last *sheet, rows []scan.Row, row, distance int) *sheet {
+// neighbour returns rows[row] as a sinogram, or last if the detector ends before it.
+// Far rows count so little each that only their invalid samples are filled in.
+func (p *Plan) neighbour(own, last *sinogram, rows []scan.Row, row, distance int) *sinogram {
 	if distance == 0 {
 		return own
 	}
 	if row < 0 || row >= len(rows) {
 		return last
 	}
-	var s *sheet
+	var s *sinogram
 	if distance <= 2 {
-		s = p.clean(rows[row])
+		s = p.correct(rows[row])
 	} else {
 		s = p.load(rows[row])
 		s.fill()
@@ -141,9 +146,9 @@ func (p *Plan) neighbour(own, last *sheet, rows []scan.Row, row, distance int) *
 	return s
 }
 
-// spread writes the sum of two views' transmissions into line, and continues it
+// padSum writes the sum of two views' transmissions into line, and continues it
 // with its end values.
-func (f *paganin) spread(line []float64, a, b []float32) {
+func (f *paganin) padSum(line []float64, a, b []float32) {
 	for j := range a {
 		line[f.pad+j] = float64(transmission(a[j]) + transmission(b[j]))
 	}

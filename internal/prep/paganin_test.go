@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"redrecon/internal/scan"
+	"redrecon/internal/stats"
 )
 
 // A sample of one material with contact transmission T casts T - length² ∇²T. For
@@ -20,9 +21,9 @@ func TestPaganinRecoversTheContactImage(t *testing.T) {
 		for i := range rows {
 			row, want := scan.Row{}, []float32{}
 			for j := range n {
-				r2, axes := (square(float64(j-n/2))+square(float64(i-rows/2)))/square(width), float64(min(rows, 2))
+				r2, axes := (stats.Square(float64(j-n/2))+stats.Square(float64(i-rows/2)))/stats.Square(width), float64(min(rows, 2))
 				dip := depth * math.Exp(-r2/2)
-				row.Data = append(row.Data, float32(1-dip+squared*dip*(r2-axes)/square(width)))
+				row.Data = append(row.Data, float32(1-dip+squared*dip*(r2-axes)/stats.Square(width)))
 				row.Flat, want = append(row.Flat, 1), append(want, float32(-math.Log(1-dip)))
 			}
 			x.rows, contact = append(x.rows, row), append(contact, want)

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"redrecon/internal/align"
 	"redrecon/internal/scan"
 	"redrecon/internal/system"
 	"redrecon/tomo"
@@ -25,7 +26,7 @@ type Plan struct {
 	kind     scan.Kind
 	detector tomo.Geometry // the scan's own: all views, and no binning
 	rows     int
-	orbit    orbit
+	orbit    align.Orbit
 	picks    []int // the file's views that are kept
 	bin      int
 	rings    ringMode
@@ -53,7 +54,7 @@ func (p *Plan) Memory() int64 {
 	if p.phase != nil {
 		perSample += 32
 	}
-	return perSample * int64(len(p.orbit.order)) * int64(p.detector.Bins)
+	return perSample * int64(len(p.orbit.Order)) * int64(p.detector.Bins)
 }
 
 // WithCenter returns a plan that differs in the axis alone, given in unbinned bins.
@@ -81,8 +82,8 @@ func (p *Plan) Sinogram(slice int, rows []scan.Row) (system.Sinogram, Faults, er
 		}
 	}
 	var faults Faults
-	prepare := func(row int) *sheet {
-		s := p.clean(rows[row-first])
+	prepare := func(row int) *sinogram {
+		s := p.correct(rows[row-first])
 		faults.Add(p.count(s))
 		if p.phase != nil {
 			p.retrieve(s, rows, row-first)
@@ -94,7 +95,7 @@ func (p *Plan) Sinogram(slice int, rows []scan.Row) (system.Sinogram, Faults, er
 		sino := p.export(prepare(lo))
 		return sino, faults, nil
 	}
-	binned := newBinner(p.kind, len(p.orbit.order), p.detector.Bins, p.bin)
+	binned := newBinner(p.kind, len(p.orbit.Order), p.detector.Bins, p.bin)
 	for row := lo; row < hi; row++ {
 		binned.add(prepare(row))
 	}
@@ -103,18 +104,18 @@ func (p *Plan) Sinogram(slice int, rows []scan.Row) (system.Sinogram, Faults, er
 
 func (p *Plan) checkRow(row scan.Row) error {
 	bins := p.detector.Bins
-	if len(row.Data) != len(p.orbit.order)*bins || row.Flat != nil && len(row.Flat) != bins || row.Dark != nil && len(row.Dark) != bins {
-		return fmt.Errorf("prep: a row does not have the scan's %d views of %d bins", len(p.orbit.order), bins)
+	if len(row.Data) != len(p.orbit.Order)*bins || row.Flat != nil && len(row.Flat) != bins || row.Dark != nil && len(row.Dark) != bins {
+		return fmt.Errorf("prep: a row does not have the scan's %d views of %d bins", len(p.orbit.Order), bins)
 	}
 	return nil
 }
 
 // count returns the faults in the views that are kept.
-func (p *Plan) count(s *sheet) Faults {
+func (p *Plan) count(s *sinogram) Faults {
 	faults := Faults{Samples: int64(len(p.picks) * s.bins)}
 	for _, v := range p.picks {
-		for _, f := range s.flaws[p.orbit.place[v]*s.bins:][:s.bins] {
-			if f != sound {
+		for _, f := range s.status[p.orbit.Place[v]*s.bins:][:s.bins] {
+			if f != valid {
 				faults.Counts[f]++
 			}
 		}
@@ -123,16 +124,16 @@ func (p *Plan) count(s *sheet) Faults {
 }
 
 // export returns the views that are kept, in the order in which they were asked for.
-func (p *Plan) export(s *sheet) system.Sinogram {
+func (p *Plan) export(s *sinogram) system.Sinogram {
 	size := len(p.picks) * s.bins
 	sino := system.Sinogram{Geometry: p.Geometry, Data: make([]float32, 0, size), Emission: p.kind == scan.Emission}
 	weights := make([]float32, 0, size)
 	for _, v := range p.picks {
-		at := p.orbit.place[v] * s.bins
+		at := p.orbit.Place[v] * s.bins
 		sino.Data = append(sino.Data, s.data[at:at+s.bins]...)
 		for i := at; i < at+s.bins; i++ {
 			switch {
-			case s.flaws[i] != sound:
+			case s.status[i] != valid:
 				weights = append(weights, 0)
 			case s.counts != nil:
 				weights = append(weights, s.counts[i])

@@ -14,6 +14,7 @@ import (
 	"redrecon/grid"
 	"redrecon/internal/fault"
 	"redrecon/internal/scan"
+	"redrecon/internal/stats"
 )
 
 // checkDisc holds an image to the value and place of one disc, given in unbinned pixels.
@@ -30,8 +31,8 @@ func checkDisc(t *testing.T, name string, img grid.Image, pixel float64, e ellip
 			mass, mx, my = mass+m, mx+m*x, my+m*y
 		}
 	}
-	if shift := math.Hypot(mx, my) / mass; abs(mean(inside)/e.mu-1) > 0.02 || shift > 0.1 {
-		t.Errorf("%s: value %.4f, not %g, and %.2f pixels off", name, mean(inside), e.mu, shift)
+	if shift := math.Hypot(mx, my) / mass; stats.Abs(stats.Mean(inside)/e.mu-1) > 0.02 || shift > 0.1 {
+		t.Errorf("%s: value %.4f, not %g, and %.2f pixels off", name, stats.Mean(inside), e.mu, shift)
 	}
 }
 
@@ -129,12 +130,12 @@ func TestRefusals(t *testing.T) {
 		"Air": {Air: "on"}, "Outliers": {Outliers: "1"}, "Paganin": {Energy: 20}, "--length-unit": {Paganin: 100},
 		"--energy": {Paganin: 100, LengthUnit: "um"}, "--distance": {Paganin: 100, LengthUnit: "um", Energy: 20}, "units": phase,
 	} {
-		if _, err := counted().settle(o); !fault.Is(err) || !strings.Contains(err.Error(), word) {
+		if _, err := counted().calibrate(o); !fault.Is(err) || !strings.Contains(err.Error(), word) {
 			t.Errorf("want a refusal that names %s, got %v", word, err)
 		}
 	}
 	x := counted().change(func(int, int, float32) float32 { return 0 })
-	if _, err := x.settle(Options{}); !fault.Is(err) {
+	if _, err := x.calibrate(Options{}); !fault.Is(err) {
 		t.Errorf("a black scan gives %v", err)
 	}
 	ctx, cancel := context.WithCancel(context.Background())
@@ -165,7 +166,7 @@ func TestAnyScanIsSurvived(t *testing.T) {
 		if r.IntN(5) == 0 {
 			o.Paganin, o.Energy, o.Distance, o.LengthUnit = 10, 20, 0.01, "um"
 		}
-		if _, err := x.settle(o); !fault.Is(err) {
+		if _, err := x.calibrate(o); !fault.Is(err) {
 			t.Run("", func(t *testing.T) { x.prepare(t, o) })
 		}
 	}

@@ -1,17 +1,29 @@
 package prep
 
-import "math"
+import (
+	"math"
+
+	"redrecon/internal/stats"
+)
+
+const (
+	minStripe    = 1e-3 // share of the contrast
+	stripeReturn = 0.25 // share of a stripe's height by which its two sides may differ
+	minFarEdge   = 0.1  // share of its height that its far edge must have
+	mirrorShare  = 0.15 // of its height, across the axis, marks the sample: interpolation can flatten it to a quarter
+)
 
 // removeStripes returns the number of strong stripes, and the size of the faint
-// ones if the data shows them, whether or not the mode has them removed.
-func (s *sheet) removeStripes(axis float64, mode ringMode) (strong int, faint float64) {
+// ones if the data shows them, whether or not the mode has them removed. It assumes
+// one gain error a column, so it subtracts a profile and smooths nothing.
+func (s *sinogram) removeStripes(axis float64, mode ringMode) (strong int, faint float64) {
 	if s.views < 2 || !(s.noise.contrast() < 1e15) {
 		return 0, 0
 	}
 	if !mode.auto {
 		axis = math.NaN()
 	}
-	b := s.measureBend()
+	b := s.columnCurvature()
 	for range 4 { // a stripe can hide its neighbours
 		stripes, count := s.strongStripes(b, axis, 4/math.Sqrt(mode.strength))
 		if count == 0 {
@@ -35,18 +47,18 @@ func (s *sheet) removeStripes(axis float64, mode ringMode) (strong int, faint fl
 
 // strongStripes finds the places where the views jump and, within a few columns,
 // jump back. The edge of a disc or a tube does not come back.
-func (s *sheet) strongStripes(b bend, axis, threshold float64) (stripes []float64, count int) {
+func (s *sinogram) strongStripes(b curvature, axis, threshold float64) (stripes []float64, count int) {
 	jumps, scale := b.jumps(axis)
 	stripes = make([]float64, s.bins)
 	for lo := 2; lo < s.bins-2; lo++ {
-		if abs(jumps[lo]) < max(threshold*scale[lo], 1e-3*s.noise.contrast()) {
+		if stats.Abs(jumps[lo]) < max(threshold*scale[lo], minStripe*s.noise.contrast()) {
 			continue
 		}
 		height, peak := jumps[lo], 0.0
-		for hi := lo + 1; hi <= min(lo+widestFault, s.bins-2); hi++ {
-			peak = max(peak, abs(height))
+		for hi := lo + 1; hi <= min(lo+maxFaultWidth, s.bins-2); hi++ {
+			peak = max(peak, stats.Abs(height))
 			height += jumps[hi]
-			if abs(height) > 3*scale[hi]+0.25*peak || abs(jumps[hi]) < max(2*scale[hi], 0.1*peak) {
+			if stats.Abs(height) > 3*scale[hi]+stripeReturn*peak || stats.Abs(jumps[hi]) < max(2*scale[hi], minFarEdge*peak) {
 				continue
 			}
 			if heights := s.stripeAt(lo, hi, axis, scale[lo]); heights != nil {
@@ -62,49 +74,49 @@ func (s *sheet) strongStripes(b bend, axis, threshold float64) (stripes []float6
 
 // jumps returns by how much each column departs from the trend of those before
 // it, and how much of that is usual nearby.
-func (b bend) jumps(axis float64) (jumps, scale []float64) {
-	slope, rough := make([]float64, len(b.value)), minus(b.value, runningMedian(b.value, 4))
+func (b curvature) jumps(axis float64) (jumps, scale []float64) {
+	slope, rough := make([]float64, len(b.value)), stats.Sub(b.value, stats.RunningMedian(b.value, 4))
 	for j := 1; j < len(slope); j++ {
-		slope[j], rough[j] = slope[j-1]+b.value[j-1], abs(rough[j])
+		slope[j], rough[j] = slope[j-1]+b.value[j-1], stats.Abs(rough[j])
 	}
-	scale = runningMedian(rough, 16)
-	overall := medianOf(rough)
+	scale = stats.RunningMedian(rough, 16)
+	overall := stats.MedianOf(rough)
 	for j := range scale {
 		// A rough neighbourhood is crowded with stripes, or with layers of the sample.
 		// Look closer only where the other side of the axis can tell which.
-		if from, to := mirror(axis, j, j+widestFault); from >= 2 && to <= len(scale)-2 {
+		if from, to := mirror(axis, j, j+maxFaultWidth); from >= 2 && to <= len(scale)-2 {
 			scale[j] = min(scale[j], 2*overall)
 		}
-		scale[j] = max(madToSigma*scale[j], greatest(around(b.doubt, j, 1))) / math.Sqrt(3)
+		scale[j] = max(stats.MADToSigma*scale[j], stats.MaxAbs(stats.Around(b.stdErr, j, 1))) / math.Sqrt(3)
 	}
-	return minus(slope, runningMedian(slope, 5)), scale
+	return stats.Sub(slope, stats.RunningMedian(slope, 5)), scale
 }
 
 // stripeAt checks the columns [lo, hi) against the views themselves, and returns
 // their errors or nil. A stripe shows all the way round, on a smooth background,
-// and has no twin across the axis. The nearer the axis, the longer the sample's own
+// and has no mirror image across the axis. The nearer the axis, the longer the sample's own
 // features stay in a column, and the steadier a stripe must be.
-func (s *sheet) stripeAt(lo, hi int, axis, scale float64) []float64 {
-	g := s.gapAt(lo, hi)
-	height, ratio := g.steadiness()
+func (s *sinogram) stripeAt(lo, hi int, axis, scale float64) []float64 {
+	g := s.bandAt(lo, hi)
+	height, ratio := g.persistence()
 	needed := 7 / math.Sqrt(float64(s.views))
-	if distance := abs(float64(lo+hi-1)/2 - axis); !math.IsNaN(distance) {
+	if distance := stats.Abs(float64(lo+hi-1)/2 - axis); !math.IsNaN(distance) {
 		needed = max(needed, 3*math.Sqrt(float64(hi-lo)/max(distance, 1)))
 	}
 	from, to := mirror(axis, lo, hi)
-	hasTwin := from >= 2 && to <= s.bins-2
-	if !(ratio > needed) || g.step(hasTwin) > 0.25*abs(height)+2*scale {
+	hasMirror := from >= 2 && to <= s.bins-2
+	if !(ratio > needed) || g.edgeMismatch(hasMirror) > stripeReturn*stats.Abs(height)+2*scale {
 		return nil
 	}
-	heights := g.usualHeights()
-	if hasTwin && s.mirrors(heights, lo, axis) {
+	heights := g.medianHeights()
+	if hasMirror && s.mirrors(heights, lo, axis) {
 		return nil
 	}
 	return heights
 }
 
 // mirrors reports whether the columns opposite those from lo on rise as heights do.
-func (s *sheet) mirrors(heights []float64, lo int, axis float64) bool {
+func (s *sinogram) mirrors(heights []float64, lo int, axis float64) bool {
 	n, squares := len(heights), 0.0
 	for _, h := range heights {
 		squares += h * h
@@ -120,5 +132,5 @@ func (s *sheet) mirrors(heights []float64, lo int, axis float64) bool {
 			shares[v] += h * (opposite[i+1] - opposite[0] - (opposite[n+1]-opposite[0])*float64(i+1)/float64(n+1)) / squares
 		}
 	}
-	return median(shares) > 0.15 // interpolation can flatten a twin to a quarter
+	return stats.Median(shares) > mirrorShare
 }

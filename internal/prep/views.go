@@ -1,11 +1,15 @@
 package prep
 
-import "math"
+import (
+	"math"
+
+	"redrecon/internal/stats"
+)
 
 // markLostViews marks the views that were taken without the beam, or without the
 // sample, and reports whether there were any. Their neighbours in angle show what
 // they should have held.
-func (s *sheet) markLostViews() bool {
+func (s *sinogram) markLostViews() bool {
 	if s.views < 16 || s.bins < 16 {
 		return false
 	}
@@ -13,19 +17,20 @@ func (s *sheet) markLostViews() bool {
 	for v := range s.views {
 		var sum, squares float64
 		for _, value := range s.view(v) {
-			sum, squares = sum+float64(value), squares+square(float64(value))
+			sum, squares = sum+float64(value), squares+stats.Square(float64(value))
 		}
 		levels[v] = sum / float64(s.bins)
-		contrasts[v] = math.Sqrt(max(squares/float64(s.bins)-square(levels[v]), 0))
+		contrasts[v] = math.Sqrt(max(squares/float64(s.bins)-stats.Square(levels[v]), 0))
 	}
-	usualLevels, usualContrasts := runningMedian(levels, 7), runningMedian(contrasts, 7)
-	_, scatter := spread(minus(levels, usualLevels))
+	usualLevels, usualContrasts := stats.RunningMedian(levels, 7), stats.RunningMedian(contrasts, 7)
+	_, scatter := stats.MedianMAD(stats.Sub(levels, usualLevels))
+	const emptyShare = 0.2 // of the neighbours' level and contrast
 	found := false
 	for v := range s.views {
 		dark := s.counts != nil && levels[v]-usualLevels[v] > 2+10*scatter
-		empty := contrasts[v] < 0.2*usualContrasts[v] && levels[v] < 0.2*usualLevels[v]
+		empty := contrasts[v] < emptyShare*usualContrasts[v] && levels[v] < emptyShare*usualLevels[v]
 		for i := v * s.bins; i < (v+1)*s.bins && (dark || empty); i++ {
-			s.flaws[i], found = lostView, true
+			s.status[i], found = lostView, true
 		}
 	}
 	return found

@@ -4,10 +4,17 @@ import (
 	"math"
 	"slices"
 	"sync"
+
+	"redrecon/internal/stats"
 )
 
 // zingerWidth is the most bins that one stray hit covers.
 const zingerWidth = 3
+
+const (
+	minZinger         = 0.02 // share of the contrast
+	unexplainedExcess = 0.7  // share of the spikes' excess that, if missing from the view's sum, marks the sample's detail
+)
 
 // A spike is a short run of samples in one view, far from all its neighbours.
 type spike struct {
@@ -16,14 +23,14 @@ type spike struct {
 }
 
 // markZingers marks lone spikes, and reports whether there were any.
-func (s *sheet) markZingers() bool {
+func (s *sinogram) markZingers() bool {
 	if s.views < 3 || s.bins < 8 {
 		return false
 	}
 	var spikes []spike
 	sums := make([]float64, s.views)
 	for v := range s.views {
-		sums[v] = mean(s.view(v)) * float64(s.bins)
+		sums[v] = stats.Mean(s.view(v)) * float64(s.bins)
 		spikes = s.findSpikes(spikes, v)
 	}
 	if len(spikes) == 0 {
@@ -31,24 +38,24 @@ func (s *sheet) markZingers() bool {
 	}
 	// A feature of the sample moves between the bins of a view, but leaves their
 	// sum alone; a zinger changes it.
-	usual := runningMedian(sums, 3)
+	usual := stats.RunningMedian(sums, 3)
 	for v := range sums {
 		sums[v] -= usual[v]
 	}
-	_, scatter := spread(slices.Clone(sums))
+	_, scatter := stats.MedianMAD(slices.Clone(sums))
 	excess := make([]float64, s.views)
 	for _, k := range spikes {
 		excess[k.view] += k.excess
 	}
 	found := false
 	for _, k := range spikes {
-		if missing := abs(sums[k.view] - excess[k.view]); missing > 5*scatter && missing > 0.7*abs(excess[k.view]) &&
-			abs(sums[k.view]) < 0.5*abs(k.excess) {
+		if missing := stats.Abs(sums[k.view] - excess[k.view]); missing > 5*scatter && missing > unexplainedExcess*stats.Abs(excess[k.view]) &&
+			stats.Abs(sums[k.view]) < stats.Abs(k.excess)/2 {
 			continue
 		}
 		for j := k.lo; j < k.hi; j++ {
-			if i := k.view*s.bins + j; s.flaws[i] == sound {
-				s.flaws[i], found = zinger, true
+			if i := k.view*s.bins + j; s.status[i] == valid {
+				s.status[i], found = zinger, true
 			}
 		}
 	}
@@ -56,9 +63,9 @@ func (s *sheet) markZingers() bool {
 }
 
 // findSpikes appends those of one view. A bright spike need only stand out from
-// its neighbours. A dark one is what a dense speck casts, so it must also tower
-// over the whole of the views before and after, where a speck would show too.
-func (s *sheet) findSpikes(spikes []spike, v int) []spike {
+// its neighbours. A dark one is what a dense speck casts, so it must also far
+// exceed the whole of the views before and after, where a speck would show too.
+func (s *sinogram) findSpikes(spikes []spike, v int) []spike {
 	previous, next := v-1, v+1
 	if v == 0 {
 		previous = 2
@@ -66,7 +73,7 @@ func (s *sheet) findSpikes(spikes []spike, v int) []spike {
 		next = v - 2
 	}
 	view, before, after := s.view(v), s.view(previous), s.view(next)
-	floor := float32(0.02 * s.noise.contrast())
+	floor := float32(minZinger * s.noise.contrast())
 	ceiling := sync.OnceValue(func() float32 {
 		_, most := extremes(before, after)
 		return max(most, s.noise.hi)
@@ -94,8 +101,8 @@ func (s *sheet) findSpikes(spikes []spike, v int) []spike {
 
 // standsOut returns the sum by which view[lo:hi] differs from its neighbours if it
 // lies beyond them all, on the side of sign, by more than noise and detail explain.
-func (s *sheet) standsOut(view, before, after []float32, lo, hi int, sign, floor float32) float64 {
-	least, most := extremes(between(view, lo-1, lo), between(view, hi, hi+1), between(before, lo-1, hi+1), between(after, lo-1, hi+1))
+func (s *sinogram) standsOut(view, before, after []float32, lo, hi int, sign, floor float32) float64 {
+	least, most := extremes(stats.Between(view, lo-1, lo), stats.Between(view, hi, hi+1), stats.Between(before, lo-1, hi+1), stats.Between(after, lo-1, hi+1))
 	level := (least + most) / 2
 	margin := (most-least)/2 + max(5*s.noise.at(level), most-least, floor)
 	excess := 0.0

@@ -1,14 +1,23 @@
-package prep
+package align
 
 import (
 	"math"
 
 	"gonum.org/v1/gonum/mat"
+
+	"redrecon/internal/stats"
 )
 
-// byMass fits c + a cos + b sin to the centre of mass of each projection. That
-// needs no opposite views, but the whole sample in every one.
-func (t *turn) byMass() estimate {
+const (
+	massErrorShift  = 0.3   // shift of the centre of mass, in the object's RMS widths, per relative error of its mass
+	minMassStdErr   = 2e-4  // floor of the standard error, as a share of the object's width
+	supportLevel    = 0.005 // share of the peak, above the noise, at which the object begins
+	truncationLevel = 0.04  // the same at the detector's ends, at which the object is truncated
+)
+
+// byCenterOfMass fits c + a cos + b sin to the centre of mass of each projection
+// (Azevedo et al., 1990). It needs no conjugate rays, but assumes that no view is truncated.
+func (t *rebinner) byCenterOfMass() Estimate {
 	lo, hi, whole := t.support()
 	angles := t.massAngles()
 	if !whole || len(angles) < 5 {
@@ -28,7 +37,7 @@ func (t *turn) byMass() estimate {
 			return unknown
 		}
 		centers[i] = moment / masses[i]
-		extent += math.Sqrt(max(second/masses[i]-square(centers[i]), 0)) / float64(n)
+		extent += math.Sqrt(max(second/masses[i]-stats.Square(centers[i]), 0)) / float64(n)
 		design.SetRow(i, []float64{1, math.Cos(angle), math.Sin(angle)})
 	}
 	var normal, inverse mat.Dense
@@ -40,14 +49,14 @@ func (t *turn) byMass() estimate {
 	fitted.MulVec(design, &fit)
 	// Noise averages out over the views. Slow errors, such as beam hardening, do
 	// not; they show in the misfit, and in a mass that changes.
-	rest := minus(centers, fitted.RawVector().Data)
-	slow := max(wander(rest), 0.3*extent*wander(masses)/mean(masses))
-	variance := inverse.At(0, 0) * (covariance(rest, rest)*float64(n)/float64(n-3) + slow*slow*float64(n))
-	return estimate{center: t.geometry.Center + fit.AtVec(0), err: math.Sqrt(variance + square(2e-4*float64(hi-lo)))}
+	rest := stats.Sub(centers, fitted.RawVector().Data)
+	slow := max(stats.SlowStdDev(rest), massErrorShift*extent*stats.SlowStdDev(masses)/stats.Mean(masses))
+	variance := inverse.At(0, 0) * (stats.Covariance(rest, rest)*float64(n)/float64(n-3) + slow*slow*float64(n))
+	return Estimate{Center: t.geometry.Center + fit.AtVec(0), StdErr: math.Sqrt(variance + stats.Square(minMassStdErr*float64(hi-lo)))}
 }
 
 // massAngles returns the angles at which projections are complete.
-func (t *turn) massAngles() []float64 {
+func (t *rebinner) massAngles() []float64 {
 	if t.geometry.SDD == 0 || t.closed {
 		return t.angles
 	}
@@ -60,7 +69,7 @@ func (t *turn) massAngles() []float64 {
 
 // places returns how far each bin's ray passes from the axis, and how wide it is
 // there, in bins at the axis.
-func (t *turn) places() (places, widths []float64) {
+func (t *rebinner) places() (places, widths []float64) {
 	g := t.geometry
 	for j, fan := range t.fan {
 		place, width := float64(j)-g.Center, math.Cos(fan)
@@ -77,24 +86,24 @@ func (t *turn) places() (places, widths []float64) {
 
 // support returns the bins that the sample ever covers, and whether it stays
 // clear of the detector's ends.
-func (t *turn) support() (lo, hi int, whole bool) {
-	n := min(max(t.views/16, 1), 16)
-	joined, peaks := t.joinViews(n), make([]float64, t.bins)
-	for v := range joined.views {
+func (t *rebinner) support() (lo, hi int, whole bool) {
+	n := min(max(t.Views/16, 1), 16)
+	joined, peaks := t.AverageViews(n), make([]float64, t.Bins)
+	for v := range joined.Views {
 		for j, value := range joined.view(v) {
 			peaks[j] = max(peaks[j], float64(value))
 		}
 	}
-	peaks = runningMedian(peaks, 1)
-	noise := 4 * t.noise.inAir() / math.Sqrt(float64(n))
-	faint, plain := noise+0.005*greatest(peaks), noise+0.04*greatest(peaks)
-	lo, hi = 0, t.bins
+	peaks = stats.RunningMedian(peaks, 1)
+	noise := 4 * t.Noise / math.Sqrt(float64(n))
+	faint, truncated := noise+supportLevel*stats.MaxAbs(peaks), noise+truncationLevel*stats.MaxAbs(peaks)
+	lo, hi = 0, t.Bins
 	for lo < hi && peaks[lo] <= faint {
 		lo++
 	}
 	for lo < hi && peaks[hi-1] <= faint {
 		hi--
 	}
-	pad := t.bins/32 + 2
-	return max(lo-pad, 0), min(hi+pad, t.bins), lo < hi && max(peaks[0], peaks[t.bins-1]) < plain
+	pad := t.Bins/32 + 2
+	return max(lo-pad, 0), min(hi+pad, t.Bins), lo < hi && max(peaks[0], peaks[t.Bins-1]) < truncated
 }

@@ -1,6 +1,17 @@
-package prep
+package align
 
-import "math"
+import (
+	"math"
+
+	"redrecon/internal/stats"
+)
+
+const (
+	rivalRatio     = 0.7  // the best mismatch must be under this share of any distant minimum
+	varianceFloor  = 5e-4 // share of the mean variance that is added to both sides of a mismatch
+	minSlopeSignal = 0.1  // share of the squared slopes that must be signal, not noise
+	minMatchStdErr = 0.01 // bins
+)
 
 // overlap returns the bins j of the first profile for which the second has sum-j.
 func (p pair) overlap(sum int) (lo, hi int) {
@@ -12,7 +23,7 @@ func misfit(pairs []pair, sum int) (total float64) {
 	for _, p := range pairs {
 		lo, hi := p.overlap(sum)
 		for j := lo; j < hi; j++ {
-			total += square(float64(p[0].values[j] - p[1].values[sum-j]))
+			total += stats.Square(float64(p[0].values[j] - p[1].values[sum-j]))
 		}
 	}
 	return total
@@ -45,14 +56,14 @@ func (p profile) boxed(radius int) profile {
 func (p profile) shrunk(n int) profile {
 	out := profile{make([]float32, len(p.values)/n), (p.lo + n - 1) / n, p.hi / n}
 	for j := out.lo; j < out.hi; j++ {
-		out.values[j] = float32(mean(p.values[j*n:][:n]))
+		out.values[j] = float32(stats.Mean(p.values[j*n:][:n]))
 	}
 	return out
 }
 
 // search tries every axis that leaves the pairs a given share of the detector in
 // common. It returns the best, unless that is poor or has a rival, and its mismatch.
-func search(pairs []pair, bins int, share float64) (estimate, float64) {
+func search(pairs []pair, bins int, share float64) (Estimate, float64) {
 	factor := (bins + 255) / 256
 	var coarse []pair
 	for i := 0; i < len(pairs); i += len(pairs)/48 + 1 {
@@ -71,10 +82,10 @@ func search(pairs []pair, bins int, share float64) (estimate, float64) {
 			rival = min(rival, scores[sum])
 		}
 	}
-	if scores[best] > 0.7*rival {
+	if scores[best] > rivalRatio*rival {
 		return unknown, scores[best]
 	}
-	return estimate{center: float64(best*factor+factor-1) / 2, err: float64(factor)}, scores[best]
+	return Estimate{Center: float64(best*factor+factor-1) / 2, StdErr: float64(factor)}, scores[best]
 }
 
 // mismatches returns, for twice each position of the axis, how much the pairs
@@ -101,7 +112,7 @@ func mismatches(pairs []pair, bins int, share float64) []float64 {
 			count[sum] += float64(n)
 		}
 	}
-	most, floor := greatest(count), 5e-4*mean(vary)/mean(count)
+	most, floor := stats.MaxAbs(count), varianceFloor*stats.Mean(vary)/stats.Mean(count)
 	for sum, n := range count {
 		if differ[sum] = (differ[sum] + floor*n) / (vary[sum] + floor*n); n < share*most || math.IsNaN(differ[sum]) {
 			differ[sum] = 1
@@ -113,23 +124,24 @@ func mismatches(pairs []pair, bins int, share float64) []float64 {
 // refine moves the axis to the nearest best match of pairs that were smoothed over
 // radius. It compares whole bins only, since interpolation would smooth the noise
 // more at some positions than at others, and takes the fraction from the slopes.
-func refine(pairs []pair, start float64, radius int) estimate {
+func refine(pairs []pair, start float64, radius int) Estimate {
 	sum, previous := int(math.Round(2*start)), math.MinInt
 	for range 12 {
 		shift, err := remainingShift(pairs, sum, radius)
 		if !(err < math.Inf(1)) {
 			break
 		}
-		next := sum + int(math.Round(clip(shift, float64(2*radius+1))))
+		next := sum + int(math.Round(stats.Clip(shift, float64(2*radius+1))))
 		if next == sum || next == previous {
-			return estimate{center: (float64(sum) + shift) / 2, err: math.Hypot(err/2, 0.01)}
+			return Estimate{Center: (float64(sum) + shift) / 2, StdErr: math.Hypot(err/2, minMatchStdErr)}
 		}
 		sum, previous = next, sum
 	}
 	return unknown
 }
 
-// remainingShift returns what to add to sum, twice the axis, and its standard error.
+// remainingShift returns what to add to sum, twice the axis, and its standard
+// error: one Gauss-Newton step, as in the registration of Lucas and Kanade (1981).
 func remainingShift(pairs []pair, sum, radius int) (shift, err float64) {
 	type moments struct{ n, e, g, eg, gg float64 } // of the misfit e and the slope g
 	width := 4*radius + 2
@@ -153,7 +165,7 @@ func remainingShift(pairs []pair, sum, radius int) (shift, err float64) {
 	meanE, meanG := all.e/all.n, all.g/all.n
 	eg, gg := all.eg-all.e*meanG, all.gg-all.g*meanG
 	ee, shared = ee-all.e*meanE, shared-all.g*meanG
-	if all.n < float64(3*width) || !(shared > 0.1*gg) {
+	if all.n < float64(3*width) || !(shared > minSlopeSignal*gg) {
 		return 0, math.Inf(1)
 	}
 	shift = -eg / shared
@@ -162,7 +174,7 @@ func remainingShift(pairs []pair, sum, radius int) (shift, err float64) {
 	byMisfit, byParts := max(ee-eg*eg/gg, 0)/all.n*float64(2*radius+1)*gg, 0.0
 	for _, m := range blocks {
 		own := m.eg - meanE*m.g - meanG*m.e + m.n*meanE*meanG
-		byParts += square(own - eg/gg*(m.gg-2*meanG*m.g+m.n*meanG*meanG))
+		byParts += stats.Square(own - eg/gg*(m.gg-2*meanG*m.g+m.n*meanG*meanG))
 	}
 	return shift, math.Sqrt(max(byMisfit, byParts)) / shared
 }

@@ -2,16 +2,16 @@ package prep
 
 import "redrecon/internal/scan"
 
-// clean returns a row with its faults marked, filled in and corrected.
-func (p *Plan) clean(row scan.Row) *sheet {
-	s, _ := p.screen(row)
-	p.mend(s, p.detector.Center)
-	s.deepenStarved()
+// correct returns a row with its faults marked, filled in and corrected.
+func (p *Plan) correct(row scan.Row) *sinogram {
+	s, _ := p.correctSamples(row)
+	p.correctColumns(s, p.detector.Center)
+	s.correctStarved()
 	return s
 }
 
-// screen takes the steps that need no axis.
-func (p *Plan) screen(row scan.Row) (*sheet, air) {
+// correctSamples takes the steps that need no axis.
+func (p *Plan) correctSamples(row scan.Row) (*sinogram, air) {
 	s := p.load(row)
 	if p.seeksOutliers() {
 		s.markStuck()
@@ -33,23 +33,23 @@ func (p *Plan) screen(row scan.Row) (*sheet, air) {
 // Emission counts are too few, and their zeros too common, to tell an outlier.
 func (p *Plan) seeksOutliers() bool { return p.kind != scan.Emission && p.Options.Outliers != "off" }
 
-// A mending tells what mend found.
-type mending struct {
+// A columnReport reports what correctColumns found.
+type columnReport struct {
 	erratic bool
 	stripes int     // strong ones
 	faint   float64 // the size of the errors that all columns have, or zero
 }
 
-func (m mending) changed() bool { return m.erratic || m.stripes > 0 }
+func (m columnReport) changed() bool { return m.erratic || m.stripes > 0 }
 
-// mend deals with the faults of whole columns. What stands still on the detector
-// may also be a part of the sample that is round about the axis, but then it shows
-// on both sides of it. An axis of NaN spares nothing.
-func (p *Plan) mend(s *sheet, axis float64) (found mending) {
+// correctColumns deals with the faults of whole columns. A stripe may also be a
+// part of the sample that is concentric with the axis, but then it shows on both
+// sides of it. An axis of NaN turns that test off.
+func (p *Plan) correctColumns(s *sinogram, axis float64) (found columnReport) {
 	if p.seeksOutliers() {
-		found.erratic = s.markFlickering()
-		found.erratic = s.markGross(axis, p.orbit.sweeps()) || found.erratic
-		if p.orbit.sweeps() {
+		found.erratic = s.markIntermittent()
+		found.erratic = s.markExtremeGain(axis, p.orbit.Sweeps()) || found.erratic
+		if p.orbit.Sweeps() {
 			found.erratic = s.markErratic(axis) || found.erratic
 		}
 		if found.erratic {

@@ -4,47 +4,62 @@ import (
 	"math"
 	"slices"
 
+	"redrecon/internal/align"
 	"redrecon/internal/scan"
+	"redrecon/internal/stats"
 )
 
-// A sheet is the sinogram of one detector row, with all the scan's views in the
+const (
+	maxValue      = 1e30 // larger magnitudes are markers, not measurements
+	minFlat       = 0.01 // share of the row's typical flat under which a pixel sees no beam
+	upperQuartile = 0.75
+)
+
+// A sinogram holds one detector row, with all the scan's views in the
 // order of their angles.
-type sheet struct {
+type sinogram struct {
 	views, bins int
 	data        []float32 // line integrals, or emission counts
 	counts      []float32 // transmitted, less the dark; nil for other kinds of data
-	flaws       []flaw
-	noise       noise // set by screen
+	status      []status
+	noise       noise // set by correctSamples
 }
 
-func newSheet(views, bins int, transmitted bool) *sheet {
-	s := &sheet{views: views, bins: bins, data: make([]float32, views*bins), flaws: make([]flaw, views*bins)}
+func newSinogram(views, bins int, transmitted bool) *sinogram {
+	s := &sinogram{views: views, bins: bins, data: make([]float32, views*bins), status: make([]status, views*bins)}
 	if transmitted {
 		s.counts = make([]float32, views*bins)
 	}
 	return s
 }
 
-func (s *sheet) view(v int) []float32 { return s.data[v*s.bins : (v+1)*s.bins] }
+func (s *sinogram) view(v int) []float32 { return s.data[v*s.bins : (v+1)*s.bins] }
 
-func (s *sheet) clone() *sheet {
+func (s *sinogram) forAlign() align.Sinogram {
+	return align.Sinogram{Views: s.views, Bins: s.bins, Data: s.data, Noise: s.noise.inAir(), Contrast: s.noise.contrast()}
+}
+
+// usable reports whether v is a number that a detector could have given.
+func usable(v float32) bool { return v > -maxValue && v < maxValue }
+
+func (s *sinogram) clone() *sinogram {
 	c := *s
-	c.data, c.counts, c.flaws = slices.Clone(s.data), slices.Clone(s.counts), slices.Clone(s.flaws)
+	c.data, c.counts, c.status = slices.Clone(s.data), slices.Clone(s.counts), slices.Clone(s.status)
 	return &c
 }
 
-// condemn marks the samples of the columns [lo, hi) that had no flaw yet.
-func (s *sheet) condemn(lo, hi int) {
+// maskColumns marks the samples of the columns [lo, hi) that were valid.
+func (s *sinogram) maskColumns(lo, hi int) {
 	for v := range s.views {
 		for i := v*s.bins + lo; i < v*s.bins+hi; i++ {
-			if s.flaws[i] == sound {
-				s.flaws[i] = faultyPixel
+			if s.status[i] == valid {
+				s.status[i] = faultyPixel
 			}
 		}
 	}
 }
 
-func (s *sheet) columnMeans() []float64 {
+func (s *sinogram) columnMeans() []float64 {
 	means, share := make([]float64, s.bins), 1/float64(s.views)
 	for v := range s.views {
 		for j, value := range s.view(v) {
@@ -56,7 +71,7 @@ func (s *sheet) columnMeans() []float64 {
 
 // subtract takes one value a bin off every view: 1-growth times that off the first,
 // rising to 1+growth times off the last.
-func (s *sheet) subtract(profile []float64, growth float64) {
+func (s *sinogram) subtract(profile []float64, growth float64) {
 	for v := range s.views {
 		view, factor := s.view(v), 1+growth*(float64(2*v+1)/float64(s.views)-1)
 		for j, p := range profile {
@@ -65,16 +80,16 @@ func (s *sheet) subtract(profile []float64, growth float64) {
 	}
 }
 
-// load converts a row to a sheet, and marks the samples that cannot be right
+// load converts a row to a sinogram, and marks the samples that cannot be right
 // whatever their neighbours are.
-func (p *Plan) load(row scan.Row) *sheet {
+func (p *Plan) load(row scan.Row) *sinogram {
 	bins := p.detector.Bins
-	s := newSheet(len(p.orbit.order), bins, p.kind == scan.Counts)
+	s := newSinogram(len(p.orbit.Order), bins, p.kind == scan.Counts)
 	var dark, open []float32
 	if s.counts != nil {
 		dark, open = p.references(row)
 	}
-	for v, source := range p.orbit.order {
+	for v, source := range p.orbit.Order {
 		raw, at := row.Data[source*bins:][:bins], v*bins
 		if s.counts != nil {
 			p.loadCounts(s, at, raw, dark, open)
@@ -84,28 +99,28 @@ func (p *Plan) load(row scan.Row) *sheet {
 			if usable(value) && (value >= 0 || p.kind != scan.Emission) {
 				s.data[at+j] = value
 			} else {
-				s.flaws[at+j] = notFinite
+				s.status[at+j] = notFinite
 			}
 		}
 	}
 	return s
 }
 
-func (p *Plan) loadCounts(s *sheet, at int, raw, dark, open []float32) {
+func (p *Plan) loadCounts(s *sinogram, at int, raw, dark, open []float32) {
 	saturation := p.saturation()
 	for j, value := range raw {
 		count, i := value-dark[j], at+j
 		switch {
 		case open[j] == 0:
-			s.flaws[i] = noFlat
+			s.status[i] = noFlat
 		case !usable(count):
-			s.flaws[i] = notFinite
+			s.status[i] = notFinite
 		case count <= 0:
-			s.flaws[i] = unlit
+			s.status[i] = noCounts
 		default:
 			s.counts[i], s.data[i] = count, float32(math.Log(float64(open[j])/float64(count)))
 			if value >= saturation {
-				s.flaws[i] = saturated
+				s.status[i] = saturated
 			}
 		}
 	}
@@ -122,7 +137,7 @@ func (p *Plan) references(row scan.Row) (dark, open []float32) {
 			open[j] = max(level, 0)
 		}
 	}
-	least := 0.01 * quantile(slices.Clone(open), 0.75)
+	least := minFlat * stats.Quantile(slices.Clone(open), upperQuartile)
 	for j, level := range open {
 		if level < least {
 			open[j] = 0
@@ -138,5 +153,5 @@ func darkOf(row scan.Row, bins int) []float32 {
 	return row.Dark
 }
 
-// blank reports whether no sample is sound.
-func (s *sheet) blank() bool { return !slices.Contains(s.flaws, sound) }
+// blank reports whether no sample is valid.
+func (s *sinogram) blank() bool { return !slices.Contains(s.status, valid) }

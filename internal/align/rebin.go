@@ -1,17 +1,18 @@
-package prep
+package align
 
 import (
 	"math"
 	"sort"
 
+	"redrecon/internal/stats"
 	"redrecon/tomo"
 )
 
-// A turn gives a sheet's parallel projections at any angle. Those of a fan beam
-// gather rays from several views; they keep the detector's bins, which are
+// A rebinner gives a sinogram's parallel projections at any angle. A fan beam is
+// rebinned along the views only: its projections keep the detector's bins, which are
 // unevenly spaced but still symmetric about the axis.
-type turn struct {
-	*sheet
+type rebinner struct {
+	Sinogram
 	geometry    tomo.Geometry
 	angles      []float64
 	step        float64
@@ -29,22 +30,22 @@ type profile struct {
 // A pair is two projections, half a turn apart, that mirror one another.
 type pair [2]profile
 
-func newTurn(s *sheet, o orbit, g tomo.Geometry) *turn {
-	t := &turn{sheet: s, geometry: g, angles: o.angles, step: o.step, closed: o.closed()}
-	if n := s.views / 256; n > 1 && t.closed {
-		t.sheet, t.angles, t.step = s.joinViews(n), nil, o.step*float64(n)
-		for v := range t.views {
-			t.angles = append(t.angles, mean(o.angles[v*n:][:n]))
+func newRebinner(s Sinogram, o Orbit, g tomo.Geometry) *rebinner {
+	t := &rebinner{Sinogram: s, geometry: g, angles: o.Angles, step: o.Step, closed: o.Closed()}
+	if n := s.Views / 256; n > 1 && t.closed {
+		t.Sinogram, t.angles, t.step = s.AverageViews(n), nil, o.Step*float64(n)
+		for v := range t.Views {
+			t.angles = append(t.angles, stats.Mean(o.Angles[v*n:][:n]))
 		}
 	}
-	t.aim(g.Center)
+	t.setCenter(g.Center)
 	return t
 }
 
-// aim takes the central ray to meet the given bin.
-func (t *turn) aim(center float64) {
+// setCenter takes the central ray to meet the given bin.
+func (t *rebinner) setCenter(center float64) {
 	g := &t.geometry
-	g.Center, t.fan = center, make([]float64, t.bins)
+	g.Center, t.fan = center, make([]float64, t.Bins)
 	for j := range t.fan {
 		if g.SDD > 0 {
 			t.fan[j] = (float64(j) - center) * g.Pitch / g.SDD
@@ -53,19 +54,19 @@ func (t *turn) aim(center float64) {
 			t.fan[j] = math.Atan(t.fan[j])
 		}
 	}
-	t.first, t.last = t.angles[0]-t.fan[0], t.angles[t.views-1]-t.fan[t.bins-1]
+	t.first, t.last = t.angles[0]-t.fan[0], t.angles[t.Views-1]-t.fan[t.Bins-1]
 }
 
 // at returns the projection at an angle, interpolated between views.
-func (t *turn) at(angle float64) profile {
-	p := profile{values: make([]float32, t.bins), lo: t.bins}
+func (t *rebinner) at(angle float64) profile {
+	p := profile{values: make([]float32, t.Bins), lo: t.Bins}
 	var before, after []float32
 	from, to := math.Inf(1), math.Inf(-1)
 	for j, fan := range t.fan {
 		a := angle + fan
 		if t.closed {
 			a = t.angles[0] + wrap(a-t.angles[0])
-		} else if a < t.angles[0]-sameAngle || a > t.angles[t.views-1]+sameAngle {
+		} else if a < t.angles[0]-sameAngle || a > t.angles[t.Views-1]+sameAngle {
 			continue
 		}
 		if a < from || a > to {
@@ -78,23 +79,23 @@ func (t *turn) at(angle float64) profile {
 }
 
 // bracket returns the views on either side of an angle, and their angles.
-func (t *turn) bracket(angle float64) (before, after []float32, from, to float64) {
+func (t *rebinner) bracket(angle float64) (before, after []float32, from, to float64) {
 	v := max(sort.SearchFloat64s(t.angles, angle), 1)
-	if v == t.views && t.closed {
+	if v == t.Views && t.closed {
 		return t.view(v - 1), t.view(0), t.angles[v-1], t.angles[0] + 2*math.Pi
 	}
-	v = min(v, t.views-1)
+	v = min(v, t.Views-1)
 	return t.view(v - 1), t.view(v), t.angles[v-1], t.angles[v]
 }
 
-// oppositePairs returns projections from all over the part of the turn that was
+// conjugatePairs returns projections from all over the part of the turn that was
 // seen twice.
-func (t *turn) oppositePairs() []pair {
+func (t *rebinner) conjugatePairs() []pair {
 	const most = 96
 	from, to := t.angles[0], t.angles[0]+math.Pi-t.step/2
 	if !t.closed {
-		reach := min(-t.fan[0], t.fan[t.bins-1])
-		from, to = from-reach, t.angles[t.views-1]+reach-math.Pi
+		reach := min(-t.fan[0], t.fan[t.Bins-1])
+		from, to = from-reach, t.angles[t.Views-1]+reach-math.Pi
 	}
 	var pairs []pair
 	step := t.step * max(math.Ceil((to-from)/t.step/most), 1)
@@ -104,10 +105,10 @@ func (t *turn) oppositePairs() []pair {
 	return pairs
 }
 
-// continued fits a straight line in each bin to n projections, the first at angle
+// extrapolated fits a straight line in each bin to n projections, the first at angle
 // from, and returns its value at angle to.
-func (t *turn) continued(from, step float64, n int, to float64) profile {
-	out := profile{values: make([]float32, t.bins), hi: t.bins}
+func (t *rebinner) extrapolated(from, step float64, n int, to float64) profile {
+	out := profile{values: make([]float32, t.Bins), hi: t.Bins}
 	middle, squares := float64(n-1)/2, float64(n*(n*n-1))/12
 	for i := range n {
 		weight := float32(1/float64(n) + (float64(i)-middle)*((to-from)/step-middle)/squares)

@@ -1,4 +1,4 @@
-package prep
+package stats
 
 import (
 	"math/rand/v2"
@@ -14,7 +14,7 @@ func TestQuantileEqualsSorting(t *testing.T) {
 			values[i] = float32(r.IntN(kinds) - 3)
 		}
 		sorted, k := slices.Sorted(slices.Values(values)), r.IntN(len(values))
-		if got := quantile(values, float64(k)/float64(max(len(values)-1, 1))); got != sorted[k] {
+		if got := Quantile(values, float64(k)/float64(max(len(values)-1, 1))); got != sorted[k] {
 			t.Fatalf("rank %d of %v is not %g", k, sorted, got)
 		}
 	}
