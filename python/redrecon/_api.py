@@ -8,7 +8,7 @@ from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 from ._arguments import Arguments
-from ._process import call
+from ._process import call, tidy_on_termination
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
@@ -43,10 +43,10 @@ def reconstruct(
     """
     import numpy as np
 
-    with Arguments(dict(flags, angles=angles, flat=flat, dark=dark)) as arguments:
+    with tidy_on_termination(), Arguments(dict(flags, angles=angles, flat=flat, dark=dark)) as arguments:
         arguments.refuse(["output", "resume", "shard"], "reconstruct() returns an array; run() writes a file")
         line, output = arguments.command_line(projections), arguments.temporary("volume.npy")
-        call([*line, f"--output={output}"], arguments.reword, quiet=arguments.quiet, hidden=str(output))
+        call([f"--output={output}", *line], arguments.reword, quiet=arguments.quiet, hidden=str(output))
         for path in arguments.inputs:  # the folder may be in memory
             path.unlink()
         volume: NDArray[Any] = np.load(output)
@@ -72,8 +72,8 @@ def run(scan: Source, output: str | os.PathLike[str], **flags: Any) -> dict[str,
     Raises:
         InputError: The scan or a keyword is at fault, or the output exists.
     """
-    with Arguments(dict(flags, output=output)) as arguments:
-        text = call([*arguments.command_line(scan), "--json"], arguments.reword, quiet=arguments.quiet)
+    with tidy_on_termination(), Arguments(dict(flags, output=output)) as arguments:
+        text = call(["--json", *arguments.command_line(scan)], arguments.reword, quiet=arguments.quiet)
     record: dict[str, Any] = json.loads(text)
     return record
 
@@ -84,7 +84,7 @@ def info(scan: Source, **flags: Any) -> dict[str, Any]:
     Raises:
         InputError: The file cannot be read, or a keyword is at fault.
     """
-    with Arguments(flags) as arguments:
-        text = call(["info", *arguments.command_line(scan), "--json"], arguments.reword, quiet=arguments.quiet)
+    with tidy_on_termination(), Arguments(flags) as arguments:
+        text = call(["info", "--json", *arguments.command_line(scan)], arguments.reword, quiet=arguments.quiet)
         description: dict[str, Any] = json.loads(arguments.reword(text))
     return description

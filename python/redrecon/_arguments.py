@@ -23,6 +23,8 @@ def spell(value: Any) -> str:
         value = value.tolist()
     if isinstance(value, bool):
         return str(value).lower()
+    if isinstance(value, range) and value.stop < 0 <= value.start:  # down to 0, where a slice would count from the end
+        value = slice(value.start, None, value.step) if value.step < 0 else slice(0, 0)
     if isinstance(value, slice | range):
         ends = ("" if end is None else spell(end) for end in (value.start, value.stop, value.step))
         return ":".join(ends).removesuffix(":" if value.step is None else "")
@@ -99,21 +101,16 @@ class Arguments:
 
     def command_line(self, scan: Any) -> list[str]:
         self.refuse(["json", "log_format", "help", "help_all", "version"], "it is for the command line")
-        if is_path(scan):  # written so that it cannot be taken for a flag or a subcommand
-            path = os.path.join(".", spell(scan)) if not os.path.dirname(spell(scan)) else spell(scan)
-            path = os.path.join(".", path) if path.startswith("-") else path
-        else:
-            path = self.projections(numbers("projections", scan))
+        path = spell(scan) if is_path(scan) else self.projections(numbers("projections", scan))
         for name, convert in ("angles", self.angles), ("flat", self.frames), ("dark", self.frames):
             value = self.flags.get(name, "")
             if not (
                 is_path(value)
                 or isinstance(value, slice)
-                or (isinstance(value, list | tuple)
-                and any(map(is_path, value)))
+                or (isinstance(value, list | tuple) and any(map(is_path, value)))
             ):
                 self.flags[name] = convert(name, numbers(name, value))
-        return [path, *(f"--{name.replace('_', '-')}={spell(value)}" for name, value in self.flags.items())]
+        return [*(f"--{name.replace('_', '-')}={spell(value)}" for name, value in self.flags.items()), "--", path]
 
     def projections(self, array: Any) -> str:
         self.scan_axes = len(array.shape)

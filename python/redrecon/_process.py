@@ -4,9 +4,11 @@ import json
 import signal
 import subprocess
 import sys
+import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any
 
 from ._errors import InputError, ReconstructionWarning
@@ -42,6 +44,32 @@ class Display:
         if self.drawn:
             print("\r" + " " * self.drawn + "\r", end="", file=sys.stderr, flush=True)
             self.drawn = 0
+
+
+class Terminated(BaseException):
+    """Unwinds a call on the signal that is its argument."""
+
+
+@contextmanager
+def tidy_on_termination() -> Iterator[None]:
+    """Holds back a SIGTERM or SIGHUP that would end Python until the program has stopped and its files are gone."""
+
+    def unwind(number: int, _frame: object) -> None:
+        raise Terminated(number)
+
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    held = [n for n in (signal.SIGTERM, signal.SIGHUP) if in_main_thread and signal.getsignal(n) == signal.SIG_DFL]
+    try:
+        for number in held:
+            signal.signal(number, unwind)
+        yield
+    except Terminated as ended:
+        signal.signal(ended.args[0], signal.SIG_DFL)
+        signal.raise_signal(ended.args[0])
+        raise SystemExit(128 + ended.args[0]) from None  # a container's first process outlives the signal
+    finally:
+        for number in held:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def call(arguments: list[str], reword: Callable[[str], str], *, quiet: bool, hidden: str | None = None) -> str:

@@ -87,7 +87,7 @@ def test_bad_input_is_an_input_error_that_names_no_temporary_file(disc, scratch)
         (lambda: redrecon.reconstruct(disc.line[:0], disc.theta), "empty"),
         (lambda: redrecon.reconstruct(disc.theta, disc.theta), "shape"),
         (lambda: redrecon.reconstruct(np.ma.masked_equal(disc.line, 0), disc.theta), "masked"),
-        (lambda: redrecon.reconstruct("demo"), "demo does not exist"),
+        (lambda: redrecon.reconstruct("demo"), "demo is neither"),
         (lambda: redrecon.info("--help"), "--help does not exist"),
     ):
         with pytest.raises(redrecon.InputError, match=words) as caught:
@@ -121,15 +121,16 @@ def test_a_notebook_gets_a_bar_that_is_taken_away(disc, monkeypatch, capsys):
     assert re.search(r"\r\|#+\| 3 of 3 slices *\r +\r", capsys.readouterr().err)
 
 
-def test_ctrl_c_stops_the_program(disc, root):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_stops_the_program_and_then_python(disc, root, number):
     script = f"import redrecon; redrecon.reconstruct({str(disc.path)!r}, method='tos-spdhg', epochs=10**6)"
     environment = os.environ | {"PYTHONPATH": str(root / "python")}
     with subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.PIPE, text=True, env=environment) as python:
         python.stderr.readline()
         (child,) = Path(f"/proc/{python.pid}/task/{python.pid}/children").read_text().split()
-        python.send_signal(signal.SIGINT)
-        assert "KeyboardInterrupt" in python.communicate(timeout=60)[1]
-    assert not Path("/proc", child).exists()
+        python.send_signal(number)
+        assert ("KeyboardInterrupt" in python.communicate(timeout=60)[1]) == (number == signal.SIGINT)
+    assert python.returncode == -number and not Path("/proc", child).exists()
 
 
 def test_a_strided_array_is_saved_without_a_whole_copy(tmp_path, monkeypatch):
