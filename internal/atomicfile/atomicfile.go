@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"path/filepath"
 )
@@ -53,4 +54,17 @@ func failure(path string, err error) error {
 		err = onPath.Err
 	}
 	return fmt.Errorf("cannot write %s: %w", path, err)
+}
+
+// Create gives a finished draft the name path, unless something has that name: the
+// error then wraps fs.ErrExist, and the draft stays. Both are on one file system.
+func Create(draft, path string) error {
+	if err := os.Link(draft, path); err == nil {
+		_ = os.Remove(draft)
+		return nil
+	}
+	if _, err := os.Lstat(path); err == nil {
+		return failure(path, fs.ErrExist)
+	}
+	return os.Rename(draft, path) // a file system without links
 }

@@ -26,13 +26,44 @@ func Threads() int {
 }
 
 // Memory returns the bytes that this process may use: nine tenths of the least of
-// its cgroup's limit, its Slurm allocation and the memory that is available now.
+// its cgroup's limit, its Slurm allocation, its Mappable bytes and the memory that is available now.
 func Memory() int64 {
-	least := min(systemMemory(os.DirFS("/")), slurmMemory(os.Getenv))
+	least := min(systemMemory(os.DirFS("/")), slurmMemory(os.Getenv), Mappable())
 	if least == math.MaxInt64 {
 		return unknownMemory
 	}
 	return least / 10 * 9
+}
+
+// Mappable returns the bytes that `ulimit -v` and `ulimit -d` leave to this process,
+// or MaxInt64. Go's runtime cannot recover from crossing those limits.
+func Mappable() int64 { return mappable(os.DirFS("/"), Threads()) }
+
+// Address space that is mapped without being used: for each thread a stack and an arena
+// of the C allocator; and native libraries, and the steps in which Go's heap grows.
+const (
+	threadSpace = 72 * MiB
+	spareSpace  = 256 * MiB
+)
+
+func mappable(root fs.FS, threads int) int64 {
+	number := func(file, label string) (int64, bool) {
+		text, _ := fs.ReadFile(root, file)
+		_, rest, _ := strings.Cut(string(text), label)
+		n, err := strconv.ParseInt(append(strings.Fields(rest), "")[0], 10, 64)
+		return n, err == nil
+	}
+	least := int64(math.MaxInt64)
+	for _, kind := range []struct {
+		limit, used string
+		spare       int64
+	}{{"Max address space", "VmSize:", spareSpace + int64(threads)*threadSpace}, {"Max data size", "VmData:", spareSpace / 2}} {
+		if limit, limited := number("proc/self/limits", kind.limit); limited {
+			used, _ := number("proc/self/status", kind.used)
+			least = min(least, max(limit-used<<10-kind.spare, MiB))
+		}
+	}
+	return least
 }
 
 // slurmMemory serves clusters that enforce a job's memory without cgroups.

@@ -61,3 +61,16 @@ func TestSlurmAllocation(t *testing.T) {
 		t.Errorf("got %d threads and %d bytes", threads, memory)
 	}
 }
+
+func TestUlimitBoundsTheMemory(t *testing.T) {
+	for limits, want := range map[string]int64{
+		"Max data size unlimited unlimited bytes\nMax address space unlimited unlimited bytes\n":   math.MaxInt64,
+		"Max data size unlimited unlimited bytes\nMax address space 4294967296 unlimited bytes\n":  3*GiB - spareSpace - 2*threadSpace,
+		"Max data size 1073741824 unlimited bytes\nMax address space 4294967296 unlimited bytes\n": GiB - 64*MiB - spareSpace/2,
+	} {
+		root := fstest.MapFS{"proc/self/limits": {Data: []byte(limits)}, "proc/self/status": {Data: []byte("VmSize:\t 1048576 kB\nVmData:\t 65536 kB\n")}}
+		if got := mappable(root, 2); got != want {
+			t.Errorf("%q leaves %d bytes, want %d", limits, got, want)
+		}
+	}
+}

@@ -31,6 +31,7 @@ type Loop struct {
 	workers atomic.Int32 // worker numbers given out
 	busy    atomic.Int32 // helpers that were offered this run and have not left it
 	offered []*helper
+	bug     atomic.Pointer[Panic] // the first of this run
 }
 
 // NewLoop returns a loop over at most Threads(threads) workers. The body learns
@@ -46,7 +47,8 @@ func For(threads, n int, body func(worker, i int)) {
 	NewLoop(threads, body).Run(n)
 }
 
-// Run calls the body for each i in [0, n) and returns when all calls have.
+// Run calls the body for each i in [0, n) and returns when all calls have. If one
+// panics, on whichever goroutine, the rest are skipped and Run panics in its place.
 func (l *Loop) Run(n int) {
 	if l.threads == 1 || n <= 1 {
 		for i := range n {
@@ -73,9 +75,18 @@ func (l *Loop) Run(n int) {
 		}
 	}
 	l.wait()
+	if bug := l.bug.Swap(nil); bug != nil {
+		panic(bug)
+	}
 }
 
 func (l *Loop) work(worker int) {
+	defer func() {
+		if bug := recover(); bug != nil {
+			l.bug.CompareAndSwap(nil, caught(bug))
+			l.next.Store(int64(l.count))
+		}
+	}()
 	for {
 		i := int(l.next.Add(1)) - 1
 		if i >= l.count {

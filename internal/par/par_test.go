@@ -1,6 +1,7 @@
 package par
 
 import (
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -40,5 +41,33 @@ func TestNestedLoops(t *testing.T) {
 	For(0, 10, func(_, i int) { For(0, 10, func(_, j int) { sum.Add(int64(10*i + j)) }) })
 	if sum.Load() != 4950 {
 		t.Errorf("0 to 99 add up to %d", sum.Load())
+	}
+}
+
+func TestAPanicOnAHelperReachesTheCaller(t *testing.T) {
+	if Threads(0) < 2 {
+		t.Skip("needs two cores")
+	}
+	var struck atomic.Bool
+	loop := NewLoop(2, func(worker, _ int) {
+		if worker > 0 && !struck.Swap(true) {
+			panic("a bug")
+		}
+		time.Sleep(spin)
+	})
+	run := func() (err error) {
+		defer Recover(&err)
+		loop.Run(10)
+		return nil
+	}
+	var err error
+	for !struck.Load() {
+		err = run()
+	}
+	if err == nil || !strings.Contains(err.Error(), "a bug") || !strings.Contains(err.Error(), "par_test.go") {
+		t.Errorf("the caller got %v", err)
+	}
+	if err := run(); err != nil {
+		t.Errorf("the next run got %v", err)
 	}
 }
