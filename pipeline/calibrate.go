@@ -4,10 +4,12 @@ import (
 	"context"
 	"math"
 	"slices"
+	"sync"
 
 	"redrecon/grid"
 	"redrecon/internal/fault"
 	"redrecon/internal/format"
+	"redrecon/internal/machine"
 	"redrecon/internal/plan"
 	"redrecon/internal/prep"
 	"redrecon/internal/record"
@@ -22,75 +24,82 @@ type job struct {
 	prep     *prep.Plan
 	plan     plan.Plan
 	start    grid.Image
-	selected []int  // the slices asked for, in the output's order
-	slabs    []slab // that hold them
+	frame    frame
+	selected []int // the slices asked for, in the output's order
+	cut      record.Slabs
+	slabs    []slab
 	budget   budget
-	// ready holds the sinogram of the only slice asked for, if calibration has made it.
-	ready map[int]prepared
+	cache    cache
 	// header is the record before any work.
 	header Record
 }
+
+// cachedBytes of the sample's sinograms are kept, so that a small scan is prepared once.
+const cachedBytes = 32 * machine.MiB
 
 // calibrate fixes every parameter, from rows that do not depend on the slices asked for.
 func (in *input) calibrate(ctx context.Context) (j job, err error) {
 	j.input = in
 	in.log.tell(in.scan.Notes, in.scan.Warnings)
-	var sample []prep.Sample
-	if j.prep, sample, err = in.calibrateScan(ctx); err != nil {
+	rows := sync.OnceValues(func() ([]prep.Sample, error) { return in.readSample(ctx) })
+	if j.prep, err = in.calibrateScan(ctx, rows); err != nil {
 		return j, err
 	}
 	in.log.tell(j.prep.Notes, j.prep.Warnings)
 	if j.selected, err = in.selectSlices(j.prep.Slices); err != nil {
 		return j, err
 	}
+	if j.frame, err = j.newFrame(); err != nil {
+		return j, err
+	}
 	if j.start, err = in.readStart(j.size()); err != nil {
 		return j, err
 	}
 	var samples map[int]prepared
-	if in.earlier.Record != nil {
-		request := in.earlier.Settings.Request()
-		request.Start = j.start
-		j.plan, err = plan.Restore(request, j.prep.Geometry, in.scan.Kind == scan.Emission)
-	} else if samples, err = j.prepareSample(ctx, sample); err == nil {
-		j.plan, err = j.newPlan(ctx, samples)
-	}
-	if err != nil {
-		return j, err
-	}
-	if j.budget, err = j.fitMemory(ctx); err != nil {
-		return j, err
-	}
-	if in.AutoStrength && samples != nil {
-		if j.plan.Strength, err = j.bestStrength(ctx, samples); err != nil {
+	if in.earlier.Record == nil || j.estimatesWindow() {
+		if samples, err = j.prepareSample(ctx, rows); err != nil {
 			return j, err
 		}
 	}
-	if p, ok := samples[j.selected[0]]; ok && len(j.selected) == 1 {
-		j.ready = map[int]prepared{j.selected[0]: p}
+	if j.plan, err = j.newPlan(ctx, samples); err != nil {
+		return j, err
 	}
-	j.slabs = cut(j.selected)
-	j.header, err = j.describe()
+	window, err := j.chooseWindow(ctx, samples)
+	if err != nil {
+		return j, err
+	}
+	fullest := fullestOf(samples)
+	if 2*int64(len(samples))*in.layout().RowBytes() <= cachedBytes || j.prep.Slices == 1 {
+		j.cache.prepared = samples
+	}
+	if j, err = j.fit(ctx); err != nil {
+		return j, err
+	}
+	if in.AutoStrength && in.earlier.Record == nil {
+		if j.plan.Strength, err = j.bestStrength(ctx, fullest); err != nil {
+			return j, err
+		}
+	}
+	j.header, err = j.describe(window)
 	return j, err
 }
 
-// calibrateScan finds the open-beam level, the axis and the image's grid. It also returns the rows that it read.
-func (in *input) calibrateScan(ctx context.Context) (*prep.Plan, []prep.Sample, error) {
+// calibrateScan finds the open-beam level, the axis and the image's grid.
+func (in *input) calibrateScan(ctx context.Context, rows func() ([]prep.Sample, error)) (*prep.Plan, error) {
 	options := in.Prepare
 	if n := len(in.Centers); n > 0 {
 		options.Center = &in.Centers[n/2]
 	}
 	if e := in.earlier.Record; e != nil && e.Calibration != nil {
-		p, err := prep.Restore(in.scan, e.Preparation, *e.Calibration)
-		return p, nil, err
+		return prep.Restore(in.scan, e.Preparation, *e.Calibration)
 	} else if e != nil { // of version 1
 		options = e.Preparation
 	}
-	sample, err := in.readSample(ctx)
+	sample, err := rows()
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	p, err := prep.Calibrate(ctx, in.scan, options, sample)
-	return p, sample, err
+	return prep.Calibrate(ctx, in.scan, options, sample)
 }
 
 // selectSlices returns the slices asked for, and refuses what does not suit their number.
@@ -100,8 +109,10 @@ func (in *input) selectSlices(total int) ([]int, error) {
 	switch count := len(selected); {
 	case err != nil:
 		err = fault.Settingf("Slices", "{Slices} for %s: %v", in.Scan, err)
+	case len(slices.Compact(slices.Sorted(slices.Values(selected)))) < count:
+		err = fault.Settingf("Slices", "{Slices} %s names a slice twice; give ranges that do not overlap", in.Slices)
 	case in.sweep() > 0 || count == 1:
-	case in.out.preview == in.out.path:
+	case in.out.isPicture():
 		err = fault.Settingf("Output", "%s can hold one slice, "+pick+", or write .tif, .npy or .h5", in.Output, count)
 	case in.History != "":
 		err = fault.Settingf("History", "{History} follows one slice, "+pick, count)
@@ -122,24 +133,25 @@ func (in *input) readStart(size int) (grid.Image, error) {
 	return image, err
 }
 
-// newPlan chooses what the request leaves open.
+// newPlan chooses what the request leaves open, or takes the earlier run's choices.
 func (j job) newPlan(ctx context.Context, samples map[int]prepared) (plan.Plan, error) {
+	if j.earlier.Record != nil {
+		request := j.earlier.Settings.Request()
+		request.Start = j.start
+		return plan.Restore(request, j.prep.Geometry, j.scan.Kind == scan.Emission)
+	}
 	m, err := j.denoiser.get(ctx, j.Settings.Threads, 0)
 	if err != nil {
 		return plan.Plan{}, err
 	}
 	request := plan.Request(j.Settings)
 	request.Denoiser, request.Start = m.Denoiser, j.start
-	var slabs []system.Slab
-	for _, slice := range sortedKeys(samples) {
-		slabs = append(slabs, j.stack(samples[slice].sinogram))
-	}
-	return plan.New(ctx, request, slabs)
+	return plan.New(ctx, request, j.sampleSlabs(samples))
 }
 
-// bestStrength validates on the slice of the sample that holds most.
-func (j job) bestStrength(ctx context.Context, samples map[int]prepared) (float64, error) {
-	best, most := 0, math.Inf(-1)
+// fullestOf returns the slice of the sample that holds most.
+func fullestOf(samples map[int]prepared) (best int) {
+	most := math.Inf(-1)
 	for _, slice := range sortedKeys(samples) {
 		mass := 0.0
 		for _, value := range samples[slice].sinogram.Data {
@@ -149,14 +161,19 @@ func (j job) bestStrength(ctx context.Context, samples map[int]prepared) (float6
 			best, most = slice, mass
 		}
 	}
-	options, err := j.soleOptions(ctx)
+	return best
+}
+
+// bestStrength cross-validates on the thin slab of one slice.
+func (j job) bestStrength(ctx context.Context, slice int) (float64, error) {
+	t, err := j.loadThin(ctx, slice)
 	if err != nil {
 		return 0, err
 	}
 	j.Report.Note("trying strengths on views that are left out")
-	strength, err := solve.BestStrength(ctx, seeded(j.plan, best), j.stack(samples[best].sinogram), options)
+	strength, err := solve.BestStrength(ctx, j.planOf(t.slab), t.data, t.options)
 	if err == nil {
-		j.log.notef("{Strength} %.3g best predicts the views left out of slice %d", strength, best)
+		j.log.notef("{Strength} %.3g best predicts the views left out of slice %d", strength, slice)
 	}
 	return strength, err
 }
@@ -181,14 +198,27 @@ func (j job) meta() format.Meta {
 }
 
 // describe returns the record of what goes in and of what was chosen, and reports the method.
-func (j job) describe() (Record, error) {
+func (j job) describe(window *[2]float64) (Record, error) {
 	r, err := j.identity()
 	g := j.prep.Geometry
 	r.Preparation, r.Calibration, r.Settings = j.prep.Options, &j.prep.Calibration, record.SettingsOf(j.plan)
 	r.Pixel, r.Unit, r.Views, r.Kind = g.Pixel, j.scan.Unit, len(g.Angles), string(j.scan.Kind)
-	r.Center, r.Shape = *j.prep.Options.Center, []int{g.Size, g.Size}
+	r.Center, r.Shape = *j.prep.Options.Center, []int{j.frame.h, j.frame.w}
 	if j.scan.Stack {
 		r.Shape = slices.Insert(r.Shape, 0, len(j.selected))
+	}
+	r.Window, r.Force, r.Checksums = window, j.Force, true
+	if j.earlier.resumed {
+		r.Force, r.Checksums = r.Force || j.earlier.Force, j.earlier.Checksums
+	}
+	if j.integers() {
+		r.Type = j.encoding(nil).Type.String()
+	}
+	if j.Uncertainty != "" {
+		r.Uncertainty = &record.File{Path: absolute(j.Uncertainty)}
+	}
+	if j.cut.Depth > 1 {
+		r.Slabs = &j.cut
 	}
 	if r.Model != nil {
 		r.Model = &record.Model{Name: r.Model.Name, SHA256: r.Model.SHA256, Memory: j.budget.tile}

@@ -5,6 +5,7 @@ import (
 	"sync"
 
 	"redrecon/internal/model"
+	"redrecon/internal/par"
 )
 
 // A denoiser keeps one model open. A model's threads and its memory for a tile are
@@ -31,7 +32,10 @@ func startDenoiser(ctx context.Context, r Request) *denoiser {
 
 func (d *denoiser) start(ctx context.Context, threads int, tile int64) {
 	ctx, cancel := context.WithCancel(ctx)
-	wait := sync.OnceValues(func() (*model.Model, error) { return d.open(ctx, threads, tile) })
+	wait := sync.OnceValues(func() (m *model.Model, err error) {
+		defer par.Recover(&err)
+		return d.open(ctx, threads, tile)
+	})
 	d.threads, d.tile, d.cancel, d.wait = threads, tile, cancel, wait
 	go func() { _, _ = wait() }()
 }

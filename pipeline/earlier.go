@@ -2,47 +2,142 @@ package pipeline
 
 import (
 	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
 	"strings"
 
 	"redrecon/internal/fault"
 	"redrecon/internal/record"
 )
 
-// earlier is the run whose choices stand, if there is one.
+// earlier is what this run takes over from one before it.
 type earlier struct {
+	// Record, if not nil, is the run whose choices stand.
 	*Record
 	// resumed says that this run completes the output of that one, and does not just repeat it.
 	resumed bool
+	// own are the files that an earlier run to this output wrote, and that may be replaced.
+	own []string
 }
 
 // findEarlier decides what becomes of whatever is at the output already.
-func (in *input) findEarlier() (earlier, error) {
+func (in *input) findEarlier() (e earlier, err error) {
 	out, shard := in.out, in.Shard.Count > 0
 	if in.Force && !shard {
 		return in.repeated()
 	}
-	hasSlices := len(out.work.present(0)) > 0 // before the record, which another shard writes first
+	occupied := in.occupants() // before the record, which a fellow shard writes first
 	stored, err := out.work.stored()
-	if stored == nil && err == nil && in.Resume && !out.isFolder && exists(out.path) && exists(out.record) {
-		stored, err = record.Load(out.record)
+	if err != nil {
+		return e, err
 	}
 	switch {
-	case err != nil:
-	case stored != nil && (in.Resume || shard):
-		return in.resumed(stored)
-	case stored != nil && stored.Complete:
-		err = fault.Settingf("Output", "%s holds a finished run; give {Force} to replace it, or choose another output", out.work)
-	case stored != nil:
-		err = fault.Settingf("Output", "%s holds an unfinished run; give {Resume} to finish it, or {Force} to start again", out.work)
-	case hasSlices && !in.Force:
-		err = fault.Settingf("Output", "%s holds slices, but no %s that says how they were made; give {Force} to replace them, or choose another output", out.work, recordName)
-	case !shard: // a fellow shard may have written the record just now
-		err = out.vacant()
+	case stored == nil || in.Resume || shard:
+	case stored.Complete:
+		return e, fault.Settingf("Output", "%s holds a finished run; give {Force} to replace it, or choose another output", out.work)
+	default:
+		return e, fault.Settingf("Output", "%s holds an unfinished run; give {Resume} to finish it, or {Force} to start again", out.work)
 	}
-	if err != nil {
-		return earlier{}, err
+	finished := stored
+	if !out.inPlace && in.Resume {
+		finished, _ = record.Load(out.record) // if that is no record, it is in the way
+		if stored == nil && exists(out.path) {
+			stored = finished
+		}
 	}
-	return in.repeated()
+	own, err := in.ownFiles(finished)
+	if err != nil && (stored == nil || !stored.Force) {
+		return e, err
+	}
+	for _, name := range occupied {
+		switch {
+		case slices.Contains(own, name) || in.expects(stored, name) || in.Force:
+		case isFolder(name):
+			return e, fault.Settingf("Output", "%s holds slices, but no %s says that they are of this run; give {Force} to replace them, or choose another output", name, recordName)
+		default:
+			return e, fault.Settingf("Output", "%s exists; give {Force} to replace it, or choose another output", name)
+		}
+	}
+	if stored != nil {
+		e, err = in.resumed(stored)
+	} else {
+		e, err = in.repeated()
+	}
+	e.own = own
+	return e, err
+}
+
+// occupants lists the output's files that exist, and its folders that hold slices.
+func (in *input) occupants() []string {
+	names := slices.DeleteFunc(in.out.files(), func(file string) bool { return !exists(file) })
+	for _, t := range in.out.targets {
+		if t.work.holdsSlices() {
+			names = append(names, string(t.work))
+		}
+	}
+	return names
+}
+
+// expects reports whether the stored run may have made that file or folder. A file
+// is compared with this run's when the time comes.
+func (in *input) expects(stored *Record, name string) bool {
+	if last := in.out.targets[len(in.out.targets)-1]; stored != nil && in.Uncertainty != "" && (name == last.path || name == string(last.work)) {
+		return stored.Uncertainty != nil && filepath.Base(stored.Uncertainty.Path) == filepath.Base(last.path)
+	}
+	return stored != nil
+}
+
+// ownFiles returns the files that a finished run wrote, and refuses those that have changed since.
+func (in *input) ownFiles(finished *Record) (own []string, err error) {
+	if finished == nil || !finished.Complete {
+		return nil, nil
+	}
+	own = []string{in.out.record, in.out.preview}
+	for i, t := range in.out.targets {
+		want := finished.CRC32
+		if t.inPlace || !exists(t.path) || !in.expects(finished, t.path) {
+			continue
+		} else if i > 0 {
+			want = finished.Uncertainty.CRC32
+		}
+		if !intact(t.path, want, finished.Shape) {
+			return own, fault.Settingf("Resume", "%s has been cut short or changed since it was written; give {Force} in place of {Resume} to make it again", t.path)
+		}
+		own = append(own, t.path)
+	}
+	return own, nil
+}
+
+// intact compares a file with its checksum or, since release 1 stored none, with the size of its values.
+func intact(path, want string, shape []int) bool {
+	if want != "" {
+		sum, err := checksum(path)
+		return err == nil && sum == want
+	}
+	size := int64(4)
+	for _, n := range shape {
+		size *= int64(n)
+	}
+	info, err := os.Stat(path)
+	return err == nil && (info.Size() > size || strings.EqualFold(filepath.Ext(path), ".png"))
+}
+
+// hasFiles reports whether the earlier run was complete, and all of the output that is one file is as it left it.
+func (e earlier) hasFiles(out output) bool {
+	return e.resumed && e.Complete && !slices.ContainsFunc(out.targets, func(t target) bool {
+		return !t.inPlace && !(exists(t.path) && slices.Contains(e.own, t.path))
+	})
+}
+
+// earlierRecord is the record of a run that finds its output complete.
+func (j job) earlierRecord() *Record {
+	r := j.record(true)
+	r.CRC32, r.Window = j.earlier.CRC32, j.earlier.Window
+	if r.Uncertainty != nil {
+		r.Uncertainty = j.earlier.Uncertainty
+	}
+	return r
 }
 
 // resumed takes over an unfinished run, and refuses if something has changed since.
@@ -64,7 +159,7 @@ func (in *input) resumed(stored *Record) (earlier, error) {
 		return earlier{}, fault.Settingf("Resume", "cannot resume %s: %s; repeat the earlier command, or "+way, in.Output, strings.Join(changes, "; "))
 	}
 	in.log.tell(stored.Notes, append(stored.Warnings, stored.Drift(&now)...))
-	return earlier{stored, true}, nil
+	return earlier{Record: stored, resumed: true}, nil
 }
 
 // repeated takes over the choices of Request.Repeat, where they still apply.
@@ -80,7 +175,7 @@ func (in *input) repeated() (earlier, error) {
 	if err != nil {
 		return earlier{}, err
 	}
-	if changes := stored.Changes(&now, "slices"); len(changes) > 0 {
+	if changes := stored.Changes(&now, "slices", "crop", "mask", "type", "window"); len(changes) > 0 {
 		in.log.notef("choosing the automatic values anew, since %s", strings.Join(changes, " and "))
 	} else if len(stored.Sheet) == 0 {
 		in.log.tell(nil, stored.Drift(&now))

@@ -84,17 +84,26 @@ func (l *journal) once(key, text string, list *[]string, report func(string)) {
 
 var numbers = regexp.MustCompile(`[-+.e]*\d+`)
 
-// solved counts a result that gave so many slices. Of warnings that differ only in
-// their numbers, the first is given, after the prefix.
-func (l *journal) solved(prefix string, slices int, result solve.Result, faults prep.Faults) {
+// warnOnce gives a warning, after the prefix, unless one was given that differs only in its numbers.
+func (l *journal) warnOnce(prefix, text string) {
+	l.once(numbers.ReplaceAllString(text, "#"), prefix+text, &l.warnings, l.report.Warn)
+}
+
+// solved counts the work of a slab, and passes on its warnings.
+func (l *journal) solved(prefix string, result solve.Result, faults prep.Faults) {
 	for _, message := range result.Warnings {
-		text := message.Text(l.spell)
-		l.once(numbers.ReplaceAllString(text, "#"), prefix+text, &l.warnings, l.report.Warn)
+		l.warnOnce(prefix, message.Text(l.spell))
 	}
 	l.mutex.Lock()
 	defer l.mutex.Unlock()
 	l.faults.Add(faults)
-	l.slices, l.epochs, l.calls = l.slices+slices, max(l.epochs, result.Epochs), l.calls+result.DenoiserCalls
+	l.epochs, l.calls = max(l.epochs, result.Epochs), l.calls+result.DenoiserCalls
+}
+
+func (l *journal) countSlice() {
+	l.mutex.Lock()
+	defer l.mutex.Unlock()
+	l.slices++
 }
 
 // reportedFailures keeps a fault that strikes every slice from flooding the log.
@@ -117,6 +126,7 @@ func (j job) record(complete bool) *Record {
 	r, l := j.header, j.log
 	l.tell(nil, l.faults.Warnings())
 	r.Complete, r.Slices, r.Epochs, r.DenoiserCalls = complete, l.slices, l.epochs, l.calls
+	r.Force = r.Force && !complete
 	r.Failed = slices.SortedFunc(slices.Values(l.failed), func(a, b record.Failure) int { return a.Slice - b.Slice })
 	r.Notes, r.Warnings = append([]string{}, l.notes...), append([]string{}, l.warnings...)
 	r.Validation, r.Seconds = l.validation, float64(time.Since(l.began).Milliseconds())/1000

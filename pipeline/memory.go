@@ -2,10 +2,14 @@ package pipeline
 
 import (
 	"context"
+	"slices"
 
 	"redrecon/internal/fault"
 	"redrecon/internal/machine"
+	"redrecon/internal/plan"
 	"redrecon/internal/prep"
+	"redrecon/internal/record"
+	"redrecon/internal/solve"
 )
 
 // What the process takes besides the arrays of the work.
@@ -17,30 +21,77 @@ const (
 	mostBuffer    = 2 * machine.GiB
 )
 
+const (
+	// slabThreads share a deep slab. Further threads take further slabs.
+	slabThreads = 8
+	// threadShare is the most of the memory that the depth of the slabs leaves to those threads.
+	threadShare = 0.2
+)
+
 // A budget is the memory, in bytes, that a job's parts need.
 type budget struct {
 	fixed                   int64
 	slab                    int64 // for each slab under way, on Go's heap
-	model                   int64 // the same, for the denoiser
+	row                     int64 // for each row that is being prepared
+	model                   int64 // for each call of the denoiser
 	tile                    int64 // the bound that keeps the denoiser to that, or 0
 	leastBuffer, goodBuffer int64 // for reading rows
+}
+
+// need is the memory for so many slabs at once, with so many threads at a row or a plane of their own.
+func (b budget) need(slabs, threads int) int64 {
+	return b.fixed + b.leastBuffer + int64(slabs)*b.slab + int64(threads)*(b.row+b.model)
 }
 
 // A schedule divides the cores and the memory.
 type schedule struct {
 	workers, threads int // slabs at once, and threads for each
+	calls            int // of the denoiser, at once
+	denoiserThreads  int
 	buffer           int64
+	short            bool // more memory would be faster
 }
 
-// need is the memory for so many slabs at once.
-func (b budget) need(slabs int) int64 { return b.fixed + b.leastBuffer + int64(slabs)*(b.slab+b.model) }
+// schedule gives each single slice a thread, or if memory or slices are short, several.
+// The threads of a deep slab each take planes of their own. One slab on one thread must fit.
+func (b budget) schedule(memory int64, threads, slabs, depth int) (s schedule) {
+	spare := memory - b.need(0, 0)
+	if depth == 1 {
+		s.workers = max(1, min(threads, slabs, int(spare/(b.slab+b.row+b.model))))
+		s.threads, s.calls, s.short = ceilDiv(threads, s.workers), s.workers, s.workers < min(threads, slabs)
+		s.denoiserThreads = threads - s.workers + 1 // a worker computes on its own thread, and all share the others
+	} else {
+		s.workers = max(1, min(ceilDiv(threads, slabThreads), slabs, int(spare/(b.slab+slabThreads*(b.row+b.model)))))
+		fit := (spare/int64(s.workers) - b.slab) / max(b.row+b.model, 1)
+		s.threads = int(max(1, min(int64(ceilDiv(threads, s.workers)), fit)))
+		s.calls, s.short = s.workers*s.threads, s.workers*s.threads < threads
+		s.denoiserThreads = solve.DenoiserThreads(depth, s.threads)
+	}
+	spare = memory - b.need(s.workers, s.calls) + b.leastBuffer
+	s.buffer = max(b.leastBuffer, min(b.goodBuffer, spare*3/4, mostBuffer))
+	return s
+}
 
-// schedule runs a slab on each core, or if memory or slabs are short, fewer
-// slabs that share the cores. One slab must fit.
-func (b budget) schedule(memory int64, threads, slabs int) schedule {
-	workers := max(1, min(threads, slabs, int((memory-b.need(0))/(b.slab+b.model))))
-	spare := memory - b.need(workers) + b.leastBuffer
-	return schedule{workers, (threads + workers - 1) / workers, max(b.leastBuffer, min(b.goodBuffer, spare*3/4, mostBuffer))}
+// schedule returns that of some of the job's slabs.
+func (j job) schedule(slabs []slab) schedule {
+	b, depth := j.budget, 1
+	b.slab = j.slabMemory(slabs)
+	for _, s := range slabs {
+		first, end := j.band(s)
+		depth = max(depth, end-first)
+	}
+	return b.schedule(j.Memory, j.Settings.Threads, len(slabs), depth)
+}
+
+// padded leaves room for garbage, and for memory that is on its way back to the system.
+func padded(bytes int64) int64 { return bytes + bytes/8 }
+
+// slabMemory is that of the largest of the slabs: its sinograms with their weights, and the solver's arrays.
+func (j job) slabMemory(slabs []slab) int64 {
+	g := j.prep.Geometry
+	depth := slices.MaxFunc(slabs, func(a, b slab) int { return a.depth() - b.depth() }).depth()
+	sinograms := 2 * 4 * int64(depth) * int64(len(g.Angles)) * int64(g.Bins)
+	return padded(sinograms + j.plan.Memory(g, depth) + 4*int64(g.Size)*int64(g.Size))
 }
 
 func (in *input) fixedMemory() int64 {
@@ -56,59 +107,115 @@ func (in *input) sparseMemory() int64 {
 	return max(least, min(in.Memory/8, 128*machine.MiB))
 }
 
-// sampleMemory is that of one array for each row of the sample.
-func (in *input) sampleMemory() int64 {
-	return int64(len(prep.SampleRows(in.scan))) * in.layout().RowBytes()
+// sampleMemory is that of the sample's rows, and of so many sinograms with weights for each.
+func (in *input) sampleMemory(sinograms int) int64 {
+	return int64(1+2*sinograms) * int64(len(prep.SampleRows(in.scan))) * in.layout().RowBytes()
 }
 
 // checkSampleFits refuses a job that could not even be calibrated.
 func (in *input) checkSampleFits() error {
-	if need := in.fixedMemory() + in.sparseMemory() + 3*in.sampleMemory(); need > in.Memory { // rows, line integrals, weights
+	if need := in.fixedMemory() + in.sparseMemory() + in.sampleMemory(1); need > in.Memory {
 		return in.tooLarge("more than", need)
 	}
 	in.limitHeap(0)
 	return nil
 }
 
-// fitMemory refuses a job that does not fit, after trying smaller tiles for the
-// denoiser. These change the image a little, so an earlier run's tiles stand.
-func (j job) fitMemory(ctx context.Context) (budget, error) {
+// fit returns the job with its slabs and its budget. What does not fit gives way in this order:
+// the depth of the slabs, the prior across slices, and the size of the denoiser's tiles.
+// Each changes the image a little, so an earlier run's choices stand.
+func (j job) fit(ctx context.Context) (job, error) {
 	layout, g := j.layout(), j.prep.Geometry
 	lo, hi := j.prep.Rows(j.prep.Slices / 2)
-	image := 4 * int64(g.Size) * int64(g.Size)
-	b := budget{fixed: j.fixedMemory() + int64(hi-lo)*layout.RowBytes() + int64(j.sweep())*image}
-	b.slab = (j.prep.Memory() + j.plan.Memory(g, 1) + image) * 9 / 8 // with garbage, and memory on its way back to the system
-	if j.AutoStrength {
-		b.fixed += 2 * j.sampleMemory()
-	}
+	b := &j.budget
+	b.row = padded(j.prep.Memory()) + int64(hi-lo)*layout.RowBytes()
+	b.fixed = j.fixedMemory() + int64(j.sweep())*4*int64(g.Size)*int64(g.Size) + 2*int64(len(j.cache.prepared))*layout.RowBytes()
 	b.leastBuffer, b.goodBuffer = layout.Memory()
-	measure := func() error {
-		m, err := j.denoiser.get(ctx, j.Settings.Threads, b.tile)
-		side := max(j.plan.Field, g.Size)
-		b.model = m.Memory(side, side)
-		return err
-	}
-	if _, err := j.identity(); err != nil { // it reads the model that is open now
-		return b, err
-	}
-	if err := measure(); err != nil {
-		return b, err
-	}
 	if j.earlier.Record != nil && j.earlier.Model != nil {
 		b.tile = j.earlier.Model.Memory
-	} else if over := b.need(1) - j.Memory; over > 0 && b.model > leastTile {
-		b.tile = max(b.model-over, leastTile)
+	}
+	if err := j.measureModel(ctx, b); err != nil {
+		return j, err
+	}
+	if j = j.withDeepestCut(); j.earlier.Record == nil && b.model > leastTile && j.budget.need(1, 1) > j.Memory {
+		j.budget.tile = max(b.model-(j.budget.need(1, 1)-j.Memory), leastTile)
 		j.log.notef("the denoiser works in smaller tiles, to stay within %s", machine.FormatBytes(j.Memory))
+		if err := j.measureModel(ctx, &j.budget); err != nil {
+			return j, err
+		}
 	}
-	err := measure()
-	if err == nil && b.need(1) > j.Memory {
-		err = j.tooLarge("about", b.need(1))
+	if need := j.budget.need(1, 1); need > j.Memory {
+		return j, j.tooLarge("about", need)
 	}
-	return b, err
+	return j, nil
+}
+
+func (j job) measureModel(ctx context.Context, b *budget) error {
+	if _, err := j.identity(); err != nil { // it reads the model that is open now
+		return err
+	}
+	m, err := j.denoiser.get(ctx, j.Settings.Threads, b.tile)
+	side := max(j.plan.Field, j.size())
+	b.model = m.Memory(side, side)
+	return err
+}
+
+// withCut returns the job with its slices in those slabs. A sheet runs one thin slab, whatever is selected.
+func (j job) withCut(c record.Slabs) job {
+	j.cut, j.slabs = c, slabsOf(c, j.selected, j.prep.Slices)
+	if j.sweep() > 0 {
+		j.slabs = []slab{j.around(j.middle())}
+	}
+	j.budget.slab = j.slabMemory(j.slabs)
+	return j
+}
+
+// withDeepestCut returns the job with the usual slabs, or with thinner ones if those do
+// not fit. The threads of this process do not bear on that.
+func (j job) withDeepestCut() job {
+	margin := min(j.plan.Margin(), j.prep.Slices-1)
+	if e := j.earlier.Record; e != nil && e.Slabs != nil && e.Flags["slices"] == j.Flags["slices"] {
+		return j.withCut(*e.Slabs)
+	} else if margin == 0 {
+		return j.withCut(sliceBySlice)
+	}
+	thread := j.budget.row + j.budget.model
+	room := j.Memory - min((slabThreads-1)*thread, int64(threadShare*float64(j.Memory)))
+	usual := j.withCut(cut(record.Slabs{Depth: stackDepth, Margin: margin}, j.selected))
+	if usual.budget.need(1, 1) <= room {
+		return usual
+	}
+	for depth := stackDepth - 1; depth >= 3; depth-- {
+		if depth > 2*planeMultiple && depth%planeMultiple != 0 {
+			continue
+		}
+		c := record.Slabs{Depth: depth, Margin: min(margin, depth/3)}
+		if thinner := j.withCut(cut(c, j.selected)); thinner.budget.need(1, 1) <= room {
+			j.log.notef("to stay within %s, the slabs are %d slices deep, with margins of %d; {Memory} %s would hold the usual ones",
+				machine.FormatBytes(j.Memory), depth, c.Margin, j.enough(usual.budget))
+			return thinner
+		}
+	}
+	j.log.warnf("%s of memory holds no slab, so each slice is reconstructed on its own; {Memory} %s would hold the usual slabs",
+		machine.FormatBytes(j.Memory), j.enough(usual.budget))
+	j.plan.Slicewise = j.plan.Method != plan.FBP
+	return j.withCut(sliceBySlice)
+}
+
+// enough is a memory within which a budget's slabs would not be made thinner.
+func (j job) enough(b budget) string {
+	return machine.FormatBytes(min(b.need(1, slabThreads), int64(float64(b.need(1, 1))/(1-threadShare))+1))
 }
 
 func (in *input) tooLarge(how string, need int64) error {
-	return fault.Settingf("Memory", "%s needs %s %s of memory, but %s is allowed; raise {Memory}, or make the job smaller with {Bin} or {Views}",
+	way := "raise {Memory}"
+	if in.Memory >= machine.Mappable()/10*8 {
+		way = "raise the limit that ulimit sets"
+	}
+	if in.earlier.resumed {
+		way += ", or start again with thinner slabs"
+	}
+	return fault.Settingf("Memory", "%s needs %s %s of memory, but %s is allowed; "+way+", or make the job smaller with {Bin} or {Views}",
 		in.Scan, how, machine.FormatBytes(need), machine.FormatBytes(in.Memory))
 }
 

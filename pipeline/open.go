@@ -12,7 +12,7 @@ import (
 	"redrecon/internal/scan"
 )
 
-// An input is a request whose files are open. Nothing has been written yet.
+// An input is a request whose files are open.
 type input struct {
 	Request
 	out      output
@@ -22,10 +22,12 @@ type input struct {
 	// identity is the part of the record that says what goes in.
 	identity func() (Record, error)
 	earlier  earlier
+	unlock   func()
 }
 
 // open reads the scan's header. The denoiser loads and the scan is hashed in the background.
-func open(ctx context.Context, r Request) (*input, error) {
+// With lock, it keeps every other run from the output until close.
+func open(ctx context.Context, r Request, lock bool) (*input, error) {
 	if err := r.Check(); err != nil {
 		return nil, err
 	}
@@ -33,7 +35,7 @@ func open(ctx context.Context, r Request) (*input, error) {
 		return nil, fault.Errorf("a run needs both a scan and an output")
 	}
 	r = r.withDefaults()
-	in := &input{Request: r, out: newOutput(r), log: newJournal(r)}
+	in := &input{Request: r, out: newOutput(r), log: newJournal(r), unlock: func() {}}
 	if err := in.out.check(r); err != nil {
 		return nil, err
 	}
@@ -55,7 +57,10 @@ func open(ctx context.Context, r Request) (*input, error) {
 	in.identity = sync.OnceValues(func() (Record, error) { return in.identify(ctx, hash) })
 
 	inputs := append([]string{r.Scan, r.StartFile, r.Model.Name}, in.scan.Files...)
-	if err = in.out.spare(r.Scan, append(inputs, r.Protect...)); err == nil {
+	if err = in.out.spare(r.Scan, append(inputs, r.Protect...)); err == nil && lock {
+		in.unlock, err = in.out.lock(false)
+	}
+	if err == nil {
 		in.earlier, err = in.findEarlier()
 	}
 	if err != nil {
@@ -66,6 +71,7 @@ func open(ctx context.Context, r Request) (*input, error) {
 }
 
 func (in *input) close() {
+	in.unlock()
 	in.denoiser.close()
 	_ = in.scan.Close()
 }

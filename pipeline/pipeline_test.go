@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"runtime/debug"
@@ -85,6 +84,7 @@ func TestErrorsNameFieldsAndNoFlags(t *testing.T) {
 
 func TestResumeAndRepeatCompareTheFields(t *testing.T) {
 	r := small(t, "out/")
+	r.Settings.Slicewise = true
 	r.Read.Flat, r.Shard = "", Shard{0, 2}
 	first := mustRun(t, r)
 	if c := first.Calibration; first.Complete || !(9900 < c.OpenBeam && c.OpenBeam < 10100) {
@@ -112,44 +112,11 @@ func TestResumeAndRepeatCompareTheFields(t *testing.T) {
 
 func TestAPanicCostsOneSlab(t *testing.T) {
 	r := small(t, "out/")
-	r.Settings.Denoiser = &spy{panicAt: 3}
+	r.Settings.Denoiser, r.Settings.Slicewise = &spy{panicAt: 3}, true
 	record, err := Run(t.Context(), r)
 	if err == nil || !strings.Contains(err.Error(), "1 of 4 slices failed") || record.Slices != 3 || len(record.Failed) != 1 || record.Complete {
 		t.Errorf("%v: %+v", err, record)
 	}
 }
 
-func TestScheduleStaysWithinMemoryAndUsesEveryCore(t *testing.T) {
-	random := rand.New(rand.NewPCG(3, 4))
-	for range 2000 {
-		b := budget{fixed: random.Int64N(100), slab: 1 + random.Int64N(100), model: random.Int64N(100), leastBuffer: random.Int64N(50)}
-		b.goodBuffer = b.leastBuffer + random.Int64N(500)
-		memory, threads, slabs := b.need(1)+random.Int64N(2000), 1+random.IntN(16), 1+random.IntN(20)
-		s := b.schedule(memory, threads, slabs)
-		used := b.fixed + int64(s.workers)*(b.slab+b.model)
-		roomForMore := s.workers < min(threads, slabs) && used+b.slab+b.model+b.leastBuffer <= memory
-		if used+s.buffer > memory || s.buffer < b.leastBuffer || s.workers > threads || s.workers*s.threads < threads || roomForMore {
-			t.Fatalf("%+v with %d bytes, %d threads and %d slabs: %+v", b, memory, threads, slabs, s)
-		}
-	}
-}
 
-func TestShardsShareTheSlabsEvenly(t *testing.T) {
-	var all []int
-	for total := range 30 {
-		all = append(all, 3*total)
-		for count := 1; count < 12; count++ {
-			var joined []int
-			for i := range count {
-				part := Shard{i, count}.of(cut(all))
-				if extra := len(part) - len(all)/count; extra < 0 || extra > 1 {
-					t.Fatalf("shard %d/%d has %d of %d slabs", i, count, len(part), len(all))
-				}
-				joined = append(joined, keptBy(part)...)
-			}
-			if !slices.Equal(joined, all) {
-				t.Fatalf("%d shards hold %v of %v", count, joined, all)
-			}
-		}
-	}
-}

@@ -54,6 +54,16 @@ type Request struct {
 	Validate bool
 	// History is a CSV file for the epochs of one slice.
 	History string
+	// Uncertainty is a second output, for each pixel's standard deviation.
+	Uncertainty string
+
+	// Crop is Y0:Y1,X0:X1, the rows and columns to write. Mask clears what lies outside the field of view.
+	Crop string
+	Mask bool
+	// Type is float32, uint16 or uint8. Window holds the values of the least and the
+	// greatest integer, or of a PNG's black and white; nil takes them from the volume.
+	Type   string
+	Window *[2]float64
 
 	// Force replaces what is at Output, and Resume completes it.
 	Force, Resume bool
@@ -90,7 +100,7 @@ func (r Request) Check() error {
 	if r.StartFile != "" {
 		probe.Init = "zero"
 	}
-	if err := cmp.Or(probe.Check(), r.Prepare.Check()); err != nil {
+	if err := cmp.Or(probe.Check(), r.Prepare.Check(), r.checkValues()); err != nil {
 		return err
 	}
 	switch named := r.Model != (ModelOptions{}); {
@@ -106,6 +116,10 @@ func (r Request) Check() error {
 		return fault.Settingf("Strengths", "%d values are listed, but a contact sheet holds %d; give fewer", r.sweep(), mostTiles)
 	case slices.ContainsFunc(r.Strengths, func(s float64) bool { return !(s > 0 && s < 1e30) }):
 		return fault.Settingf("Strengths", "{Strengths} is %v; give numbers above 0", r.Strengths)
+	case r.History != "" && r.sweep() > 0:
+		return fault.Settingf("History", "{History} follows one run, but a contact sheet has several; give one value")
+	case r.Uncertainty != "" && r.sweep() > 0:
+		return fault.Settingf("Uncertainty", "{Uncertainty} is of one run, but a contact sheet has several; give one value")
 	case r.Force && r.Resume:
 		return fault.Settingf("Force", "{Force} starts again and {Resume} goes on; give one of them")
 	case r.Shard != Shard{} && (r.Shard.Index < 0 || r.Shard.Index >= r.Shard.Count):
@@ -126,6 +140,7 @@ func (r Request) withDefaults() Request {
 	if r.Memory == 0 {
 		r.Memory = machine.Memory()
 	}
+	r.Memory = min(r.Memory, machine.Mappable())
 	if r.LimitHeap == nil {
 		r.LimitHeap = func(int64, int64) {}
 	}
@@ -143,6 +158,7 @@ func (r Request) withDefaults() Request {
 func (r Request) derivedFlags() map[string]string {
 	o := r.Model.Override
 	flags := record.Flags(r.Read, r.Prepare, r.Settings, map[string]any{
+		"crop": r.Crop, "mask": r.Mask, "type": r.Type, "window": r.Window,
 		"slices": r.Slices, "init": r.StartFile, "strength": r.Strengths, "center": r.Centers,
 		"model": r.Model.Name, "device": r.Model.Device, "model-sigma": r.Model.Levels, "model-layout": o.Layout,
 		"model-sigma-input": o.SigmaInput, "model-output": o.Output, "model-range": o.Range, "model-sigma-range": o.SigmaRange,

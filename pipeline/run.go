@@ -13,12 +13,16 @@ import (
 	"context"
 	"fmt"
 	"path/filepath"
+	"slices"
 	"strings"
+
+	"redrecon/internal/par"
 )
 
 // Run reconstructs a scan. If slices were tried, it returns the record even with an error.
-func Run(ctx context.Context, request Request) (*Record, error) {
-	in, err := open(ctx, request)
+func Run(ctx context.Context, request Request) (r *Record, err error) {
+	defer par.Recover(&err)
+	in, err := open(ctx, request, request.Shard.Count == 0)
 	if err != nil {
 		return nil, err
 	}
@@ -27,13 +31,17 @@ func Run(ctx context.Context, request Request) (*Record, error) {
 	if err != nil {
 		return nil, err
 	}
-	var r *Record
-	switch {
-	case j.earlier.resumed && !exists(string(j.out.work)):
-		r = j.record(true)
+	if j.Shard.Count > 0 { // only now, so that a shard that is refused leaves no folder
+		if in.unlock, err = in.out.lock(true); err != nil {
+			return nil, err
+		}
+	}
+	switch inFiles := !slices.ContainsFunc(j.out.targets, func(t target) bool { return t.inPlace }); {
+	case inFiles && j.earlier.hasFiles(j.out):
+		r = j.earlierRecord()
 	case j.sweep() > 0:
 		r, err = j.writeSheet(ctx)
-	case len(j.selected) == 1 && !j.out.isFolder:
+	case inFiles && len(j.selected) == 1:
 		r, err = j.writeSlice(ctx)
 	default:
 		r, err = j.writeVolume(ctx)
@@ -57,7 +65,7 @@ func summary(r *Record, out output) string {
 		details += fmt.Sprintf(", %d epochs", r.Epochs)
 	}
 	beside := filepath.Base(out.record)
-	if out.preview != out.path {
+	if !out.isPicture() {
 		beside = filepath.Base(out.preview) + " and " + beside
 	}
 	return fmt.Sprintf("wrote %s (%s) in %.1f s, with %s", out.path, details, r.Seconds, beside)

@@ -4,64 +4,34 @@ import (
 	"cmp"
 	"context"
 	"maps"
-	"math"
 	"slices"
 
+	"redrecon/internal/plan"
 	"redrecon/internal/prep"
 	"redrecon/internal/scan"
+	"redrecon/internal/system"
 )
 
-const (
-	// searchedRows are looked at when the usual rows miss the object.
-	searchedRows = 128
-	// emptyStructure is the most that structure gives for noise and a little drift.
-	emptyStructure = 1.5
-)
-
-// readSample returns the usual rows, but for those that cannot be read. If all are
-// empty, it returns the fullest of many more. The choice depends on the scan alone.
-func (in *input) readSample(ctx context.Context) ([]prep.Sample, error) {
+// readSample returns the detector rows from which the parameters come, but for those
+// that cannot be read. The choice depends on the scan alone.
+func (in *input) readSample(ctx context.Context) (sample []prep.Sample, err error) {
 	if err := in.checkSampleFits(); err != nil {
 		return nil, err
 	}
-	usual := prep.SampleRows(in.scan)
-	s, err := in.holdRows(ctx, usual)
-	full := func(s prep.Sample) bool { return structure(s.Row, in.scan.Bins) > emptyStructure }
-	if err != nil || in.scan.Rows == len(usual) || slices.ContainsFunc(s, full) {
-		return s, err
+	wanted, err := in.chooseRows(ctx)
+	if err != nil {
+		return nil, err
 	}
-	candidates := make([]int, min(searchedRows, in.scan.Rows))
-	for i := range candidates {
-		candidates[i] = (2*i + 1) * in.scan.Rows / (2 * len(candidates))
-	}
-	scores := map[int]float64{}
-	err = in.visitRows(ctx, candidates, func(row int, data scan.Row) {
-		if score := structure(data, in.scan.Bins); score > emptyStructure {
-			scores[row] = score
-		}
-	})
-	if err != nil || len(scores) == 0 {
-		return s, err
-	}
-	best := slices.SortedFunc(maps.Keys(scores), func(a, b int) int { return cmp.Or(cmp.Compare(scores[b], scores[a]), a-b) })
-	best = slices.Sorted(slices.Values(best[:min(len(best), len(usual))]))
-	in.log.notef("the rows %v are empty, so the parameters come from the rows %v", usual, best)
-	return in.holdRows(ctx, best)
-}
-
-// holdRows makes a sample of those of the ascending rows that can be read.
-func (in *input) holdRows(ctx context.Context, wanted []int) ([]prep.Sample, error) {
-	var s []prep.Sample
-	err := in.visitRows(ctx, wanted, func(row int, data scan.Row) {
+	err = in.visitRows(ctx, wanted, func(row int, data scan.Row) {
 		if in.scan.Rows > len(wanted) { // let go of the block around it
 			data.Data = slices.Clone(data.Data)
 		}
-		s = append(s, prep.Sample{Index: row, Row: data})
+		sample = append(sample, prep.Sample{Index: row, Row: data})
 	})
-	return s, err
+	return sample, err
 }
 
-// visitRows skips the rows that cannot be read, and fails if all are such.
+// visitRows skips those of the ascending rows that cannot be read, and fails if all are such.
 func (in *input) visitRows(ctx context.Context, wanted []int, visit func(row int, data scan.Row)) error {
 	reader, err := in.openRows(ctx, wanted, in.sparseMemory())
 	if err != nil {
@@ -82,60 +52,71 @@ func (in *input) visitRows(ctx context.Context, wanted []int, visit func(row int
 	return ctx.Err()
 }
 
-// prepareSample makes the sinograms of the slices that hold the sample's rows.
-func (j job) prepareSample(ctx context.Context, sample []prep.Sample) (map[int]prepared, error) {
+// prepareSample makes the sinograms of the slices that hold the sample's rows. Where memory
+// allows, it adds their neighbours, which tell whether a prior across slices would help.
+func (j job) prepareSample(ctx context.Context, rows func() ([]prep.Sample, error)) (map[int]prepared, error) {
+	sample, err := rows()
+	if err != nil {
+		return nil, err
+	}
+	reach := 1
+	if j.Settings.Method == string(plan.FBP) || j.fixedMemory()+j.sparseMemory()+j.sampleMemory(3)+j.prep.Memory() > j.Memory {
+		reach = 0
+	}
 	var list []int
-	held := map[int]scan.Row{}
+	j.cache.raw = map[int]scan.Row{}
 	for _, s := range sample {
-		list, held[s.Index] = append(list, min(s.Index/max(1, j.prep.Options.Bin), j.prep.Slices-1)), s.Row
-	}
-	samples := map[int]prepared{}
-	var last error
-	err := j.readSlabs(ctx, cut(slices.Compact(list)), j.sparseMemory(), held, func(part slab, rows []scan.Row, err error) {
-		var p prepared
-		if err == nil {
-			p.sinogram, p.faults, err = j.prep.Sinogram(part.lo, rows)
+		middle := min(s.Index/max(1, j.prep.Options.Bin), j.prep.Slices-1)
+		for slice := max(middle-reach, 0); slice <= min(middle+reach, j.prep.Slices-1); slice++ {
+			list = append(list, slice)
 		}
-		if last = cmp.Or(err, last); err == nil {
-			samples[part.lo] = p
-		}
-	})
-	if len(samples) == 0 {
-		return nil, cmp.Or(err, last)
-	} else if last != nil {
-		j.log.notef("the parameters come from %d slices only: %v", len(samples), last)
+		j.cache.raw[s.Index] = s.Row
 	}
-	return samples, err
+	return j.prepareRows(ctx, slices.Compact(slices.Sorted(slices.Values(list))))
 }
 
-func sortedKeys[V any](m map[int]V) []int { return slices.Sorted(maps.Keys(m)) }
-
-// structure is how much more a row's samples differ from those an eighth of the
-// detector away than from their neighbours: about 1 for noise, far more for an object.
-func structure(row scan.Row, bins int) float64 {
-	value := func(view []float32, bin int) float64 {
-		v := float64(view[bin])
-		if row.Flat == nil {
-			return v
+// prepareRows skips the rows that cannot be read, and fails if all are such.
+func (j job) prepareRows(ctx context.Context, list []int) (map[int]prepared, error) {
+	var runs []slab
+	for i, row := range list {
+		if i == 0 || row > list[i-1]+1 {
+			runs = append(runs, slab{lo: row})
 		}
-		dark := 0.0
-		if row.Dark != nil {
-			dark = float64(row.Dark[bin])
-		}
-		return (v - dark) / (float64(row.Flat[bin]) - dark)
+		runs[len(runs)-1].hi = row + 1
 	}
-	var near, far float64
-	reach := max(2, bins/8)
-	for view := range slices.Chunk(row.Data, bins) {
-		for bin := 0; bin+reach < bins; bin++ {
-			here := value(view, bin)
-			if a, b := value(view, bin+1)-here, value(view, bin+reach)-here; !math.IsNaN(a+b) && !math.IsInf(a+b, 0) {
-				near, far = near+a*a, far+b*b
+	threads := int(max(1, min(int64(j.Settings.Threads), j.Memory/4/j.prep.Memory())))
+	l, err := j.newLoader(ctx, runs, j.sparseMemory(), threads)
+	if err != nil {
+		return nil, err
+	}
+	defer l.close()
+	samples := map[int]prepared{}
+	var last error
+	for in, ok := l.next(); ok; in, ok = l.next() {
+		for i, err := range in.errs {
+			if last = cmp.Or(err, last); err == nil {
+				samples[in.first+i] = in.rows[i]
 			}
 		}
 	}
-	if near == 0 {
-		return 0
+	if ctx.Err() != nil || len(samples) == 0 {
+		return nil, cmp.Or(ctx.Err(), last)
+	} else if last != nil {
+		j.log.notef("the parameters come from %d slices only: %v", len(samples), last)
 	}
-	return far / near
+	return samples, nil
 }
+
+// sampleSlabs groups the sinograms that are neighbours.
+func (j job) sampleSlabs(samples map[int]prepared) (slabs []system.Slab) {
+	var run []system.Sinogram
+	for _, slice := range sortedKeys(samples) {
+		run = append(run, samples[slice].sinogram)
+		if _, more := samples[slice+1]; !more {
+			slabs, run = append(slabs, j.stack(run...)), nil
+		}
+	}
+	return slabs
+}
+
+func sortedKeys[V any](m map[int]V) []int { return slices.Sorted(maps.Keys(m)) }

@@ -6,43 +6,36 @@ import (
 
 	"redrecon/grid"
 	"redrecon/internal/atomicfile"
-	"redrecon/internal/format"
 	"redrecon/internal/picture"
 	"redrecon/internal/plan"
 	"redrecon/internal/prep"
+	"redrecon/internal/scan"
 	"redrecon/internal/solve"
 	"redrecon/internal/system"
 )
 
-// soleOptions are those of a slab that has all the cores.
-func (j job) soleOptions(ctx context.Context) (solve.Options, error) {
-	m, err := j.denoiser.get(ctx, j.Settings.Threads, j.budget.tile)
-	j.limitHeap(j.budget.model)
-	return solve.Options{Denoiser: m.Denoiser, Start: j.start, Threads: j.Settings.Threads}, err
+// A thin slab gives one slice, and is loaded and ready to run on all the cores.
+type thin struct {
+	slab
+	data    system.Slab
+	faults  prep.Faults
+	options solve.Options
 }
 
-// middle is the slab of the slice that stands for the selection in sheets and validation.
-func (j job) middle() slab { return cut([]int{j.selected[len(j.selected)/2]})[0] }
-
-// load reads and prepares one slab.
-func (j job) load(ctx context.Context, s slab) (system.Slab, prep.Faults, error) {
-	if p, ok := j.ready[s.lo]; ok {
-		return j.stack(p.sinogram), p.faults, nil
+func (j job) loadThin(ctx context.Context, slice int) (t thin, err error) {
+	t.slab = j.around(slice)
+	if t.options, err = j.options(ctx, j.schedule([]slab{t.slab})); err == nil {
+		t.data, t.faults, err = j.load(ctx, t.slab)
 	}
-	rows, err := j.readSlab(ctx, s)
-	if err != nil {
-		return system.Slab{}, prep.Faults{}, err
-	}
-	return j.prepare(s, rows, j.Settings.Threads)
+	return t, err
 }
 
-// validate reports how well the middle slab predicts views that are left out, if that was asked for.
-func (j job) validate(ctx context.Context, data system.Slab, of string) (*solve.Validation, error) {
-	options, err := j.soleOptions(ctx)
-	if err != nil || !j.Validate {
-		return nil, err
-	}
-	v, err := solve.Validate(ctx, seeded(j.plan, j.middle().kept[0]), data, options)
+// middle is the slice that stands for the selection in sheets and validation.
+func (j job) middle() int { return j.selected[len(j.selected)/2] }
+
+// validate reports how well a thin slab predicts views that are left out.
+func (j job) validate(ctx context.Context, t thin, of string) (*solve.Validation, error) {
+	v, err := solve.Validate(ctx, j.planOf(t.slab), t.data, t.options)
 	if err != nil {
 		return nil, err
 	}
@@ -54,82 +47,107 @@ func (j job) validate(ctx context.Context, data system.Slab, of string) (*solve.
 	return &v, nil
 }
 
-// solveMiddle reconstructs the middle slice on all the cores.
-func (j job) solveMiddle(ctx context.Context, data system.Slab, faults prep.Faults, progress func(plan.Epoch)) (grid.Image, error) {
-	options, err := j.soleOptions(ctx)
+func (j job) validateMiddle(ctx context.Context) (*solve.Validation, error) {
+	t, err := j.loadThin(ctx, j.middle())
 	if err != nil {
-		return grid.Image{}, err
+		return nil, err
 	}
-	s := j.middle()
-	options.Progress, options.History = progress, j.History != ""
-	result, err := solve.Run(ctx, seeded(j.plan, s.kept[0]), data, options)
-	if err != nil {
-		return grid.Image{}, err
+	return j.validate(ctx, t, " of "+t.String())
+}
+
+// solveThin returns the slice's image for each target.
+func (j job) solveThin(ctx context.Context, t thin) (images []grid.Image, err error) {
+	volumes, err := j.solveSlab(ctx, t.slab, t.data, t.faults, t.options)
+	for _, volume := range volumes {
+		images = append(images, j.frame.apply(t.kept[0], volume.Slice(t.kept[0]-t.lo).Clone()))
 	}
-	j.log.solved("", 1, result, faults)
-	return result.Volume.Slice(s.kept[0] - s.lo), nil
+	return images, err
+}
+
+// resultOf returns the result whose slices are the tiles' images.
+func resultOf(tiles ...picture.Tile) result {
+	r := result{slice: func(i int) (grid.Image, error) { return tiles[i].Image, nil }, values: noValues, tiles: tiles}
+	for _, tile := range tiles {
+		r.values = r.values.with(tile.Image)
+	}
+	return r
 }
 
 // writeSlice writes one slice to a file.
 func (j job) writeSlice(ctx context.Context) (*Record, error) {
-	data, faults, err := j.load(ctx, j.middle())
-	if err == nil {
-		j.log.validation, err = j.validate(ctx, data, "")
+	t, err := j.loadThin(ctx, j.middle())
+	if err == nil && j.Validate {
+		j.log.validation, err = j.validate(ctx, t, "")
 	}
 	if err != nil {
 		return nil, err
 	}
 	history := []byte("epoch,seconds,objective\n")
-	j.Report.Progress(Progress{Unit: "epochs"})
-	image, err := j.solveMiddle(ctx, data, faults, func(e plan.Epoch) {
+	t.options.History, t.options.Progress = j.History != "", func(e plan.Epoch) {
 		history = fmt.Appendf(history, "%d,%.6f,%.12g\n", e.Number, e.Seconds, e.Objective)
 		j.Report.Progress(Progress{Done: e.Number, Total: max(e.Number, e.Expected), Unit: "epochs"})
-	})
+	}
+	j.Report.Progress(Progress{Unit: "epochs"})
+	images, err := j.solveThin(ctx, t)
 	if err == nil && j.History != "" {
-		err = atomicfile.WriteBytes(j.History, history)
+		_, err = j.publish(j.History, func(draft string) error { return atomicfile.WriteBytes(draft, history) })
 	}
 	if err != nil {
 		return nil, err
 	}
-	return j.deliver([]grid.Image{image}, func(lo, hi float32) error { return picture.Save(j.out.preview, image, lo, hi) })
+	var results []result
+	for _, image := range images {
+		results = append(results, resultOf(picture.Tile{Image: image}))
+	}
+	j.log.countSlice()
+	return j.deliver(results)
 }
 
 // writeSheet reconstructs the middle slice once for each value of the sweep. It writes
 // a contact sheet, and unless the output is that picture, its images as a stack.
-func (j job) writeSheet(ctx context.Context) (*Record, error) {
-	s := j.middle()
+func (j job) writeSheet(ctx context.Context) (r *Record, err error) {
 	if len(j.selected) > 1 {
-		j.log.notef("the sheet shows %s; choose another with {Slices}", s)
+		j.log.notef("the sheet shows slice %d; choose another with {Slices}", j.middle())
 	}
-	rows, err := j.readSlab(ctx, s)
-	if err != nil {
-		return nil, err
+	if len(j.Centers) > 0 {
+		if j.cache, err = j.readAround(ctx, j.middle()); err != nil {
+			return nil, err
+		}
 	}
-	tiles, images := make([]picture.Tile, j.sweep()), make([]grid.Image, j.sweep())
+	var t thin
+	tiles := make([]picture.Tile, j.sweep())
 	for i := range tiles {
 		j.Report.Progress(Progress{Done: i, Total: len(tiles), Unit: "images"})
 		variant, label := j.variant(i)
-		data, faults, err := variant.prepare(s, rows, j.Settings.Threads)
-		if err != nil {
-			return nil, err
+		if i == 0 || len(j.Centers) > 0 {
+			if t, err = variant.loadThin(ctx, j.middle()); err != nil {
+				return nil, err
+			}
 		}
 		if i > 0 {
-			faults = prep.Faults{} // the same samples again
+			t.faults = prep.Faults{} // the same samples again
 		}
-		v, err := variant.validate(ctx, data, " of "+label)
-		if err == nil {
-			images[i], err = variant.solveMiddle(ctx, data, faults, nil)
-		}
-		if err != nil {
+		if tiles[i], err = variant.tile(ctx, t, label); err != nil {
 			return nil, fmt.Errorf("%s: %w", label, err)
 		}
-		tiles[i], j.header.Sheet = picture.Tile{Label: label, Image: images[i]}, append(j.header.Sheet, label)
-		if v != nil {
-			tiles[i].Label += fmt.Sprintf("\nerror %.4f", v.Error)
-		}
+		j.header.Sheet = append(j.header.Sheet, label)
 	}
-	j.log.slices, j.header.Shape = 1, []int{len(tiles), j.size(), j.size()}
-	return j.deliver(images, func(lo, hi float32) error { return picture.SaveSheet(j.out.preview, tiles, lo, hi) })
+	j.header.Shape = []int{len(tiles), j.frame.h, j.frame.w}
+	j.log.countSlice()
+	return j.deliver([]result{resultOf(tiles...)})
+}
+
+// readAround returns a cache of the detector rows of a slice's thin slab.
+func (j job) readAround(ctx context.Context, slice int) (cache, error) {
+	first, end := j.band(j.around(slice))
+	lo, _ := j.prep.Rows(first)
+	_, hi := j.prep.Rows(end - 1)
+	var wanted []int
+	for row := lo; row < hi; row++ {
+		wanted = append(wanted, row)
+	}
+	c := cache{raw: map[int]scan.Row{}}
+	return c, j.visitRows(ctx, wanted, func(row int, data scan.Row) { c.raw[row] = data })
 }
 
 // variant is the job of the i-th image of the sheet.
@@ -142,22 +160,18 @@ func (j job) variant(i int) (variant job, label string) {
 	return j, fmt.Sprintf("strength %g", j.Strengths[i])
 }
 
-// deliver writes the numbers, then the preview, and the record last.
-func (j job) deliver(images []grid.Image, preview func(lo, hi float32) error) (*Record, error) {
-	var err error
-	switch {
-	case j.out.preview == j.out.path:
-	case len(j.header.Shape) == 2:
-		err = format.WriteImage(j.out.path, images[0], j.meta())
-	default:
-		err = format.WriteStack(j.out.path, len(images), j.size(), j.size(), j.meta(), func(i int) (grid.Image, error) { return images[i], nil })
+func (j job) tile(ctx context.Context, t thin, label string) (picture.Tile, error) {
+	if j.Validate {
+		v, err := j.validate(ctx, t, " of "+label)
+		if err != nil {
+			return picture.Tile{}, err
+		} else if v != nil {
+			label += fmt.Sprintf("\nerror %.4f", v.Error)
+		}
 	}
-	if err == nil {
-		err = preview(picture.Window(images...))
-	}
+	images, err := j.solveThin(ctx, t)
 	if err != nil {
-		return nil, err
+		return picture.Tile{}, err
 	}
-	r := j.record(true)
-	return r, r.Save(j.out.record)
+	return picture.Tile{Label: label, Image: images[0]}, nil
 }

@@ -4,120 +4,151 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"sync"
 
 	"redrecon/grid"
 	"redrecon/internal/machine"
+	"redrecon/internal/par"
 	"redrecon/internal/plan"
-	"redrecon/internal/scan"
+	"redrecon/internal/prep"
 	"redrecon/internal/solve"
+	"redrecon/internal/system"
 )
 
-// A task is a slab's rows on their way to a worker, or the reason why there are none.
-type task struct {
-	slab slab
-	rows []scan.Row
-	err  error
+// options opens the denoiser for a schedule, and returns what each of its workers gives the solver.
+func (j job) options(ctx context.Context, s schedule) (solve.Options, error) {
+	m, err := j.denoiser.get(ctx, s.denoiserThreads, j.budget.tile)
+	j.limitHeap(int64(s.calls) * j.budget.model)
+	return solve.Options{Denoiser: m.Denoiser, Start: j.start, Threads: s.threads}, err
 }
 
-// solveSlabs reconstructs slabs side by side, and passes their slices to save, concurrently.
-// The user sees them as the rest of total slices. A slab that fails is recorded and
-// the others go on, but an error of save stops all.
-func (j job) solveSlabs(ctx context.Context, slabs []slab, total int, save func(slice int, image grid.Image) error) error {
+// solveSlab returns one volume for each target: the image, and perhaps its uncertainty.
+// Each has the slab's depth.
+func (j job) solveSlab(ctx context.Context, s slab, data system.Slab, faults prep.Faults, o solve.Options) (volumes []grid.Volume, err error) {
+	defer par.Recover(&err)
+	result, err := solve.Run(ctx, j.planOf(s), data, o)
+	if err != nil {
+		return nil, err
+	}
+	prefix := ""
+	if len(j.selected) > 1 && j.sweep() == 0 {
+		prefix = s.String() + ", and perhaps others: "
+	}
+	j.log.solved(prefix, result, faults)
+	return []grid.Volume{result.Volume}, nil
+}
+
+// A batch is the slabs of one call to solveSlabs.
+type batch struct {
+	job
+	options solve.Options
+	save    func(target, slice int, image grid.Image) error
+
+	mutex       sync.Mutex
+	done, total int
+	partial     []float64 // the slices' worth of work that each worker has done on its slab
+	failure     error     // of the first slab that failed
+}
+
+// solveSlabs reconstructs slabs, and passes their slices to save, concurrently. The user
+// sees them as the rest of total slices. A slab that fails is recorded and the others go
+// on, but an error of save stops all.
+func (j job) solveSlabs(ctx context.Context, slabs []slab, total int, save func(target, slice int, image grid.Image) error) error {
 	if len(slabs) == 0 {
 		return nil
 	}
-	threads := j.Settings.Threads
-	s := j.budget.schedule(j.Memory, threads, len(slabs))
-	// A worker computes on its own thread, and all share the denoiser's others.
-	m, err := j.denoiser.get(ctx, threads-s.workers+1, j.budget.tile)
+	s := j.schedule(slabs)
+	options, err := j.options(ctx, s)
 	if err != nil {
 		return err
 	}
-	j.limitHeap(int64(s.workers) * j.budget.model)
-	if s.workers < min(threads, len(slabs)) {
-		j.Report.Note(fmt.Sprintf("%s of memory holds %d of these slices at a time; %s would hold one for each of the %d threads",
-			machine.FormatBytes(j.Memory), s.workers, machine.FormatBytes(j.budget.need(threads)), threads))
+	if s.short {
+		j.Report.Note(fmt.Sprintf("%s of memory holds %d of these slabs at a time, on %d threads each; more would be faster", machine.FormatBytes(j.Memory), s.workers, s.threads))
 	}
-	progress := &meter{report: j.Report, done: total - len(keptBy(slabs)), total: total, partial: make([]float64, s.workers)}
-	progress.advance(0, 0, 0)
-
 	running, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
-	tasks := make(chan *task)
-	var (
-		workers sync.WaitGroup
-		first   sync.Once
-		failure error
-	)
+	l, err := j.newLoader(running, slabs, s.buffer, s.threads)
+	if err != nil {
+		return err
+	}
+	defer l.close()
+	b := &batch{job: j, options: options, save: save, done: total - len(keptBy(slabs)), total: total, partial: make([]float64, s.workers)}
+	b.advance(0, 0, 0)
+	var workers sync.WaitGroup
 	for worker := range s.workers {
 		workers.Go(func() {
-			for t := range tasks {
-				count := len(t.slab.kept)
-				volume, err := j.solveSlab(running, t, solve.Options{Denoiser: m.Denoiser, Start: j.start, Threads: s.threads, Progress: func(e plan.Epoch) {
-					progress.advance(worker, float64(count*e.Number)/float64(max(e.Number, e.Expected)+1), 0)
-				}})
-				if err != nil && running.Err() == nil {
-					j.log.fail(t.slab, err)
-					first.Do(func() { failure = fmt.Errorf("%s: %w", t.slab, err) })
-				}
-				for i := 0; i < count && err == nil; i++ {
-					if err = save(t.slab.kept[i], volume.Slice(t.slab.kept[i]-t.slab.lo)); err != nil {
-						stop(err)
-					}
-				}
-				if running.Err() == nil {
-					progress.advance(worker, 0, count)
+			for in, ok := l.next(); ok && running.Err() == nil; in, ok = l.next() {
+				if err := b.work(running, worker, in); err != nil {
+					stop(err)
 				}
 			}
 		})
 	}
-	err = j.readSlabs(running, slabs, s.buffer, nil, func(part slab, rows []scan.Row, err error) { tasks <- &task{part, rows, err} })
-	close(tasks)
 	workers.Wait()
-	if err == nil && failure != nil {
-		err = fmt.Errorf("%d of %d slices failed; the first was %w", len(j.log.failed), total, failure)
+	if b.failure != nil {
+		err = fmt.Errorf("%d of %d slices failed; the first was %w", len(j.log.failed), total, b.failure)
 	}
 	return cmp.Or(ctx.Err(), context.Cause(running), err)
 }
 
-func (j job) solveSlab(ctx context.Context, t *task, options solve.Options) (volume grid.Volume, err error) {
-	defer func() {
-		if bug := recover(); bug != nil {
-			err = fmt.Errorf("internal error: %v", bug)
-		}
-	}()
-	if t.err != nil {
-		return volume, t.err
+// work makes and saves one slab. Its error is one that stops all.
+func (b *batch) work(ctx context.Context, worker int, in loaded) (err error) {
+	defer par.Recover(&err)
+	s, options := in.slab, b.options
+	options.Progress = func(e plan.Epoch) {
+		b.advance(worker, float64(len(s.kept)*e.Number)/float64(max(e.Number, e.Expected)+1), 0)
 	}
-	data, faults, err := j.prepare(t.slab, t.rows, options.Threads)
-	t.rows = nil // their block may go
+	data, faults, unreadable := b.assemble(in)
+	made := slices.DeleteFunc(slices.Clone(s.kept), func(slice int) bool { return unreadable[slice] != nil })
+	var volumes []grid.Volume
+	if len(made) > 0 {
+		volumes, err = b.solveSlab(ctx, s, data, faults, options)
+	}
+	if ctx.Err() != nil {
+		return nil
+	}
+	for _, slice := range sortedKeys(unreadable) {
+		b.fail(slab{kept: []int{slice}}, unreadable[slice])
+	}
 	if err != nil {
-		return volume, err
+		b.fail(slab{kept: made}, err)
+		made = nil
 	}
-	result, err := solve.Run(ctx, seeded(j.plan, t.slab.kept[0]), data, options)
-	if err == nil {
-		j.log.solved(t.slab.String()+", and perhaps others: ", len(t.slab.kept), result, faults)
-	}
-	return result.Volume, err
+	errs := make([]error, len(made))
+	par.For(options.Threads, len(made), func(_, i int) {
+		for target := len(volumes) - 1; target >= 0 && errs[i] == nil; target-- {
+			image := b.frame.apply(made[i], volumes[target].Slice(made[i]-s.lo))
+			if target == 0 {
+				b.checkClipping(image)
+			}
+			errs[i] = b.save(target, made[i], image)
+		}
+		if errs[i] == nil {
+			b.log.countSlice()
+		}
+	})
+	b.advance(worker, 0, len(s.kept))
+	return cmp.Or(errs...)
 }
 
-// A meter adds up the progress of the workers.
-type meter struct {
-	report      Reporter
-	mutex       sync.Mutex
-	done, total int
-	partial     []float64
+func (b *batch) fail(s slab, err error) {
+	b.log.fail(s, err)
+	b.mutex.Lock()
+	defer b.mutex.Unlock()
+	if b.failure == nil {
+		b.failure = fmt.Errorf("%s: %w", s, err)
+	}
 }
 
-// advance reports how many slices' worth of its slab a worker has done, and how many it has just ended.
-func (m *meter) advance(worker int, partial float64, ended int) {
-	m.mutex.Lock()
-	defer m.mutex.Unlock()
-	m.partial[worker], m.done = partial, m.done+ended
-	progress := Progress{Done: m.done, Total: m.total, Unit: "slices"}
-	for _, part := range m.partial {
+// advance reports how far a worker is with its slab, and how many slices it has just ended.
+func (b *batch) advance(worker int, partial float64, ended int) {
+	b.mutex.Lock()
+	defer b.mutex.Unlock()
+	b.partial[worker], b.done = partial, b.done+ended
+	progress := Progress{Done: b.done, Total: b.total, Unit: "slices"}
+	for _, part := range b.partial {
 		progress.Partial += part
 	}
-	m.report.Progress(progress)
+	b.Report.Progress(progress)
 }

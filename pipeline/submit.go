@@ -32,7 +32,7 @@ func Submit(ctx context.Context, request Request, c Cluster) (string, error) {
 		return "", err
 	}
 	request.Resume = !request.Force
-	in, err := open(ctx, request)
+	in, err := open(ctx, request, false)
 	if err != nil {
 		return "", err
 	}
@@ -42,9 +42,9 @@ func Submit(ctx context.Context, request Request, c Cluster) (string, error) {
 		return "", err
 	}
 	if c.Print {
-		return j.script(c)
+		return j.script(ctx, c)
 	}
-	active, err := slurm.Active(ctx, j.array(c, nil))
+	active, err := slurm.Active(ctx, j.array(c))
 	switch {
 	case err != nil:
 		return "", err
@@ -52,13 +52,9 @@ func Submit(ctx context.Context, request Request, c Cluster) (string, error) {
 		return "", fault.Errorf("job %s is still filling %s in %d shards; wait for it, or end it with `scancel %[1]s`", active[0].Job, j.Output, active[0].Shards)
 	case len(active) > 0:
 		j.Report.Note(fmt.Sprintf("%d tasks of job %s are still waiting or running", len(active), active[0].Job))
-	case !j.Force && len(j.missing()) == 0:
-		j.Report.Note("nothing to submit: every slice is in " + j.Output)
-		_, err := j.writeVolume(ctx) // in case the last task was killed before it drew the preview
-		return "", err
 	}
 	id, err := j.queue(ctx, c, active)
-	if err == nil && c.Wait {
+	if err == nil && c.Wait && (id != "" || len(active) > 0) {
 		err = j.await(ctx, c)
 	}
 	return id, err
@@ -70,36 +66,42 @@ func (c Cluster) check(r Request) error {
 		return fault.Settingf("Jobs", "give the number of tasks with {Jobs} N")
 	case c.Print && (c.Wait || r.Force):
 		return fault.Settingf("Print", "{Wait} and {Force} have no effect with {Print}, which submits and changes nothing; leave them out")
-	case r.Output != "" && !newOutput(r).isFolder:
-		return fault.Settingf("Output", "the tasks of a job array share a folder, but %s is a file; give {Output} DIR/", r.Output)
+	case r.Output != "" && !newTarget(r.Output).inPlace:
+		return fault.Settingf("Output", "the tasks of a job array share a folder, but %s is a file; give {Output} DIR/ or NAME.ome.zarr", r.Output)
+	case r.Uncertainty != "" && !newTarget(r.Uncertainty).inPlace:
+		return fault.Settingf("Uncertainty", "the tasks of a job array share a folder, but %s is a file; give {Uncertainty} DIR/ or NAME.ome.zarr", r.Uncertainty)
 	case err != nil || c.Print:
 		return err
 	}
 	return slurm.Check()
 }
 
-// array holds the shards that lack a slice and are not active.
-func (j job) array(c Cluster, active []slurm.Task) slurm.Array {
+// array is the job array, without its tasks.
+func (j job) array(c Cluster) slurm.Array {
 	home := absolute(j.out.home())
 	rest, _ := filepath.Rel(home, absolute(j.Output))
 	if resolved, err := filepath.EvalSymlinks(home); err == nil {
 		home = resolved
 	}
-	a := slurm.Array{Name: slurm.Name(filepath.Join(home, rest)), Shards: min(c.Jobs, len(j.slabs)),
+	return slurm.Array{Name: slurm.Name(filepath.Join(home, rest)), Shards: min(c.Jobs, len(j.slabs)),
 		Options: c.Options, Command: c.Command, Logs: absolute(j.out.work.file("logs"))}
-	missing := j.missing()
-	for i := range a.Shards {
-		lacks := slices.ContainsFunc(keptBy(Shard{i, a.Shards}.of(j.slabs)), func(slice int) bool { return slices.Contains(missing, slice) })
-		if lacks && !slices.ContainsFunc(active, func(t slurm.Task) bool { return t.Index == i }) {
-			a.Tasks = append(a.Tasks, i)
-		}
-	}
-	return a
 }
 
-func (j job) script(c Cluster) (string, error) {
-	array := j.array(c, nil)
-	if len(array.Tasks) == 0 {
+// lackingShards returns those that lack a good slice and are not active.
+func (j job) lackingShards(ctx context.Context, shards int, active []slurm.Task) (tasks []int) {
+	for i := range shards {
+		share := Shard{i, shards}.of(j.slabs)
+		if !slices.ContainsFunc(active, func(t slurm.Task) bool { return t.Index == i }) &&
+			len(j.volume().check(ctx, keptBy(share), nil).lacking(share)) > 0 {
+			tasks = append(tasks, i)
+		}
+	}
+	return tasks
+}
+
+func (j job) script(ctx context.Context, c Cluster) (string, error) {
+	array := j.array(c)
+	if array.Tasks = j.lackingShards(ctx, array.Shards, nil); len(array.Tasks) == 0 {
 		j.Report.Note("every slice is in " + j.Output + " already")
 		return "", nil
 	}
@@ -109,48 +111,57 @@ func (j job) script(c Cluster) (string, error) {
 	return array.Script()
 }
 
-func (j job) queue(ctx context.Context, c Cluster, active []slurm.Task) (string, error) {
+// queue submits the tasks. It holds no lock by then, since they may start at once.
+func (j job) queue(ctx context.Context, c Cluster, active []slurm.Task) (id string, err error) {
 	created := !exists(string(j.out.work))
-	if !j.earlier.resumed {
-		unlock, err := j.out.work.lock(false)
-		if err != nil {
-			return "", err
-		}
-		j, err = j.claim(ctx)
-		if unlock(); err != nil {
-			return "", err
-		}
+	unlock, err := j.out.lock(j.earlier.resumed)
+	if err != nil {
+		return "", err
 	}
-	array := j.array(c, active)
-	if len(array.Tasks) == 0 {
-		return "", nil
+	defer unlock()
+	if j, err = j.claim(ctx); err != nil {
+		return "", err
 	}
+	array := j.array(c)
+	if array.Tasks = j.lackingShards(ctx, array.Shards, active); len(array.Tasks) == 0 {
+		if len(active) == 0 {
+			j.Report.Note("nothing to submit: every slice is in " + j.Output)
+			_, err = j.writeVolume(ctx) // in case the last task was killed before it completed the output
+		}
+		return "", err
+	}
+	unlock()
 	if err := os.MkdirAll(array.Logs, 0o777); err != nil {
 		return "", err
 	}
-	id, err := array.Submit(ctx)
-	if err != nil {
-		if _ = os.Remove(array.Logs); created {
-			j.out.work.remove()
+	if id, err = array.Submit(ctx); err != nil {
+		if _ = os.Remove(array.Logs); created && id == "" && j.out.work.clear(recordName) == nil {
+			_ = os.Remove(string(j.out.work))
 		}
-		return "", err
+		return id, err
 	}
 	j.Report.Note(fmt.Sprintf("submitted job %s with %d of %d tasks; their messages go to %s", id, len(array.Tasks), array.Shards, array.Logs))
+	perCore := j.budget.row + j.budget.model
+	if j.cut.Depth == 1 {
+		perCore += j.budget.slab
+	}
 	j.Report.Note(fmt.Sprintf("a task needs %s of memory, and %s more for each further core",
-		machine.FormatBytes(j.budget.need(1)), machine.FormatBytes(j.budget.need(2)-j.budget.need(1))))
+		machine.FormatBytes(j.budget.need(1, 1)), machine.FormatBytes(perCore)))
 	return id, nil
 }
 
 // await follows the folder until no task is left.
 func (j job) await(ctx context.Context, c Cluster) error {
-	total, left := len(j.selected), 0
-	err := slurm.Wait(ctx, j.array(c, nil), func() {
-		left = len(j.missing())
+	v, total, left := j.volume(), len(j.selected), 0
+	err := slurm.Wait(ctx, j.array(c), func() {
+		left = total - v.count()
 		j.Report.Progress(Progress{Done: total - left, Total: total, Unit: "slices"})
 	})
-	switch {
+	switch stored, _ := j.out.work.stored(); {
 	case err != nil:
 		return fmt.Errorf("%w; the tasks go on", err)
+	case left == 0 && (stored == nil || !stored.Complete):
+		return fmt.Errorf("the tasks have ended, but none completed %s; read why in %s, and submit again", j.Output, j.out.work.file("logs"))
 	case left > 0:
 		return fmt.Errorf("the tasks have ended, but %d of %d slices are missing; read why in %s, and submit again to do the rest", left, total, j.out.work.file("logs"))
 	}

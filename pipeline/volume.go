@@ -1,103 +1,80 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
 	"fmt"
-	"os"
 	"slices"
+	"sync"
 	"time"
 
 	"redrecon/grid"
 	"redrecon/internal/fault"
-	"redrecon/internal/format"
 	"redrecon/internal/machine"
+	"redrecon/internal/par"
 	"redrecon/internal/picture"
 	"redrecon/internal/record"
 )
 
-// writeVolume fills the folder with this shard's slices. Whoever finds it full completes the output.
+// A volume is a job that has claimed its folder, with one store for each target.
+type volume struct {
+	job
+	stores []store
+}
+
+func (j job) volume() volume {
+	v := volume{job: j}
+	for i := range j.out.targets {
+		v.stores = append(v.stores, j.store(i))
+	}
+	return v
+}
+
+// writeVolume makes this shard's slices. Whoever then finds them all there completes the output.
 func (j job) writeVolume(ctx context.Context) (*Record, error) {
-	work := j.out.work
-	created := !exists(string(work))
-	unlock, err := work.lock(j.Shard.Count > 0)
+	j, err := j.claim(ctx)
 	if err != nil {
 		return nil, err
 	}
-	defer unlock()
-	if j, err = j.claim(ctx); err != nil {
-		return nil, err
-	}
-	share := j.Shard.of(j.slabs)
-	todo, err := j.todo(share)
-	if err != nil {
-		return nil, err
-	}
-	if j.Validate {
-		err = j.validateVolume(ctx)
-	}
-	cuts, meta := picture.NewCuts(j.selected, j.size()), j.meta()
-	if err == nil {
-		err = j.solveSlabs(ctx, todo, len(keptBy(share)), func(slice int, image grid.Image) error {
-			cuts.Add(slice, image)
-			return format.WriteImage(work.slice(slice), image, meta)
-		})
-	}
-	left := len(j.missing())
+	v, share := j.volume(), j.Shard.of(j.slabs)
+	good := v.check(ctx, keptBy(share), nil)
+	done := len(keptBy(share)) - len(keptBy(good.lacking(share)))
 	switch {
-	case err == nil && left > 0 && j.Shard.Count > 0:
-		return j.record(false), nil
-	case err == nil && len(todo) == 0 && j.earlier.resumed && j.earlier.Complete && exists(j.out.preview):
-		return j.record(true), nil
-	case err == nil:
-		var r *Record
-		if r, err = j.complete(ctx, cuts); err == nil {
-			return r, nil
-		}
+	case j.Force: // a shard, or else the folder has been cleared
+		good = make(presence, len(v.stores))
+	case done > 0 && !j.Resume:
+		return nil, fault.Settingf("Output", "%s has %d slices of this shard already; give {Resume} to do the rest, or {Force} to do them again", j.out.work, done)
+	case done == len(j.selected) && j.earlier.hasFiles(j.out) && exists(j.out.preview) && !v.hasZarr():
+		return j.earlierRecord(), nil
+	case done > 0:
+		j.Report.Note(fmt.Sprintf("resuming: %d of %d slices are done", done, len(keptBy(share))))
 	}
-	return j.abandon(err, len(j.selected)-left, created)
-}
-
-func (j job) validateVolume(ctx context.Context) error {
-	data, _, err := j.load(ctx, j.middle())
-	if err == nil {
-		j.log.validation, err = j.validate(ctx, data, " of "+j.middle().String())
+	r, err := v.fill(ctx, share, good)
+	if err != nil {
+		return v.abandon(err)
 	}
-	return err
+	return r, nil
 }
 
-// missing returns the selected slices that are not in the folder.
-func (j job) missing() []int {
-	present := j.out.work.present(j.size())
-	return slices.DeleteFunc(slices.Clone(j.selected), func(slice int) bool { return present[slice] })
-}
-
-// unfinished returns the slabs that lack a slice.
-func (j job) unfinished(slabs []slab) []slab {
-	present := j.out.work.present(j.size())
-	return slices.DeleteFunc(slices.Clone(slabs), func(s slab) bool {
-		return !slices.ContainsFunc(s.kept, func(slice int) bool { return !present[slice] })
-	})
+func (v volume) hasZarr() bool {
+	return slices.ContainsFunc(v.stores, func(s store) bool { _, ok := s.(zarrStore); return ok })
 }
 
 // claim saves the record in the locked folder, unless this run resumes one. A shard that comes
 // second gets a job with the first one's parameters, which another CPU may have rounded differently.
 func (j job) claim(ctx context.Context) (job, error) {
-	work := j.out.work
-	if j.Shard.Count == 0 {
-		work.sweep(0)
-	}
-	if j.Force && j.Shard.Count == 0 {
-		if err := work.clear(); err != nil {
+	for i := 0; i < len(j.out.targets) && j.Force && j.Shard.Count == 0; i++ {
+		if err := j.out.targets[i].work.clear(previewName, recordName); err != nil {
 			return j, err
 		}
 	}
-	if j.earlier.resumed {
+	if j.earlier.resumed && exists(j.out.work.file(recordName)) {
 		return j, nil
 	}
-	if won, err := work.claim(j.record(false)); won || err != nil {
+	if won, err := j.out.work.claim(j.record(false)); won || err != nil {
 		return j, err
 	}
-	stored, err := record.Load(work.file(recordName))
+	stored, err := record.Load(j.out.work.file(recordName))
 	if err != nil {
 		return j, err
 	}
@@ -108,85 +85,168 @@ func (j job) claim(ctx context.Context) (job, error) {
 	return follower.calibrate(ctx)
 }
 
-// todo returns the slabs of the share that have to be made.
-func (j job) todo(share []slab) ([]slab, error) {
-	todo := share
-	if !j.Force {
-		todo = j.unfinished(share)
-	}
-	total, count := len(keptBy(share)), len(keptBy(todo))
-	if count < total && !j.Resume {
-		return nil, fault.Settingf("Output", "%s has %d slices of this shard already; give {Resume} to do the rest, or {Force} to do them again", j.out.work, total-count)
-	} else if count < total {
-		j.Report.Note(fmt.Sprintf("resuming: %d of %d slices are done", total-count, total))
-	}
-	if !j.out.isFolder {
-		count += len(j.selected)
-	}
-	if need, free := 4*int64(count)*int64(j.size())*int64(j.size()), machine.FreeDisk(string(j.out.work)); need > free {
-		j.Report.Warn(fmt.Sprintf("%s needs %s of disk, but only %s is free", j.Output, machine.FormatBytes(need), machine.FormatBytes(free)))
-	}
-	return todo, nil
+// A presence holds, for each store, the slices that are in it.
+type presence []map[int]bool
+
+// lacking returns the slabs of which some store lacks a slice.
+func (p presence) lacking(slabs []slab) []slab {
+	return slices.DeleteFunc(slices.Clone(slabs), func(s slab) bool {
+		return !slices.ContainsFunc(s.kept, func(slice int) bool { return !p.has(slice) })
+	})
 }
 
-// complete joins the slices if the output is one file, and writes the preview and the record.
-func (j job) complete(ctx context.Context, cuts *picture.Cuts) (*Record, error) {
-	work := j.out.work
-	read := func(slice int) (grid.Image, error) {
-		image, err := work.read(slice, j.size())
-		if err != nil {
-			return image, fmt.Errorf("%w; remove that slice", err)
-		}
-		cuts.Add(slice, image)
-		return image, ctx.Err()
+func (p presence) has(slice int) bool {
+	return !slices.ContainsFunc(p, func(in map[int]bool) bool { return !in[slice] })
+}
+
+// check reads the listed slices back, and passes the good ones to visit, one at a time.
+func (v volume) check(ctx context.Context, list []int, visit func(store, slice int, image grid.Image)) presence {
+	good := make(presence, len(v.stores))
+	var mutex sync.Mutex
+	for i, s := range v.stores {
+		good[i] = map[int]bool{}
+		par.For(v.schedule(v.slabs).calls, len(list), func(_, k int) {
+			if ctx.Err() != nil || !s.has(list[k]) {
+				return
+			}
+			if image, err := s.read(list[k]); err == nil {
+				mutex.Lock()
+				defer mutex.Unlock()
+				if good[i][list[k]] = true; visit != nil {
+					visit(i, list[k], image)
+				}
+			}
+		})
 	}
-	if !j.out.isFolder { // it is made in the folder, where the next run finds what a kill leaves of it
-		draft := work.file("volume" + j.out.extension())
-		err := format.WriteStack(draft, len(j.selected), j.size(), j.size(), j.meta(), func(i int) (grid.Image, error) { return read(j.selected[i]) })
-		if err == nil {
-			err = os.Rename(draft, j.out.path)
+	return good
+}
+
+// count returns how many of the selected slices are there, without reading them.
+func (v volume) count() (n int) {
+	for _, slice := range v.selected {
+		if !slices.ContainsFunc(v.stores, func(s store) bool { return !s.has(slice) }) {
+			n++
 		}
+	}
+	return n
+}
+
+// fill makes the slices of the share that are not good. If the volume then seems whole,
+// it reads all of it back, makes again what was lost meanwhile, and completes the output.
+func (v volume) fill(ctx context.Context, share []slab, good presence) (r *Record, err error) {
+	if err := v.begin(ctx, len(keptBy(good.lacking(share)))); err != nil {
+		return nil, err
+	}
+	for round := 0; ; round++ {
+		err := v.solveSlabs(ctx, good.lacking(share), len(keptBy(share)), func(store, slice int, image grid.Image) error {
+			if good[store][slice] { // its slab lacks another
+				return nil
+			}
+			return v.stores[store].write(slice, image)
+		})
 		if err != nil {
 			return nil, err
 		}
+		if v.Shard.Count > 0 && v.count() < len(v.selected) {
+			return v.record(false), nil
+		}
+		var results []result
+		results, good = v.gather(ctx)
+		lost := good.lacking(v.slabs)
+		switch {
+		case ctx.Err() != nil:
+			return nil, ctx.Err()
+		case len(lost) == 0:
+			return v.complete(ctx, results)
+		case round > 0:
+			return nil, fmt.Errorf("slices keep vanishing from %s, or are damaged there, such as among %s; check the disk, and what else uses the folder", v.out.work, lost[0])
+		}
+		v.log.warnf("slices in %s were removed or damaged during the run, and are made again", v.out.work)
+		share = v.slabs
 	}
-	for _, slice := range cuts.Lacking() {
-		if _, err := read(slice); err != nil {
-			return nil, err
+}
+
+// begin prepares for making so many slices.
+func (v volume) begin(ctx context.Context, count int) (err error) {
+	if count > 0 && v.earlier.resumed && (v.Shard.Count == 0 || v.earlier.Complete) {
+		if err := v.record(false).Save(v.out.work.file(recordName)); err != nil {
+			return err
 		}
 	}
-	if err := cuts.Save(j.out.preview); err != nil {
-		return nil, err
+	var need int64
+	for i, t := range v.out.targets {
+		if z, ok := v.stores[i].(zarrStore); ok {
+			err = cmp.Or(err, z.Create())
+		}
+		pixels := int64(v.frame.w) * int64(v.frame.h)
+		if size := int64(v.encoding(nil).Stored().Size); t.inPlace {
+			need += size * pixels * int64(count)
+		} else {
+			need += pixels * (4*int64(count) + size*int64(len(v.selected)))
+		}
 	}
-	r := j.record(true)
-	if err := r.Save(j.out.record); err != nil {
-		return nil, err
+	if free := machine.FreeDisk(string(v.out.work)); need > free {
+		v.Report.Warn(fmt.Sprintf("%s needs %s of disk, but only %s is free", v.Output, machine.FormatBytes(need), machine.FormatBytes(free)))
 	}
-	switch {
-	case !j.out.isFolder:
-		work.remove()
-	case j.Shard.Count > 0:
-		work.sweep(strayAge)
+	if err == nil && v.Validate {
+		v.log.validation, err = v.validateMiddle(ctx)
 	}
-	return r, nil
+	return err
+}
+
+// gather reads every slice back, for the preview and the range of the values.
+func (v volume) gather(ctx context.Context) ([]result, presence) {
+	results, cuts := make([]result, len(v.stores)), make([]*picture.Cuts, len(v.stores))
+	for i := range cuts {
+		cuts[i], results[i].values = picture.NewCuts(v.selected, v.frame.w, v.frame.h), noValues
+	}
+	good := v.check(ctx, v.selected, func(store, slice int, image grid.Image) {
+		cuts[store].Add(slice, image)
+		results[store].values = results[store].values.with(image)
+	})
+	for i, s := range v.stores {
+		results[i].tiles, results[i].slice = cuts[i].Tiles(), func(k int) (grid.Image, error) {
+			image, err := s.read(v.selected[k])
+			return image, cmp.Or(ctx.Err(), err)
+		}
+	}
+	return results, good
 }
 
 // strayAge is how old an unfinished file must be for no other shard to be writing it.
 const strayAge = 10 * time.Minute
 
+// complete writes what needs the whole volume, and removes the slices that have been joined.
+func (v volume) complete(ctx context.Context, results []result) (*Record, error) {
+	for _, s := range v.stores {
+		if z, ok := s.(zarrStore); ok {
+			if err := z.Finish(ctx); err != nil {
+				return nil, err
+			}
+		}
+	}
+	r, err := v.deliver(results)
+	for _, t := range v.out.targets {
+		if err == nil && !t.inPlace {
+			err = t.work.clear(recordName)
+		}
+		t.work.sweep(strayAge)
+	}
+	return r, err
+}
+
 // abandon leaves the folder fit to resume, or if it has nothing to keep, as it was found.
-func (j job) abandon(err error, done int, created bool) (*Record, error) {
-	r, work := j.record(false), j.out.work
+func (v volume) abandon(err error) (*Record, error) {
+	r, done := v.record(false), v.count()
 	switch {
-	case j.Shard.Count > 0:
-	case done == 0 && created:
-		work.remove()
-		return r, err
-	case done == 0:
-		_ = work.clear()
+	case v.Shard.Count > 0:
+	case done == 0 && !v.earlier.resumed:
+		for _, t := range v.out.targets {
+			_ = t.work.clear(recordName)
+		}
 		return r, err
 	default:
-		_ = r.Save(work.file(recordName)) // on a full disk the first one stays, and serves
+		_ = r.Save(v.out.work.file(recordName)) // on a full disk the first one stays, and serves
 	}
-	return r, fmt.Errorf("%w\n%s", err, j.log.text("%d of %d slices are in %s; give {Resume} to do the rest", done, len(j.selected), work))
+	return r, fmt.Errorf("%w\n%s", err, v.log.text("%d of %d slices are in %s; give {Resume} to do the rest", done, len(v.selected), v.out.work))
 }

@@ -20,7 +20,7 @@ def counts() -> NDArray[np.uint16]:
     t = (np.arange(BINS) - (BINS - 1) / 2) / BINS
     rod = 0.2 * np.cos(angle - 0.1 * np.arange(ROWS)[:, None])
     chords = 2 * np.sqrt(np.maximum(0.4**2 - t**2, 0)) + 2 * np.sqrt(np.maximum(0.08**2 - (t - rod) ** 2, 0))
-    return np.random.default_rng(1).poisson(PHOTONS * np.exp(-2 * chords)).astype(np.uint16)
+    return np.asarray(np.random.default_rng(1).poisson(PHOTONS * np.exp(-2 * chords)), np.uint16)
 
 
 def main(program: Path, folder: Path) -> None:

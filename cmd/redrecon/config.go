@@ -91,13 +91,14 @@ func (c *config) blame(err error) error {
 	return err
 }
 
+// globLiteral makes a folder's name stand for itself in a pattern.
+var globLiteral = strings.NewReplacer("[", "[[]", "*", "[*]", "?", "[?]")
+
 // anchored makes a flag's value an absolute path, if it names an input that is in
 // the folder. Other values, such as numbers and arrays inside the scan, stay.
 func anchored(flag, value, folder string) string {
-	words, isPath := map[string][]string{
-		"scan": nil, "angles": nil, "flat": nil, "dark": nil, "model": {"bm3d", "nlm", "default"}, "init": {"fbp", "coarse", "zero"},
-	}[flag]
-	if _, number := finite(value); !isPath || number || value == "" || filepath.IsAbs(value) || slices.Contains(words, value) {
+	isPath := slices.Contains([]string{"scan", "angles", "flat", "dark", "model", "init"}, flag)
+	if _, number := finite(value); !isPath || number || value == "" || filepath.IsAbs(value) || slices.Contains(keywords[flag], value) {
 		return value
 	}
 	path, err := filepath.Abs(filepath.Join(folder, value))
@@ -107,7 +108,7 @@ func anchored(flag, value, folder string) string {
 	if _, err := os.Stat(path); err == nil {
 		return path
 	}
-	if matches, _ := filepath.Glob(path); len(matches) > 0 && strings.ContainsAny(value, "*?[") {
+	if matches, _ := filepath.Glob(filepath.Join(globLiteral.Replace(folder), value)); len(matches) > 0 && strings.ContainsAny(value, "*?[") {
 		return path
 	}
 	return value

@@ -25,7 +25,7 @@ const (
 	counts = " --angles 0:180 --flat 10000 "
 	fbp    = counts + "--method fbp "
 	quick  = counts + "--method tos-spdhg --epochs 4 "
-	slow   = counts + "--method tos-spdhg --epochs 150 "
+	slow   = counts + "--method tos-spdhg --epochs 150 --slicewise "
 )
 
 // A desk is an empty folder in which the command runs.

@@ -73,7 +73,7 @@ func startCluster(t *testing.T) {
 SlurmctldHost=HOST(127.0.0.1); AuthInfo=socket=HERE/munge; StateSaveLocation=HERE; SlurmdSpoolDir=HERE
 SlurmctldPidFile=HERE/controller.pid; SlurmdPidFile=HERE/node.pid; MpiDefault=none; TaskPlugin=task/none
 ProctrackType=proctrack/linuxproc; SelectType=select/cons_tres; SelectTypeParameters=CR_CPU
-SchedulerParameters=batch_sched_delay=0; SlurmdParameters=config_overrides
+SchedulerParameters=batch_sched_delay=0; SlurmdParameters=config_overrides; MaxArraySize=3
 NodeName=HOST NodeAddr=127.0.0.1 CPUs=2; PartitionName=short Nodes=HOST
 `))
 	t.Setenv("SLURM_CONF", d.path("slurm.conf"))
@@ -131,6 +131,24 @@ func TestSubmitOnSlurm(t *testing.T) {
 	}
 	d.expect(d.command(slow+"--slices 5::6 -o plain/", scan), 0)
 	d.sameSlices("plain", folder, 8)
+
+	// From inside a job, under variables that would rename, hide or misplace the tasks, and with more than an array holds.
+	d.writeScan("scan.npy", 60, 5, 48)
+	misled := func(flags string) *exec.Cmd {
+		cmd := d.command("submit scan.npy" + fbp + "-o more.ome.zarr --jobs 5 --partition short " + flags)
+		cmd.Env = append(cmd.Env, "SBATCH_PARTITION=absent", "SBATCH_JOB_NAME=mine", "SBATCH_ARRAY_INX=0", "SBATCH_WAIT=1",
+			"SQUEUE_PARTITION=absent", "SQUEUE_NAMES=mine", "SLURM_JOB_ID=999", "SLURM_MEM_PER_NODE=2")
+		return cmd
+	}
+	jobs := strings.TrimSpace(d.expect(misled("--sbatch=--hold"), 0, "5 of 5 tasks"))
+	if again := d.expect(misled(""), 0, "5 tasks of job"); again != "" || strings.Count(jobs, ",") != 1 {
+		t.Errorf("the jobs %s were submitted again, as %s", jobs, again)
+	}
+	d.tool("scontrol", "release", jobs)
+	d.expect(misled("--wait"), 0)
+	if !strings.Contains(string(d.read("more.ome.zarr/run.json")), `"complete": true`) {
+		t.Error("the tasks did not complete the volume")
+	}
 }
 
 func TestPrintedScriptRunsAsItIs(t *testing.T) {

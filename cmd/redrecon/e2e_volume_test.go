@@ -60,7 +60,7 @@ func TestKilledRunsResumeToTheSameBits(t *testing.T) {
 func TestResumeNamesWhatChanged(t *testing.T) {
 	d := newDesk(t)
 	d.writeScan("scan.npy", 60, 3, 48)
-	const line = "scan.npy" + counts + "--epochs 1 -o out/ "
+	const line = "scan.npy" + counts + "--epochs 1 --slicewise -o out/ "
 	d.succeed(line + "--model nlm")
 	d.write("out/slice_00001.tif", "cut short")
 	d.refuse(line+"--resume --model bm3d", "model", "nlm", "bm3d")
@@ -85,7 +85,7 @@ func TestResumeNamesWhatChanged(t *testing.T) {
 func TestShardsSideBySideEqualOneRun(t *testing.T) {
 	d := newDesk(t)
 	d.writeScan("scan.npy", 60, 7, 48)
-	const line = "scan.npy" + counts + "--epochs 2 "
+	const line = "scan.npy" + counts + "--epochs 2 --slicewise "
 	d.succeed(line + "-o whole/")
 	var shards []*exec.Cmd
 	for i := range 3 {
@@ -112,7 +112,7 @@ func TestEachSliceHasItsOwnSeedAndEmptyOnesAreHarmless(t *testing.T) {
 	d := newDesk(t)
 	d.writeScan("sino.npy", 60, 0, 48)
 	d.python(`s = np.load("sino.npy"); air = np.full_like(s, 10000); np.save("scan.npy", np.stack([air, air, s, s, air], 1))`)
-	alone, volume := d.record("sino.npy"+quick+"-o a.npy"), d.record("scan.npy"+quick+"-o out/")
+	alone, volume := d.record("sino.npy"+quick+"-o a.npy"), d.record("scan.npy"+quick+"--slicewise -o out/")
 	d.succeed("scan.npy"+quick+"--slices 0 --validate -o b.npy", "nothing but noise")
 	if ratio := volume.Settings.Beta / alone.Settings.Beta; ratio < 0.8 || ratio > 1.25 || d.same("out/slice_00002.tif", "out/slice_00003.tif") {
 		t.Errorf("empty slices change beta %.2f times, or two slices share their draws", ratio)

@@ -30,6 +30,7 @@ type commonFlag struct{ title, name, meaning string }
 var commonFlags = []commonFlag{
 	{"Output", "output", ".tif, .ome.zarr, .h5, .npy, .png, or DIR/ for TIFFs"},
 	{"", "slices", "an index, or a Python slice such as 100:200"},
+	{"", "type", "float32 (default), uint16 or uint8"},
 	{"", "force", "replace what is there"},
 	{"", "resume", "keep the slices that are done, and make the rest"},
 	{"Scan (default: from the file, or inferred)", "angles", "degrees, evenly spaced, B left out; or a file"},

@@ -22,9 +22,10 @@ type jobFlags struct {
 	method         methodFlags
 	model          modelFlags
 
-	output, config, memory, scratch string
-	force, resume                   bool
-	threads                         int
+	output, config, memory, scratch   string
+	uncertainty, crop, stored, window string
+	mask, force, resume               bool
+	threads                           int
 
 	// imageSet holds the flags that bear on the image, of which methodSet choose
 	// the method and modelSet the denoiser.
@@ -56,13 +57,18 @@ func (f *jobFlags) register(cmd *cobra.Command, first *pflag.FlagSet, last ...*p
 	preparing.StringVar(&f.center, "center", "", "`bin` of the rotation axis, or A:B:STEP for a contact sheet (default: found)")
 	preparing.StringVar(&f.slices, "slices", "", "slices to make, as an index or a Python `slice` such as 100:200 (default: all)")
 	registerPrepFlags(preparing, &f.prepare)
+	storing := newGroup("Stored values")
+	storing.StringVar(&f.stored, "type", "", "stored `type`: float32 (default), uint16 or uint8")
+	storing.StringVar(&f.window, "window", "", "values of 0 and of the greatest integer, as `LO:HI` (default: the volume's range)")
+	storing.StringVar(&f.crop, "crop", "", "rows and columns of the image to write, as Python slices `Y0:Y1,X0:X1`")
+	storing.BoolVar(&f.mask, "mask", false, "write zero outside the field of view")
 	method, weights, solver := f.method.groups()
 	f.modelSet = newGroup("Denoiser")
 	f.model.register(f.modelSet)
 
 	f.methodSet = union(method, f.modelSet, weights, solver)
-	f.imageSet = union(reading, preparing, f.methodSet)
-	addGroups(cmd, append([]*pflag.FlagSet{first, reading, preparing, method, f.modelSet, weights, solver}, last...)...)
+	f.imageSet = union(storing, reading, preparing, f.methodSet)
+	addGroups(cmd, append([]*pflag.FlagSet{first, storing, reading, preparing, method, f.modelSet, weights, solver}, last...)...)
 }
 
 func union(groups ...*pflag.FlagSet) *pflag.FlagSet {

@@ -33,6 +33,7 @@ func (m *methodFlags) groups() (method, weights, solver *pflag.FlagSet) {
 	method.StringVar(&s.Prior, "prior", "", "explicit prior, by `name`: qggmrf, huber, rdp, tv or none (default: the method's own)")
 	method.StringVar(&s.Group, "group", "", "eRED's `group`: d4 (default), rot90, flips, shifts or rotations, or several joined by +")
 	method.BoolVar(&s.GroupMean, "group-mean", false, "average over the whole group at each call, in place of one draw")
+	method.BoolVar(&s.Slicewise, "slicewise", false, "reconstruct each slice on its own, with no prior across slices")
 	method.StringVar(&s.Filter, "filter", "", "FBP's `window`: ramp, shepp-logan, cosine, hamming or hann (default)")
 
 	weights = newGroup("Raw parameters (default: chosen from the data)")
@@ -40,7 +41,7 @@ func (m *methodFlags) groups() (method, weights, solver *pflag.FlagSet) {
 	weights.Float64Var(&s.Sigma, "sigma", 0, "the denoiser's noise `level`, for the image scaled to [0, 1]")
 	weights.Float64Var(&s.Beta, "beta", 0, "`weight` of --prior")
 	weights.Float64Var(&s.P, "p", 0, "qGGMRF's `power` for small differences (default 2)")
-	weights.Float64Var(&s.Q, "q", 0, "qGGMRF's `power` for large differences (default 1.5)")
+	weights.Float64Var(&s.Q, "q", 0, "qGGMRF's `power` for large differences (default: 1, or 1.5 with --preset paper)")
 	weights.Float64Var(&s.C, "c", 0, "`difference`, in the scaled image, at which the prior changes from one regime to the other")
 	weights.Float64Var(&s.Background, "background", 0, "`value` that the kl fit adds to each projection")
 	weights.Float64Var(&s.Scale, "scale", 0, "pixel `value` that the priors see as 1")
@@ -53,7 +54,7 @@ func (m *methodFlags) groups() (method, weights, solver *pflag.FlagSet) {
 	solver.StringVar(&s.Sampling, "sampling", "", "`order` of the subsets: shuffled (default), uniform or importance")
 	solver.StringVar(&m.probabilities, "probabilities", "", "`list` of one probability a subset, in place of --sampling")
 	solver.StringVar(&s.Steps, "steps", "", "step `rule`: diagonal (default), scalar, adaptive or strong")
-	solver.Float64Var(&s.Gamma, "gamma", 0, "`balance` of the dual steps against the primal ones (default: from the data)")
+	solver.Float64Var(&s.Gamma, "gamma", 0, "primal-dual step `ratio` (default: from the data)")
 	solver.IntVar(&s.DenoiseEvery, "denoise-every", 0, "let `N` steps share one denoiser call (default: by the preset)")
 	solver.BoolVar(&s.Average, "average", false, "return the mean of all iterates")
 	solver.StringVar(&m.start, "init", "", "first `image`: fbp, coarse (half the resolution), zero, or a file (default by the views)")
@@ -133,6 +134,23 @@ func parseBounds(text string) (*[2]float64, error) {
 		return nil, fault.Settingf("Bounds", "--bounds %s must be LO:HI, such as 0:0.05; leave a side empty for no bound", text)
 	}
 	return &bounds, nil
+}
+
+func parseWindow(text string) (*[2]float64, error) {
+	if text == "" {
+		return nil, nil
+	}
+	separator := ":"
+	if !strings.Contains(text, separator) {
+		separator = ","
+	}
+	first, second, _ := strings.Cut(text, separator)
+	lo, okLo := finite(first)
+	hi, okHi := finite(second)
+	if !okLo || !okHi {
+		return nil, fault.Settingf("Window", "--window %s must be LO:HI, such as 0:0.05", text)
+	}
+	return &[2]float64{lo, hi}, nil
 }
 
 // parseCenter reads one position of the axis, or the positions A:B:STEP with both ends.

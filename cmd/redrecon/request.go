@@ -4,8 +4,10 @@ import (
 	"cmp"
 	"errors"
 	"math"
+	"os"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -20,6 +22,7 @@ func (f *jobFlags) request(cmd *cobra.Command, args []string, report *reporter) 
 	if err != nil {
 		return pipeline.Request{}, err
 	}
+	foldCase(f.imageSet)
 	r, err := f.imageRequest()
 	for err != nil && config.yield(err, report) {
 		r, err = f.imageRequest()
@@ -27,7 +30,7 @@ func (f *jobFlags) request(cmd *cobra.Command, args []string, report *reporter) 
 	if err = cmp.Or(checkValues(cmd.Flags()), err); err != nil {
 		return r, config.blame(err)
 	}
-	r.Scan, r.Output, r.Force, r.Resume = config.scan, f.output, f.force, f.resume
+	r.Scan, r.Force, r.Resume = config.scan, f.force, f.resume
 	if len(args) > 0 {
 		r.Scan = args[0]
 	}
@@ -56,6 +59,7 @@ func (f *jobFlags) request(cmd *cobra.Command, args []string, report *reporter) 
 // imageRequest is the part of the request that the flags of imageSet make.
 func (f *jobFlags) imageRequest() (r pipeline.Request, err error) {
 	r = pipeline.Request{Read: f.read, Prepare: f.prepare, Slices: f.slices, Model: pipeline.ModelOptions(f.model), Flags: map[string]string{}}
+	r.Type, r.Crop, r.Mask, r.Output, r.Uncertainty = f.stored, f.crop, f.mask, f.output, f.uncertainty
 	for _, flag := range given(f.imageSet) {
 		if value := flag.Value.String(); value != flag.DefValue {
 			r.Flags[flag.Name] = anchored(flag.Name, value, ".")
@@ -65,6 +69,9 @@ func (f *jobFlags) imageRequest() (r pipeline.Request, err error) {
 		return r, err
 	}
 	if r.Prepare.Center, r.Centers, err = parseCenter(f.center); err != nil {
+		return r, err
+	}
+	if r.Window, err = parseWindow(f.window); err != nil {
 		return r, err
 	}
 	probe := r
@@ -80,6 +87,23 @@ func (f *jobFlags) imageRequest() (r pipeline.Request, err error) {
 		return r, fault.NoEffect("Seed", "Method", method)
 	}
 	return r, err
+}
+
+// Flags that take only words, and the words that others take beside numbers or files.
+var (
+	wordFlags = strings.Fields("method preset fit prior group filter sampling steps type device kind geometry layout angle-unit " +
+		"length-unit rings outliers air align hardening model-layout model-sigma-input model-output strength center bounds")
+	keywords = map[string][]string{"model": {"bm3d", "nlm", "default"}, "init": {"fbp", "coarse", "zero"}}
+)
+
+// foldCase puts words into lower case, unless they name a file.
+func foldCase(flags *pflag.FlagSet) {
+	for _, flag := range given(flags) {
+		word := strings.ToLower(flag.Value.String())
+		if _, err := os.Stat(flag.Value.String()); slices.Contains(wordFlags, flag.Name) || err != nil && slices.Contains(keywords[flag.Name], word) {
+			_ = flag.Value.Set(word) // it takes any text
+		}
+	}
 }
 
 // checkValues refuses the values that would pass for a flag that was not given.

@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"strconv"
 	"strings"
@@ -16,8 +17,8 @@ import (
 // A rootCommand reconstructs a scan.
 type rootCommand struct {
 	jobFlags
-	history, shard string
-	json, validate bool
+	history, shard          string
+	json, validate, version bool
 }
 
 func newRoot() *cobra.Command {
@@ -28,11 +29,10 @@ func newRoot() *cobra.Command {
 		Long: "Reconstruct a tomographic scan, with a denoiser as the prior. Whatever the file\n" +
 			"and the flags leave open is chosen from the data, and reported.",
 		Example: rootExamples,
-		Version: fullVersion(),
 		Args:    oneScan,
 		RunE:    c.run,
 	}
-	output := c.outputFlags("`file` to write, as .tif, .npy, .h5 or .png; or DIR/ for one TIFF a slice")
+	output := c.outputFlags("`file` to write, as .tif, .npy, .h5, .ome.zarr or .png; or DIR/ for one TIFF a slice")
 	output.BoolVar(&c.json, "json", false, "print the run record on standard output")
 	output.StringVar(&c.history, "history", "", "CSV `file` for the epoch, seconds and objective of one slice")
 	output.BoolVar(&c.validate, "validate", false, "report how well the middle slice predicts views that are left out")
@@ -41,12 +41,18 @@ func newRoot() *cobra.Command {
 	c.register(cmd, output, resources)
 	registerLibraryFlags(cmd)
 	cmd.SetFlagErrorFunc(explainFlagError)
-	cmd.SetVersionTemplate("redrecon {{.Version}}\n")
+	cmd.Flags().BoolVarP(&c.version, "version", "v", false, "print the version")
 	return cmd
 }
 
 func (c *rootCommand) run(cmd *cobra.Command, args []string) error {
-	if len(args) == 0 && c.config == "" {
+	switch idle := len(args) == 0 && c.config == ""; {
+	case c.version && idle:
+		_, err := fmt.Fprintln(cmd.OutOrStdout(), "redrecon", fullVersion())
+		return err
+	case c.version:
+		return fault.Errorf("-v and --version print the version, and reconstruct nothing; leave that out: all that is chosen is reported anyway")
+	case idle:
 		return c.withoutScan(cmd)
 	}
 	report := reporterOf(cmd)

@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"redrecon/internal/machine"
 	"redrecon/internal/native"
 	"redrecon/pipeline"
 )
@@ -70,6 +71,9 @@ func (c *submitCommand) run(cmd *cobra.Command, args []string) error {
 	}
 	if c.memory == "" {
 		request.Memory = math.MaxInt64 / 4 // the tasks run elsewhere, and check for themselves
+		if reserved, ok := slurmBytes(cmd.Flag("mem").Value.String()); ok {
+			request.Memory = machine.Usable(reserved)
+		}
 	}
 	request.Scratch = "" // this one may exist on the compute nodes alone
 	c.cluster.Options = c.sbatchOptions(cmd)
@@ -82,6 +86,15 @@ func (c *submitCommand) run(cmd *cobra.Command, args []string) error {
 		err = cmp.Or(err, failure)
 	}
 	return err
+}
+
+// slurmBytes reads a size as sbatch does, in megabytes unless it has a unit.
+func slurmBytes(text string) (int64, bool) {
+	if _, bare := finite(text); bare {
+		text += "M"
+	}
+	bytes, err := machine.ParseBytes(strings.TrimRight(text, "Bb"))
+	return bytes, err == nil
 }
 
 func (c *submitCommand) sbatchOptions(cmd *cobra.Command) []string {
@@ -118,14 +131,18 @@ func (c *submitCommand) taskCommand(cmd *cobra.Command, request pipeline.Request
 			flags[name] = flag.Value.String()
 		}
 	}
-	for _, name := range []string{"scan", "output", "scratch", "onnxruntime", "hdf5"} {
+	for _, name := range []string{"scan", "output", "uncertainty", "scratch", "onnxruntime", "hdf5"} {
 		if path, ok := flags[name]; ok {
 			if flags[name], err = filepath.Abs(path); err != nil {
 				return nil, err
 			}
 		}
 	}
-	flags["output"] += "/"
+	for _, name := range []string{"output", "uncertainty"} {
+		if flags[name] != "" {
+			flags[name] += "/"
+		}
+	}
 	command := []string{program, flags["scan"], "--resume", "--offline"}
 	delete(flags, "scan")
 	for _, name := range slices.Sorted(maps.Keys(flags)) {

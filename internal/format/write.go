@@ -90,6 +90,18 @@ func write(path string, shape []int, slices int, meta Meta, slice func(i int) (g
 	})
 }
 
+// EncodeTIFF writes the bytes that WriteImage gives a .tif file. The pixels come last.
+func EncodeTIFF(out io.Writer, img grid.Image, meta Meta) error {
+	header, err := header("a slice.tif", []int{img.H, img.W}, meta)
+	if err == nil {
+		_, err = out.Write(header)
+	}
+	if err != nil {
+		return err
+	}
+	return writePixels(out, img, meta.Encoding)
+}
+
 func writePixels(out io.Writer, img grid.Image, encoding Encoding) error {
 	var row []byte
 	for y := range img.H {

@@ -32,8 +32,11 @@ func Memory() int64 {
 	if least == math.MaxInt64 {
 		return unknownMemory
 	}
-	return least / 10 * 9
+	return Usable(least)
 }
+
+// Usable returns the part of a hard limit that the work is planned for.
+func Usable(limit int64) int64 { return limit / 10 * 9 }
 
 // Mappable returns the bytes that `ulimit -v` and `ulimit -d` leave to this process,
 // or MaxInt64. Go's runtime cannot recover from crossing those limits.

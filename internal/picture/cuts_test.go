@@ -15,8 +15,8 @@ func TestCutsPassThroughTheMiddle(t *testing.T) {
 		for i := range count {
 			list = append(list, 7+i)
 		}
-		c := NewCuts(list, side)
-		for _, slice := range c.Lacking() {
+		c := NewCuts(list, side, side)
+		for _, slice := range list {
 			image := grid.New(side, side)
 			for i := range image.Pix {
 				image.Pix[i] = voxel(slice, i/side, i%side)
@@ -25,7 +25,7 @@ func TestCutsPassThroughTheMiddle(t *testing.T) {
 		}
 		got := []float32{c.top.Row(1)[3], c.front.Row(1)[3], c.end.Row(1)[3]}
 		want := []float32{voxel(7+count/2, step, 3*step), voxel(7+step, 4, 3*step), voxel(7+step, 3*step, 4)}
-		if !slices.Equal(got, want) || len(c.Lacking()) > 0 || c.front.H != count/step {
+		if !slices.Equal(got, want) || c.front.H != count/step || len(c.Tiles()) != 3 {
 			t.Errorf("%d slices: got %v, want %v", count, got, want)
 		}
 	}

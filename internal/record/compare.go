@@ -3,9 +3,12 @@ package record
 import (
 	"fmt"
 	"maps"
+	"math/big"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
+	"strings"
 
 	"redrecon/internal/model"
 )
@@ -31,7 +34,10 @@ func (r *Record) Changes(now *Record, ignore ...string) []string {
 	slices.Sort(names)
 	for _, name := range slices.Compact(names) {
 		was, is := r.Flags[name], now.Flags[name]
-		if was != is && !moved(was, is) && !slices.Contains(ignore, name) {
+		if name == "slicewise" && r.Settings.Slicewise && is != "" { // it was in force without being given
+			continue
+		}
+		if !equivalent(was, is) && !moved(was, is) && !slices.Contains(ignore, name) {
 			changes = append(changes, fmt.Sprintf("the settings have changed (--%s was %s, is now %s)", name, shown(was), shown(is)))
 		}
 	}
@@ -62,6 +68,18 @@ func (m *Model) String() string {
 		return m.Name
 	}
 	return fmt.Sprintf("%s %.8s", m.Name, m.SHA256)
+}
+
+var separators = regexp.MustCompile(`[,:]`)
+
+// equivalent reports whether two values of a flag differ at most in how their numbers are written.
+func equivalent(a, b string) bool {
+	return slices.Equal(separators.FindAllString(a, -1), separators.FindAllString(b, -1)) &&
+		slices.EqualFunc(separators.Split(a, -1), separators.Split(b, -1), func(a, b string) bool {
+			x, okX := new(big.Float).SetString(strings.TrimSpace(a))
+			y, okY := new(big.Float).SetString(strings.TrimSpace(b))
+			return a == b || okX && okY && x.Cmp(y) == 0
+		})
 }
 
 // moved reports whether a flag names its file in another folder. The hashes

@@ -125,7 +125,7 @@ func Flags(options ...any) map[string]string {
 		_ = decoder.Decode(&table)
 		for key, value := range table {
 			// Zero is "not given", but for a position on the detector, which is left out unless it is.
-			if text, ok := typed(value); ok && text != "" && (text != "0" || strings.HasPrefix(key, "center") || key == "roll") {
+			if text, ok := typed(value); ok && text != "" && text != "false" && (text != "0" || strings.HasPrefix(key, "center") || key == "roll") {
 				flags[strings.ReplaceAll(key, "_", "-")] = text
 			}
 		}

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"hash/crc32"
 	"os"
+	"slices"
 
 	"redrecon/internal/atomicfile"
 	"redrecon/internal/fault"
@@ -40,13 +41,26 @@ type Record struct {
 	Calibration *prep.Calibration `json:"calibration,omitempty"`
 	Settings    Settings          `json:"settings"`
 
-	Output string  `json:"output"`
-	Shape  []int   `json:"shape"`
-	Pixel  float64 `json:"pixel"`
-	Unit   string  `json:"unit,omitempty"`
-	Center float64 `json:"center"`
-	Views  int     `json:"views"`
-	Kind   string  `json:"kind"`
+	// Slabs is nil if each slice is solved on its own.
+	Slabs *Slabs `json:"slabs,omitempty"`
+
+	Output string `json:"output"`
+	// CRC32 is the checksum of an output that is one file.
+	CRC32 string `json:"crc32,omitempty"`
+	// Checksums says that each slice in a folder has its own.
+	Checksums bool `json:"slice_checksums,omitempty"`
+	// Force says that an unfinished run was allowed to replace the files at its output.
+	Force       bool  `json:"force,omitempty"`
+	Uncertainty *File `json:"uncertainty,omitempty"`
+	// Window holds the values of 0 and of the greatest number, if Type is an integer.
+	Type   string      `json:"type,omitempty"`
+	Window *[2]float64 `json:"window,omitempty"`
+	Shape  []int       `json:"shape"`
+	Pixel  float64     `json:"pixel"`
+	Unit   string      `json:"unit,omitempty"`
+	Center float64     `json:"center"`
+	Views  int         `json:"views"`
+	Kind   string      `json:"kind"`
 
 	// The rest is about the process that wrote the record.
 	Shard         string            `json:"shard,omitempty"`
@@ -69,6 +83,21 @@ type Model struct {
 	SHA256 string `json:"sha256,omitempty"`
 	// Memory is the bound that made the model work in smaller tiles, if one did.
 	Memory int64 `json:"memory,omitempty"`
+}
+
+// Slabs say which slices are solved together.
+type Slabs struct {
+	// Depth is the most slices of a slab, with the Margin on each side that it does not deliver.
+	Depth  int `json:"depth"`
+	Margin int `json:"margin"`
+	// Starts are the first slices that the slabs deliver, ascending.
+	Starts []int `json:"starts"`
+}
+
+// A File is a further output.
+type File struct {
+	Path  string `json:"path"`
+	CRC32 string `json:"crc32,omitempty"`
 }
 
 // A Failure is a slice that could not be made.
@@ -129,6 +158,9 @@ func parse(path, text string) (*Record, error) {
 	}
 	if r.Version == 1 {
 		r.migrate()
+	}
+	if s := r.Slabs; s != nil && (s.Margin < 0 || s.Depth <= 2*s.Margin || !slices.IsSorted(s.Starts)) {
+		return nil, fault.Errorf("%s is damaged: its slabs are %+v", path, *s)
 	}
 	if err := cmp.Or(r.Settings.Request().Check(), r.Preparation.Check()); err != nil {
 		return nil, fault.Errorf("%s is damaged: %w", path, err)

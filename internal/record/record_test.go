@@ -56,6 +56,7 @@ func TestVersion1StillLoads(t *testing.T) {
 	if err := errors.Join(err, json.Unmarshal([]byte(version1), &before), json.Unmarshal(data, &after)); err != nil {
 		t.Fatal(err)
 	}
+	before["settings"].(map[string]any)["slicewise"] = true
 	if before["version"] = 2.0; !reflect.DeepEqual(before, after) {
 		t.Errorf("the migration gives %s", data)
 	}

@@ -2,11 +2,16 @@ package slurm
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"math"
+	"os"
 	"os/exec"
+	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -30,16 +35,57 @@ func Check() error {
 	return nil
 }
 
-// Submit hands the array to sbatch and returns the job's number.
+// Submit hands the tasks to sbatch and returns the job's number. Tasks beyond the
+// cluster's limit on an array go into further jobs, whose numbers follow after commas.
 func (a Array) Submit(ctx context.Context) (string, error) {
-	script, err := a.Script()
-	if err != nil {
-		return "", err
+	size := a.limit(ctx)
+	var ids []string
+	for rest := a.Tasks; len(rest) > 0; rest = rest[len(a.Tasks):] {
+		a.offset = rest[0] / size * size
+		count, _ := slices.BinarySearch(rest, a.offset+size)
+		a.Tasks = rest[:count]
+		script, err := a.Script()
+		if err != nil {
+			return "", err
+		}
+		// SBATCH_* variables would override the script's directives, but not the command line.
+		out, err := call(ctx, script, "sbatch", append(a.options(), "--parsable")...)
+		if err != nil {
+			return strings.Join(ids, ","), err
+		}
+		lines := strings.Split(strings.TrimSpace(out), "\n") // a site's wrapper may print more before it
+		id, _, _ := strings.Cut(lines[len(lines)-1], ";")
+		ids = append(ids, id)
 	}
-	out, err := call(ctx, script, "sbatch", "--parsable")
-	lines := strings.Split(strings.TrimSpace(out), "\n") // a site's wrapper may print more before it
-	id, _, _ := strings.Cut(lines[len(lines)-1], ";")
-	return id, err
+	return strings.Join(ids, ","), nil
+}
+
+var arrayLimits = regexp.MustCompile(`(?:MaxArraySize\s*=\s*|max_array_tasks=)([1-9]\d*)`)
+
+// limit returns how many indices an array may span, as far as the cluster tells.
+func (a Array) limit(ctx context.Context) int {
+	config, _ := call(ctx, "", "scontrol", append(a.clusters(), "show", "config")...)
+	size := math.MaxInt32
+	for _, match := range arrayLimits.FindAllStringSubmatch(config, -1) {
+		if n, err := strconv.Atoi(match[1]); err == nil {
+			size = min(size, n)
+		}
+	}
+	return size
+}
+
+// clusters returns the option that sends a query where sbatch sends the array, if that is elsewhere.
+func (a Array) clusters() []string {
+	names := cmp.Or(os.Getenv("SBATCH_CLUSTERS"), os.Getenv("SLURM_CLUSTERS"))
+	for _, option := range a.Options {
+		if name, value, _ := strings.Cut(option, "="); name == "--clusters" || name == "--cluster" {
+			names = value
+		}
+	}
+	if names == "" {
+		return nil
+	}
+	return []string{"--clusters=" + names}
 }
 
 // A Task is a shard that is waiting or running.
@@ -50,8 +96,8 @@ type Task struct {
 
 // Active returns this user's tasks under the array's Name.
 func Active(ctx context.Context, a Array) ([]Task, error) {
-	out, err := call(ctx, "", "squeue", "--me", "--all", "--noheader", "--array",
-		"--states=PENDING,CONFIGURING,RUNNING,SUSPENDED,REQUEUED", "--format=%F %K %j")
+	out, err := call(ctx, "", "squeue", append(a.clusters(), "--me", "--all", "--noheader", "--array",
+		"--states=PENDING,CONFIGURING,RUNNING,SUSPENDED,REQUEUED", "--format=%F %K %j")...)
 	var tasks []Task
 	for line := range strings.Lines(out) {
 		fields := strings.Fields(line)
@@ -60,9 +106,11 @@ func Active(ctx context.Context, a Array) ([]Task, error) {
 		}
 		suffix, ours := strings.CutPrefix(fields[2], a.Name+"-")
 		index, badIndex := strconv.Atoi(fields[1])
-		shards, badShards := strconv.Atoi(suffix)
+		count, first, _ := strings.Cut(suffix, "+")
+		shards, badShards := strconv.Atoi(count)
+		offset, _ := strconv.Atoi(first)
 		if ours && badIndex == nil && badShards == nil {
-			tasks = append(tasks, Task{fields[0], index, shards})
+			tasks = append(tasks, Task{fields[0], offset + index, shards})
 		}
 	}
 	return tasks, err
@@ -92,8 +140,23 @@ func Wait(ctx context.Context, a Array, tick func()) error {
 	}
 }
 
+// siteVariables say how to reach the cluster, not what the caller's own job is.
+var siteVariables = []string{"SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_CLUSTERS", "SLURM_JWT", "SLURM_SACK_SOCKET"}
+
+// environment leaves out what would hide tasks from squeue or make sbatch wait. From inside a
+// job it also leaves out that job's allocation, which the tasks would take for their own.
+func environment(all []string) []string {
+	inJob := slices.ContainsFunc(all, func(v string) bool { return strings.HasPrefix(v, "SLURM_JOB_ID=") })
+	return slices.DeleteFunc(all, func(variable string) bool {
+		name, _, _ := strings.Cut(variable, "=")
+		return strings.HasPrefix(name, "SQUEUE_") || name == "SBATCH_WAIT" ||
+			inJob && strings.HasPrefix(name, "SLURM_") && !slices.Contains(siteVariables, name)
+	})
+}
+
 func call(ctx context.Context, input, name string, args ...string) (string, error) {
 	cmd := exec.CommandContext(ctx, name, args...)
+	cmd.Env = environment(os.Environ())
 	var complaint bytes.Buffer
 	cmd.Stdin, cmd.Stderr = strings.NewReader(input), &complaint
 	out, err := cmd.Output()

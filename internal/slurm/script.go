@@ -24,15 +24,29 @@ type Array struct {
 	Logs string
 	// Command gets "--shard TASK/SHARDS" appended.
 	Command []string
+
+	offset int // from Slurm's index of a task to its shard
 }
 
-// Script returns the batch script. Every name and value in it stays text.
-func (a Array) Script() (string, error) {
-	options := []string{fmt.Sprintf("--job-name=%s-%d", a.Name, a.Shards), "--array=" + ranges(a.Tasks), "--nodes=1", "--ntasks=1"}
+// options returns all those of sbatch.
+func (a Array) options() []string {
+	name, indices := fmt.Sprintf("--job-name=%s-%d", a.Name, a.Shards), make([]int, len(a.Tasks))
+	if a.offset > 0 {
+		name += fmt.Sprintf("+%d", a.offset)
+	}
+	for i, task := range a.Tasks {
+		indices[i] = task - a.offset
+	}
+	options := []string{name, "--array=" + ranges(indices), "--nodes=1", "--ntasks=1"}
 	// Slurm expands % in a log's path, and has no way to write a backslash.
 	if a.Logs != "" && !strings.ContainsRune(a.Logs, '\\') && !strings.ContainsFunc(a.Logs, unicode.IsControl) {
 		options = append(options, "--output="+strings.ReplaceAll(a.Logs, "%", "%%")+"/slurm-%A_%a.log")
 	}
+	return append(options, a.Options...)
+}
+
+// Script returns the batch script. Every name and value in it stays text.
+func (a Array) Script() (string, error) {
 	for _, option := range a.Options {
 		if err := checkOption(option); err != nil {
 			return "", err
@@ -40,14 +54,18 @@ func (a Array) Script() (string, error) {
 	}
 	var script strings.Builder
 	script.WriteString("#!/bin/sh\n")
-	for _, option := range append(options, a.Options...) {
+	for _, option := range a.options() {
 		script.WriteString("#SBATCH " + directive(option) + "\n")
 	}
 	script.WriteString("exec")
 	for _, word := range a.Command {
 		script.WriteString(" " + quote(word) + " \\\n ")
 	}
-	fmt.Fprintf(&script, " --shard=\"$SLURM_ARRAY_TASK_ID/%d\"\n", a.Shards)
+	shard := "$SLURM_ARRAY_TASK_ID"
+	if a.offset > 0 {
+		shard = fmt.Sprintf("$((SLURM_ARRAY_TASK_ID + %d))", a.offset)
+	}
+	fmt.Fprintf(&script, " --shard=\"%s/%d\"\n", shard, a.Shards)
 	return script.String(), nil
 }
 

@@ -42,3 +42,12 @@ func TestBadOptionsAreRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestQueriesGoToTheClusterOfTheArray(t *testing.T) {
+	t.Setenv("SBATCH_CLUSTERS", "north")
+	for want, options := range map[string][]string{"--clusters=north": nil, "--clusters=south": {"--qos=long", "--clusters=south"}} {
+		if got := (Array{Options: options}).clusters(); len(got) != 1 || got[0] != want {
+			t.Errorf("with %v, squeue gets %v", options, got)
+		}
+	}
+}

@@ -62,6 +62,13 @@ func (v *Volume) Write(i int, img grid.Image) error {
 	return v.writeLayer(full, i, []grid.Image{img})
 }
 
+// Has reports whether the chunk of slice i that is written last is there. It reads nothing.
+func (v *Volume) Has(i int) bool {
+	full := v.levels()[0]
+	_, err := os.Stat(v.chunkPath(full, i, full.shape[1]-1, full.shape[2]-1))
+	return err == nil
+}
+
 // Read returns the values of slice i. It fails if a chunk is missing or damaged.
 func (v *Volume) Read(i int) (grid.Image, error) {
 	full := v.levels()[0]

@@ -1,0 +1,123 @@
+package main_test
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"runtime"
+	"strings"
+	"testing"
+)
+
+func TestIntegersHaveOneWindowThatGivesTheValuesBack(t *testing.T) {
+	d := newDesk(t)
+	d.writeScan("scan.npy", 60, 6, 48)
+	const line = "scan.npy" + quick
+	d.succeed(line + "-o floats.npy")
+	for _, flags := range []string{"-o a.npy --type uint16", "-o b.tif --type UINT8", "-o c/ --type uint16", "-o d.npy --type uint8 --window 0.01,0.05"} {
+		d.succeed(line + flags)
+	}
+	d.python(`import json
+floats = np.load("floats.npy")
+for record, stored in [("a.npy.json", np.load("a.npy")), ("b.tif.json", tifffile.imread("b.tif")), ("d.npy.json", np.load("d.npy")),
+                       ("c/run.json", np.array([tifffile.imread(f"c/slice_{i:05}.tif") for i in range(6)]))]:
+    low, high = json.load(open(record))["window"]
+    top = np.iinfo(stored.dtype).max
+    want = floats.clip(0.01, 0.05) if record == "d.npy.json" else floats
+    assert abs(low + (high - low) * (stored / top) - want).max() <= 0.51 * (high - low) / top, record
+    assert stored.max() > top / 2, record`)
+	d.refuse(line+"-o c/ --resume --type uint8", "--type was uint16")
+	for flags, word := range map[string]string{
+		"--type int8": "uint16", "--window 0:1": "--window has no effect", "--type uint8 --window 1:0": "lower one first", "--type uint8 --window 1": "LO:HI",
+	} {
+		d.refuse(line+"-o e.tif "+flags, word)
+	}
+}
+
+func TestCropAndMask(t *testing.T) {
+	d := newDesk(t)
+	d.writeScan("scan.npy", 60, 5, 48)
+	const line = "scan.npy" + fbp + "--center 22.5 "
+	d.succeed(line + "-o whole.npy")
+	d.succeed(line+"-o part.npy --crop 4:20,-30: --mask", "5 x 16 x 30")
+	d.succeed(line + "-o one.npy --crop 4:20,-30: --mask --slices 2")
+	d.python(`inside = np.hypot(*(np.mgrid[:48, :48] - 23.5)) <= 23  # the nearer end of the detector
+want = (np.load("whole.npy") * inside)[:, 4:20, -30:]
+assert np.array_equal(np.load("part.npy"), want) and np.array_equal(np.load("one.npy"), want[2:3])`)
+	for crop, word := range map[string]string{"4:20": "Y0:Y1,X0:X1", "50:60,:": "48 x 48", "::2,:": "skips"} {
+		d.refuse(line+"-o e.npy --crop "+crop, word)
+	}
+}
+
+func TestZarrFromShardsEqualsAPlainRun(t *testing.T) {
+	d := newDesk(t)
+	d.writeScan("scan.npy", 60, 7, 48)
+	const line = "scan.npy" + fbp + "--slices 6:0:-1 "
+	d.succeed(line + "-o whole.npy")
+	var shards []*exec.Cmd
+	for i := range 2 {
+		shards = append(shards, d.command(line+fmt.Sprintf("-o v.ome.zarr --shard %d/3", i)))
+		d.check(shards[i].Start())
+	}
+	for _, shard := range shards {
+		d.check(shard.Wait())
+	}
+	if _, err := os.Stat(d.path("v.ome.zarr/.zattrs")); err == nil {
+		t.Error("an unfinished volume passes for an image")
+	}
+	d.refuse(line+"-o v.ome.zarr", "--resume")
+	d.succeed(line+"-o v.ome.zarr --resume", "4 of 6 slices are done")
+	d.python(`import zarr
+assert np.array_equal(zarr.open_group("v.ome.zarr", mode="r")["0"][:], np.load("whole.npy"))`)
+	d.refuse("v.ome.zarr"+fbp+"--kind attenuation --layout views,rows,bins -o v.ome.zarr --force", "choose another")
+	d.succeed("scan.npy"+fbp+"--slices 2 --type uint8 -o v.ome.zarr --force", "1 x 48 x 48")
+}
+
+func TestValuesMayBeSpelledInOtherWays(t *testing.T) {
+	d := newDesk(t)
+	d.writeScan("scan.npy", 60, 2, 48)
+	d.succeed("scan.npy" + counts + "--method tos-spdhg --epochs 2 --strength 2 --init zero --center 23.5 -o out/")
+	d.write("c.toml", "method = 'TOS-SPDHG'\ninit = 'Zero'")
+	d.succeed("scan.npy --angles 0.0:180 --flat 1e4 --config c.toml --epochs 2 --strength 2.0 --center 23.50 -o out/ --resume", "already")
+	d.succeed("scan.npy" + counts + "--method FBP --filter Ramp -o a.tif")
+	d.refuse("scan.npy"+fbp+"-o b.tif -v", "print the version")
+	d.refuse("scan.npy"+fbp+"--out b.tif", "did you mean --output")
+}
+
+func TestAConfigsPatternMayLieInAnyFolder(t *testing.T) {
+	d := newDesk(t)
+	d.write("run [1], a/c.toml", "flat = 'flat*.npy'\nangles = '0:180'\nmethod = 'fbp'")
+	d.writeScan("scan.npy", 60, 2, 48)
+	d.python(`np.save("run [1], a/flat0.npy", np.full((2, 48), 10000, "u2"))`)
+	d.expect(d.command("scan.npy -o a.tif --config", "run [1], a/c.toml"), 0)
+	d.succeed("--config a.tif.json -o b.tif")
+}
+
+func TestLimitsOfTheSystemEndInAMessage(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("needs Linux")
+	}
+	d := newDesk(t)
+	d.writeScan("scan.npy", 60, 2, 48)
+	under := func(script, line string) *exec.Cmd {
+		run := d.command(line)
+		cmd := exec.Command("sh", append([]string{"-c", script, "sh"}, run.Args...)...)
+		cmd.Dir, cmd.Env = run.Dir, run.Env
+		return cmd
+	}
+	for _, limit := range []string{"-v 3000000", "-d 1000000"} {
+		script := "ulimit " + limit + ` && exec "$@"`
+		d.expect(under(script, "scan.npy"+fbp+"--threads 1 --size 20000 --memory 64GiB -o large.tif"), 2, "ulimit")
+		d.expect(under(script, "scan.npy"+fbp+"--threads 1 -o a.tif --force"), 0)
+	}
+	d.expect(under(`exec "$@" > /dev/full`, "submit scan.npy"+fbp+"-o job/ --jobs 2 --print"), 1, "no space")
+}
+
+func TestThePrintedWeightsAreThoseInForce(t *testing.T) {
+	d := newDesk(t)
+	d.writeScan("scan.npy", 60, 0, 48)
+	r := d.record("scan.npy"+quick+"--beta 3 --strength 2 -o a.tif", "beta 6")
+	if help := strings.Join(strings.Fields(d.succeed("--help-all")), " "); !strings.Contains(help, fmt.Sprintf("large differences (default: %g,", r.Settings.Q)) {
+		t.Errorf("the help does not give q = %g", r.Settings.Q)
+	}
+}

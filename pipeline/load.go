@@ -1,0 +1,226 @@
+package pipeline
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"sync"
+
+	"redrecon/internal/par"
+	"redrecon/internal/plan"
+	"redrecon/internal/prep"
+	"redrecon/internal/rows"
+	"redrecon/internal/scan"
+	"redrecon/internal/system"
+)
+
+func (in *input) layout() rows.Layout {
+	return rows.Layout{Views: in.scan.Views, Rows: in.scan.Rows, Bins: in.scan.Bins, Block: in.scan.RowBlock}
+}
+
+func (in *input) openRows(ctx context.Context, wanted []int, memory int64) (*rows.Reader, error) {
+	return rows.Open(ctx, in.scan, in.layout(), wanted, rows.Options{Memory: memory, Scratch: in.Scratch, Log: in.Report.Note})
+}
+
+// prepared is the sinogram of one row after binning, and the samples that were left out of it.
+type prepared struct {
+	sinogram system.Sinogram
+	faults   prep.Faults
+}
+
+// A cache holds what need not be read or prepared again.
+type cache struct {
+	raw      map[int]scan.Row // by detector row
+	prepared map[int]prepared // by row after binning
+}
+
+// A loader reads and prepares the sinograms of a list of slabs, in their order. Rows that
+// neighbouring slabs share are prepared once. It is safe for concurrent use.
+type loader struct {
+	job
+	threads int
+	raw     chan func() (prepared, error) // each sinogram that a slab adds, read but not yet prepared
+	close   func()
+
+	mutex  sync.Mutex
+	queue  []slab
+	shared map[int]func() (prepared, error) // by the last slab and the next
+}
+
+// newLoader starts reading, within a buffer of that many bytes. The caller closes the loader.
+func (j job) newLoader(ctx context.Context, slabs []slab, buffer int64, threads int) (*loader, error) {
+	var added, wanted []int // sinograms, and detector rows
+	var first, end int
+	for _, s := range slabs {
+		lo, hi := j.band(s)
+		for k := lo; k < hi; k++ {
+			if k < first || k >= end {
+				added = append(added, k)
+			}
+		}
+		first, end = lo, hi
+	}
+	for _, k := range added {
+		if _, ready := j.cache.prepared[k]; !ready && j.heldRows(k) == nil {
+			for row, hi := j.prep.Rows(k); row < hi; row++ {
+				wanted = append(wanted, row)
+			}
+		}
+	}
+	reader, err := j.openRows(ctx, wanted, buffer)
+	if err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	l := &loader{job: j, threads: threads, raw: make(chan func() (prepared, error)), queue: slabs}
+	var reading sync.WaitGroup
+	reading.Go(func() {
+		defer close(l.raw)
+		for i := 0; i < len(added) && ctx.Err() == nil; i++ {
+			select {
+			case l.raw <- j.read(ctx, reader, added[i]):
+			case <-ctx.Done():
+			}
+		}
+	})
+	l.close = func() { cancel(); reading.Wait(); reader.Close() }
+	return l, nil
+}
+
+// heldRows returns the detector rows of sinogram k, if the cache has them all.
+func (j job) heldRows(k int) (data []scan.Row) {
+	for row, hi := j.prep.Rows(k); row < hi; row++ {
+		one, ok := j.cache.raw[row]
+		if !ok {
+			return nil
+		}
+		data = append(data, one)
+	}
+	return data
+}
+
+// read reads the rows of sinogram k, and returns the function that prepares it, once.
+func (j job) read(ctx context.Context, reader *rows.Reader, k int) func() (prepared, error) {
+	if p, ok := j.cache.prepared[k]; ok {
+		return func() (prepared, error) { return p, nil }
+	}
+	data, err := j.heldRows(k), error(nil)
+	if data == nil {
+		func() {
+			defer par.Recover(&err)
+			lo, hi := j.prep.Rows(k)
+			data, err = reader.Rows(ctx, lo, hi)
+		}()
+	}
+	return sync.OnceValues(func() (p prepared, failure error) {
+		defer par.Recover(&failure)
+		if err = cmp.Or(err, ctx.Err()); err != nil {
+			return p, err
+		}
+		p.sinogram, p.faults, err = j.prep.Sinogram(k, data)
+		if data = nil; j.plan.Method == plan.FBP && !j.Validate && j.Uncertainty == "" {
+			p.sinogram.Weights = nil
+		}
+		return p, err
+	})
+}
+
+// loaded is a slab with the sinograms of its band of rows.
+type loaded struct {
+	slab
+	first int // the band's first row
+	rows  []prepared
+	errs  []error // for each row
+}
+
+// next returns the next slab, or false if there is none or the context has ended.
+func (l *loader) next() (loaded, bool) {
+	s, pending, ok := l.take()
+	if !ok {
+		return loaded{}, false
+	}
+	first, _ := l.band(s)
+	out := loaded{s, first, make([]prepared, len(pending)), make([]error, len(pending))}
+	par.For(l.threads, len(pending), func(_, i int) { out.rows[i], out.errs[i] = pending[i]() })
+	return out, true
+}
+
+// take leaves at most one row for each thread unprepared, which bounds the raw data in memory.
+func (l *loader) take() (s slab, band []func() (prepared, error), ok bool) {
+	l.mutex.Lock()
+	defer l.mutex.Unlock()
+	if len(l.queue) == 0 {
+		return s, nil, false
+	}
+	s, l.queue = l.queue[0], l.queue[1:]
+	first, end := l.band(s)
+	var fresh []func() (prepared, error)
+	for k := first; k < end; k++ {
+		row, shared := l.shared[k]
+		if !shared {
+			if len(fresh) == l.threads {
+				par.For(l.threads, len(fresh), func(_, i int) { _, _ = fresh[i]() })
+				fresh = nil
+			}
+			if row, ok = <-l.raw; !ok {
+				l.queue = nil
+				return s, nil, false
+			}
+			fresh = append(fresh, row)
+		}
+		band = append(band, row)
+	}
+	if l.shared = map[int]func() (prepared, error){}; len(l.queue) > 0 {
+		lo, hi := l.band(l.queue[0])
+		for k := max(lo, first); k < min(hi, end); k++ {
+			l.shared[k] = band[k-first]
+		}
+	}
+	return s, band, true
+}
+
+// load reads and prepares one slab, all of whose kept slices must be readable.
+func (j job) load(ctx context.Context, s slab) (system.Slab, prep.Faults, error) {
+	l, err := j.newLoader(ctx, []slab{s}, j.sparseMemory(), j.schedule([]slab{s}).threads)
+	if err != nil {
+		return system.Slab{}, prep.Faults{}, err
+	}
+	defer l.close()
+	in, ok := l.next()
+	if !ok || ctx.Err() != nil {
+		return system.Slab{}, prep.Faults{}, ctx.Err()
+	}
+	data, faults, failed := j.assemble(in)
+	return data, faults, failed[s.kept[0]]
+}
+
+// assemble returns what the solver takes, the faults in the slices kept, and those of
+// them that cannot be made. In a stack, the nearest good row stands in for one that cannot
+// be read, so that its neighbours can still be made.
+func (j job) assemble(in loaded) (data system.Slab, faults prep.Faults, failed map[int]error) {
+	failed = map[int]error{}
+	var good []int
+	for i, err := range in.errs {
+		if err == nil {
+			good = append(good, i)
+		}
+	}
+	for _, slice := range in.kept {
+		if err := in.errs[slice-in.first]; err != nil {
+			failed[slice] = err
+		}
+		faults.Add(in.rows[slice-in.first].faults)
+	}
+	if len(failed) == len(in.kept) {
+		return data, faults, failed
+	}
+	sinograms := make([]system.Sinogram, len(in.rows))
+	for i := range sinograms {
+		nearest := slices.MinFunc(good, func(a, b int) int { return max(a-i, i-a) - max(b-i, i-b) })
+		sinograms[i] = in.rows[nearest].sinogram
+	}
+	return j.stack(sinograms...), faults, failed
+}
+
+// band returns the rows, after binning, that a slab is made from.
+func (j job) band(s slab) (first, end int) { return s.lo, s.hi }

@@ -1,0 +1,101 @@
+package pipeline
+
+import (
+	"bytes"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"os"
+	"slices"
+
+	"redrecon/grid"
+	"redrecon/internal/atomicfile"
+	"redrecon/internal/fault"
+	"redrecon/internal/format"
+	"redrecon/internal/format/zarr"
+)
+
+// A store keeps the finished slices of one target. It is safe for concurrent use.
+type store interface {
+	write(slice int, image grid.Image) error
+	// read fails if the slice is missing, or is not as it was written.
+	read(slice int) (grid.Image, error)
+	// has only looks whether the slice is there.
+	has(slice int) bool
+}
+
+// store returns that of the i-th target. Slices that wait to be joined stay float32.
+func (j job) store(i int) store {
+	t, meta := j.out.targets[i], j.meta()
+	if t.inPlace && i == 0 {
+		meta.Encoding = j.encoding(j.header.Window)
+	}
+	if format.IsZarr(t.path) {
+		index := map[int]int{}
+		for i, slice := range j.selected {
+			index[slice] = i
+		}
+		return zarrStore{format.NewZarr(t.path, j.header.Shape, meta), index}
+	}
+	return tiffStore{t.work, j.frame.w, j.frame.h, meta, !j.header.Checksums}
+}
+
+// A tiffStore has one TIFF file for each slice. After the pixels comes a line of text
+// with the slice's index and the CRC-32 of all that precedes it, which TIFF readers ignore.
+type tiffStore struct {
+	folder folder
+	w, h   int
+	meta   format.Meta
+	// unsealed admits slices without that line, as release 1 wrote them.
+	unsealed bool
+}
+
+const sealStart = "\nredrecon slice "
+
+func seal(slice int, sum uint32) []byte {
+	return fmt.Appendf(nil, sealStart+"%05d crc32 %08x\n", slice, sum)
+}
+
+func (s tiffStore) write(slice int, image grid.Image) error {
+	return atomicfile.Write(s.folder.slice(slice), func(w io.Writer) error {
+		sum := crc32.NewIEEE()
+		err := format.EncodeTIFF(io.MultiWriter(w, sum), image, s.meta)
+		if err == nil {
+			_, err = w.Write(seal(slice, sum.Sum32()))
+		}
+		return err
+	})
+}
+
+func (s tiffStore) read(slice int) (image grid.Image, err error) {
+	path := s.folder.slice(slice)
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return image, err
+	}
+	end, pixels := max(len(data)-len(seal(slice, 0)), 0), s.w*s.h*s.meta.Encoding.Stored().Size
+	if end > pixels && bytes.Equal(data[end:], seal(slice, crc32.ChecksumIEEE(data[:end]))) {
+		image = grid.New(s.w, s.h)
+		s.meta.Encoding.Unpack(image.Pix, data[end-pixels:end])
+		return image, nil
+	}
+	if s.unsealed && !bytes.HasPrefix(data[end:], []byte(sealStart)) {
+		image, _, err = format.ReadImage(path, "")
+		if err == nil && image.W == s.w && image.H == s.h && slices.ContainsFunc(image.Pix, func(v float32) bool { return v != 0 }) {
+			return image, nil
+		}
+	}
+	return image, fault.Errorf("%s is damaged", path)
+}
+
+func (s tiffStore) has(slice int) bool { return exists(s.folder.slice(slice)) }
+
+// A zarrStore is an OME-Zarr image, whose chunks have checksums of their own.
+type zarrStore struct {
+	*zarr.Volume
+	index map[int]int // of each slice, in the volume
+}
+
+func (s zarrStore) write(slice int, image grid.Image) error { return s.Write(s.index[slice], image) }
+func (s zarrStore) read(slice int) (grid.Image, error)      { return s.Read(s.index[slice]) }
+func (s zarrStore) has(slice int) bool                      { return s.Has(s.index[slice]) }
