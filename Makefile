@@ -1,4 +1,6 @@
 PYTHON ?= python3
+# A Python that has PyTorch, for the training tests. Debian's is python3-torch.
+TORCH_PYTHON ?= /usr/bin/python3
 DATA ?= ../shared/data
 GOLANGCI_LINT := v2.15.0
 
@@ -16,10 +18,11 @@ dist: .venv/ready
 	.venv/bin/python python/tools/make_archive.py dist/redrecon-*.whl
 
 # Every test, Go and Python. The first run sets up Python and fetches the native libraries.
-test: .venv/ready
+test: .venv/ready .venv-training/ready
 	go run ./cmd/redrecon setup
 	REDRECON_PYTHON=$(CURDIR)/.venv/bin/python go test ./...
 	.venv/bin/python -m pytest -q -rs
+	.venv-training/bin/python -m pytest -q scripts/tests/test_training.py
 
 lint: .venv/ready .tools/$(GOLANGCI_LINT)/golangci-lint
 	@unformatted=$$(gofmt -l $$(git ls-files '*.go')); test -z "$$unformatted" || { echo "not gofmt-ed: $$unformatted"; exit 1; }
@@ -57,6 +60,13 @@ quality: build .venv/ready
 .venv/ready: requirements-dev.txt
 	$(PYTHON) -m venv .venv
 	.venv/bin/python -m pip install --quiet -r $<
+	touch $@
+
+.venv-training/ready:
+	@$(TORCH_PYTHON) -c 'import torch' || { echo "install python3-torch, or give TORCH_PYTHON=a Python with PyTorch"; exit 1; }
+	$(TORCH_PYTHON) -m venv --system-site-packages .venv-training
+	.venv-training/bin/python -m pip install --quiet "onnx>=1.19" onnxruntime pillow pytest scipy \
+		"numpy==$$($(TORCH_PYTHON) -c 'import numpy; print(numpy.__version__)')"
 	touch $@
 
 .venv-peers/ready: scripts/peers/requirements.txt

@@ -3,16 +3,18 @@
 # requires-python = ">=3.10"
 # dependencies = ["numpy", "onnx", "onnxruntime", "pillow", "scipy", "torch"]
 # ///
-"""Trains a denoiser for redrecon on generated phantoms and your own slices, on the CPU.
+"""Trains a denoiser for redrecon on generated phantoms and your own slices and volumes, on the CPU.
 
     python scripts/train_denoiser.py --images my_slices/ -o mine.onnx
     redrecon scan.h5 --model mine.onnx -o out.tif
 
+Whole scans are reconstructed by redrecon's own solver, which needs Go and this source tree.
 The run is seeded. It saves a checkpoint beside the model, and the same command takes it up again.
 """
 
 import argparse
-import os
+import copy
+import itertools
 import sys
 import time
 from pathlib import Path
@@ -22,17 +24,22 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from training.chains import Chains
+from training import checkpoint
+from training.chains import SIGMAS, Chains
 from training.export import export
 from training.images import Patches, read_folders
 from training.network import Network
 from training.optimiser import Optimiser
-from training.rules import SIGMAS
-from training.scans import Scans
+from training.phantoms import SIDE, Plane, Random, Volume, phantom
+from training.scans import Scans, Simulator
+from training.solver import Solver
+from training.volumes import read_volumes, slab
+from training.weights import load_weights
 
-CHECKPOINT_VERSION = 1
 HELD_OUT = 12  # one slice in this many only scores the network
-COLLECT_EVERY = 300  # steps between two rounds of whole scans
+HELD_OUT_SLICES = 16  # and so do these last slices of each volume
+HELD_OUT_SCANS = 8  # of each kind
+AVERAGED_STEPS = 120  # the memory of the weights' running mean
 CHAINS_PER_PATCH = 40  # chains in the pool, for each patch of a step
 FREE = {"output", "threads", "until"}  # options that may change when a run is taken up again
 
@@ -46,9 +53,10 @@ def parse(argv: list[str]) -> argparse.Namespace:
     add = parser.add_argument
     add("-o", "--output", type=Path, required=True, help="the ONNX file to write")
     add("--images", action="append", default=[], help="a folder of clean slices: .png, .tif or .npy; may be repeated")
+    add("--volumes", action="append", default=[], help="a folder of clean volumes: .tif or .npy; may be repeated")
     add("--steps", type=int, default=40000, help="length of the run (default %(default)s)")
     add("--until", type=int, help="pause after this step")
-    add("--start", help="a checkpoint whose weights to begin with")
+    add("--start", help="an .onnx model or a checkpoint of this script, whose weights to begin with")
     add("--widths", type=numbers, default="32,64,96", help="channels at each level (default %(default)s)")
     add("--blocks", type=numbers, default="2,2,2", help="residual blocks at each level (default %(default)s)")
     add("--phantoms", type=int, default=600, help="phantoms to generate (default %(default)s)")
@@ -95,15 +103,13 @@ def score(network: Network, patches: Patches, bfloat16: bool) -> float:
     return float(-10 * torch.log10((x - truth).square().mean((1, 2, 3)) + 1e-5).mean())
 
 
-def load_checkpoint(path: Path) -> dict[str, Any]:
-    try:
-        saved: dict[str, Any] = torch.load(path)
-        version = saved["version"]
-    except Exception as error:  # torch.load raises many kinds
-        raise SystemExit(f"{path} is not a checkpoint of this script ({error}); remove it, or name another") from error
-    if version > CHECKPOINT_VERSION:
-        raise SystemExit(f"{path} has format version {version}; use the newer redrecon that wrote it")
-    return saved
+def psnr(image: Volume, truth: Volume) -> float:
+    return float(10 * np.log10(np.percentile(truth, 99.9) ** 2 / np.mean((image - truth) ** 2)))
+
+
+def materials(count: int, volumes: list[Volume], rng: Random) -> list[Plane]:
+    """Planes of phantoms, and in turn of volumes."""
+    return [slab(volumes, (1, SIDE, SIDE), rng)[0] if i % 2 else phantom(rng) for i in range(count)]
 
 
 class Run:
@@ -112,74 +118,94 @@ class Run:
         self.args, self.rng, self.step = args, np.random.default_rng(args.seed), 0
         self.options = {key: value for key, value in vars(args).items() if key not in FREE}
         self.checkpoint = args.output.with_suffix(".pt")
-        saved = load_checkpoint(self.checkpoint) if self.checkpoint.exists() else None
+        saved = checkpoint.load(self.checkpoint) if self.checkpoint.exists() else None
         if saved and (changed := [key for key, value in saved["options"].items() if self.options[key] != value]):
             flags = ", ".join("--" + key.replace("_", "-") for key in changed)
             raise SystemExit(f"{self.checkpoint} was made with another {flags}; repeat those, or give another -o")
         if not saved and args.output.exists():
             raise SystemExit(f"{args.output} exists; remove it, or give another -o")
 
-        slices = read_folders([Path(folder) for folder in args.images])
-        learned = [plane for i, plane in enumerate(slices, 1) if i % HELD_OUT]
-        patches = Patches(learned, args.phantoms, args.phantom_share, args.patch, self.rng)
-        unseen = slices[HELD_OUT - 1 :: HELD_OUT]
-        self.held_out = Patches(unseen, min(24, args.phantoms), args.phantom_share, 64, np.random.default_rng([0, 1]))
-        self.chains = Chains(CHAINS_PER_PATCH * args.batch, patches, self.rng)
-        self.scans = Scans(patches, self.rng) if args.scans else None
         self.network = Network(args.widths, args.blocks).to(memory_format=torch.channels_last)  # type: ignore[call-overload, unused-ignore]
+        if args.start and not saved:
+            load_weights(self.network, Path(args.start))
+        self.average = copy.deepcopy(self.network)  # a running mean of the weights: the network that is written
         self.optimiser = Optimiser(self.network, args.bfloat16)
+        self.read_data()
         if saved:
-            self.network.load_state_dict(saved["network"])
-            self.optimiser.load_state_dict(saved["optimiser"])
-            self.step, self.chains.state, self.rng.bit_generator.state = saved["step"], saved["chains"], saved["random"]
-            if self.scans:
-                self.scans.kept = saved["scans"]
-        elif args.start:
-            self.network.load_state_dict(load_checkpoint(Path(args.start))["network"])
+            self.restore(saved)
 
-    def denoise(self, x: Tensor, sigma: Tensor) -> Tensor:
-        return denoise(self.network, x, sigma, int(self.rng.integers(8)), self.args.bfloat16)
+    def read_data(self) -> None:
+        args, rng, fixed = self.args, self.rng, np.random.default_rng([0, 1])
+        slices = read_folders([Path(folder) for folder in args.images])
+        volumes = read_volumes([Path(folder) for folder in args.volumes])
+        learned = [plane for i, plane in enumerate(slices, 1) if i % HELD_OUT]
+        blocks, ends = [v[:-HELD_OUT_SLICES] for v in volumes], [v[-HELD_OUT_SLICES:] for v in volumes]
+        patches = Patches(learned, materials(args.phantoms, blocks, rng), args.phantom_share, args.patch)
+        unseen = materials(min(24, args.phantoms), ends, fixed)
+        self.held_out = Patches(slices[HELD_OUT - 1 :: HELD_OUT], unseen, args.phantom_share, 64)
+        self.chains = Chains(CHAINS_PER_PATCH * args.batch, patches, rng)
+        self.scans, self.held_out_scans = None, {}
+        if args.scans:
+            solver = Solver(self.average)
+            self.scans = Scans(Simulator(patches, blocks, solver), args.scans, rng)
+            kinds, count = Simulator(self.held_out, ends, solver).kinds(), min(HELD_OUT_SCANS, args.phantoms)
+            self.held_out_scans = {kind: [kinds[kind](fixed) for _ in range(count)] for kind in self.scans.counts}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self.network.load_state_dict(saved["network"])
+        self.average.load_state_dict(saved["average"])
+        self.optimiser.load_state_dict(saved["optimiser"])
+        self.step, self.chains.state, self.rng.bit_generator.state = saved["step"], saved["chains"], saved["random"]
+        if self.scans:
+            for kind, kept in saved["stores"].items():
+                self.scans.stores[kind].kept = kept
 
     def learn(self) -> float:
-        args = self.args
-        chosen = torch.from_numpy(
-            self.rng.choice(CHAINS_PER_PATCH * args.batch, args.batch - args.scans, replace=False)
-        )
-        x, sigma, truth = self.chains.iterates(chosen)
-        if self.scans:
-            if self.step % COLLECT_EVERY == 0:
-                with torch.no_grad():
-                    for _ in range(1 if self.step else 3):
-                        self.scans.collect(self.denoise)
-            x, sigma, truth = (
-                torch.cat(pair) for pair in zip((x, sigma, truth), self.scans.draw(args.scans), strict=True)
-            )
-        denoised = self.denoise(x, sigma)
-        # The logarithm makes this a PSNR; the constant keeps patches that are nearly exact from ruling it.
-        loss: Any = torch.log(((denoised - truth) / sigma).square().mean((1, 2, 3)) + 0.1).mean()
+        args, rng = self.args, self.rng
+        chosen = torch.from_numpy(rng.choice(CHAINS_PER_PATCH * args.batch, args.batch - args.scans, replace=False))
+        batches = [self.chains.iterates(chosen), *(self.scans.draw(self.step, args.steps) if self.scans else [])]
         self.network.zero_grad()
-        loss.backward()
+        total = 0.0
+        for i, (_, alike) in enumerate(itertools.groupby(batches, lambda batch: batch[0].shape[1:])):
+            x, sigma, truth = (torch.cat(parts) for parts in zip(*alike, strict=True))
+            denoised = denoise(self.network, x, sigma, int(rng.integers(8)), args.bfloat16)
+            # The logarithm makes this a PSNR; the constant keeps patches that are nearly exact from ruling it.
+            losses = torch.log(((denoised - truth) / sigma).square().mean((1, 2, 3)) + 0.1)
+            loss: Any = losses.sum() * x[0].numel() / (args.batch * args.patch**2)
+            loss.backward()
+            total += float(loss.detach())
+            if i == 0:
+                self.chains.advance(chosen, denoised.detach()[: len(chosen)])
         torch.nn.utils.clip_grad_norm_(self.network.parameters(), 5.0)
         self.optimiser.step(args.rate * min((self.step + 1) / 100, 1 - self.step / args.steps))
-        self.chains.advance(chosen, denoised.detach()[: len(chosen)])
+        with torch.no_grad():
+            for mean, weight in zip(self.average.parameters(), self.network.parameters(), strict=True):
+                mean.lerp_(weight, 1 / min(1 + self.step / 4, AVERAGED_STEPS))
         self.step += 1
-        return float(loss.detach())
+        return total
+
+    def scores(self) -> str:
+        """Mean PSNRs on held-out data."""
+        figures = {"miniatures": score(self.average, self.held_out, self.args.bfloat16)}
+        if self.scans:
+            solve = self.scans.simulator.solver.reconstruct
+            for kind, scans in self.held_out_scans.items():
+                figures[kind] = float(np.mean([psnr(solve(scan), scan.truth) for scan in scans]))
+        return ", ".join(f"{kind} {figure:.2f} dB" for kind, figure in figures.items())
 
     def save(self) -> None:
         state = {
-            "version": CHECKPOINT_VERSION,
             "options": self.options,
             "step": self.step,
             "network": self.network.state_dict(),
+            "average": self.average.state_dict(),
             "optimiser": self.optimiser.state_dict(),
             "chains": self.chains.state,
-            "scans": self.scans.kept if self.scans else [],
+            "stores": {kind: store.kept for kind, store in self.scans.stores.items()} if self.scans else {},
             "random": self.rng.bit_generator.state,
         }
-        partial = self.checkpoint.with_suffix(".part")
-        torch.save(state, partial)
-        os.replace(partial, self.checkpoint)
-        export(self.network, self.args.output, SIGMAS)
+        checkpoint.save(state, self.checkpoint)
+        export(self.average, self.args.output, SIGMAS)
 
 
 def main(argv: list[str]) -> None:
@@ -193,11 +219,11 @@ def main(argv: list[str]) -> None:
             if not np.isfinite(losses).all():
                 raise SystemExit(f"training diverged before step {run.step}; start again with a lower --rate")
             run.save()
-            figures = f"loss {np.mean(losses):.3f}, held out {score(run.network, run.held_out, args.bfloat16):.2f} dB"
+            figures = f"loss {np.mean(losses):.3f}, held out: {run.scores()}"
             print(f"step {run.step} of {args.steps}, {time.monotonic() - start:.0f} s: {figures}", flush=True)
             losses.clear()
     x, sigma, _ = run.chains.iterates(torch.arange(CHAINS_PER_PATCH * args.batch))
-    export(run.network, args.output, SIGMAS, torch.cat([x, sigma.expand_as(x)], 1).numpy())
+    export(run.average, args.output, SIGMAS, torch.cat([x, sigma.expand_as(x)], 1).numpy())
 
 
 if __name__ == "__main__":

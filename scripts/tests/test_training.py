@@ -1,16 +1,44 @@
-"""The training script. The parts that need PyTorch skip without it."""
+"""The training script. It needs PyTorch, so `make test` runs these tests in an environment of their own."""
 
 import os
-
-import numpy as np
-import pytest
-from PIL import Image
-
-from training import images, phantoms
+import shutil
+from pathlib import Path
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
-NO_TORCH = "needs PyTorch, which `make test` does not install"
-TINY = ["--widths", "16,16", "--blocks", "1,1", "--phantoms", "2", "--patch", "32", "--batch", "2", "--scans", "0"]
+
+import numpy as np
+import onnxruntime
+import pytest
+import torch
+from PIL import Image
+
+from train_denoiser import Run, main, parse
+from training import checkpoint, images, phantoms
+from training.export import export
+from training.network import Network
+from training.scans import Store
+from training.solver import Scan, Solver
+from training.weights import load_weights
+
+ROOT = Path(__file__).parents[2]
+SHIPPED, VERSION_1 = ROOT / "models/default.onnx", ROOT / "testdata/training_checkpoint_v1.pt"
+TINY = ["--widths", "16,16", "--blocks", "1,1", "--phantoms", "1", "--patch", "32", "--batch", "4", "--scans", "3"]
+
+
+def shipped() -> Network:
+    network = Network([32, 64, 96], [2, 2, 2])
+    load_weights(network, SHIPPED)
+    return network
+
+
+@pytest.fixture(scope="module")
+def solver() -> Solver:
+    return Solver(shipped())
+
+
+def disc(rows: int) -> phantoms.Volume:
+    y, x = 31.5 - np.indices((64, 64))[0], np.indices((64, 64))[1] - 31.5
+    return np.stack([(15.5 - np.hypot(x - 8 + z / 2, y + 5)).clip(0, 1) for z in range(rows)])
 
 
 def test_phantoms_are_seeded_and_varied():
@@ -40,9 +68,6 @@ def test_bad_slices_are_refused_by_name(tmp_path, plane, word):
 
 
 def test_a_resumed_run_equals_a_plain_one(tmp_path):
-    pytest.importorskip("torch", reason=NO_TORCH)
-    from train_denoiser import main
-
     main(["-o", str(tmp_path / "plain.onnx"), "--steps", "6", *TINY])
     for pause in (["--until", "3"], []):
         main(["-o", str(tmp_path / "resumed.onnx"), "--steps", "6", *TINY, *pause])
@@ -52,12 +77,6 @@ def test_a_resumed_run_equals_a_plain_one(tmp_path):
 
 
 def test_the_exported_graph_is_the_network(tmp_path):
-    torch = pytest.importorskip("torch", reason=NO_TORCH)
-    import onnxruntime
-
-    from training.export import export
-    from training.network import Network
-
     torch.manual_seed(0)
     network = Network([16, 16, 32], [2, 1, 1])
     torch.nn.init.normal_(network.tail.weight, std=0.1)
@@ -65,19 +84,64 @@ def test_the_exported_graph_is_the_network(tmp_path):
     inputs = {sigma: torch.cat([image, torch.full_like(image, sigma)], 1).numpy() for sigma in (0.01, 0.1)}
     export(network, tmp_path / "m.onnx", (0.01, 0.2), inputs[0.1])
     session = onnxruntime.InferenceSession(str(tmp_path / "m.onnx"))
-    for sigma, least, most in ((0.01, 0, 1e-4), (0.1, 1e-3, 0.1)):  # the exact branch, and the 8-bit one
+    for sigma, least, most in ((0.01, 0, 1e-4), (0.1, 1e-3, 0.1)):  # the exact branch, and the int8 one
         want = network(image, torch.tensor(sigma)).detach().numpy()
         (got,) = session.run(None, {"input": inputs[sigma]})
         assert least <= np.linalg.norm(got - want) / np.linalg.norm(want - image.numpy()) < most
 
 
-def test_the_projector_gives_a_discs_chords():
-    pytest.importorskip("torch", reason=NO_TORCH)
-    from training.projector import joseph
+def test_training_goes_on_from_the_shipped_model(tmp_path):
+    network = shipped()
+    export(network, tmp_path / "again.onnx", (0.01, 0.2))
+    x = np.stack([np.random.default_rng(0).random((32, 32)), np.full((32, 32), 0.02)])[None].astype("f4")
+    want, got = (
+        onnxruntime.InferenceSession(str(p)).run(None, {"input": x})[0] for p in (SHIPPED, tmp_path / "again.onnx")
+    )
+    assert np.abs(got - want).max() < 1e-5 < np.abs(want - x[:, :1]).max()
+    with pytest.raises(SystemExit, match="--widths"):
+        load_weights(Network([16], [1]), SHIPPED)
+    (tmp_path / "text.onnx").write_text("no model")
+    with pytest.raises(SystemExit, match=r"text\.onnx"):
+        load_weights(network, tmp_path / "text.onnx")
 
-    y, x = 31.5 - np.indices((64, 64))[0], np.indices((64, 64))[1] - 31.5
-    disc = (15.5 - np.hypot(x - 8, y + 5)).clip(0, 1)
-    for angle in (0.3, 1.2, 2.6):
-        miss = np.arange(64) - 31.5 - 8 * np.cos(angle) + 5 * np.sin(angle)
-        chords = 2 * np.sqrt((15**2 - miss**2).clip(0))
-        assert np.abs(joseph(64, angle) @ disc.ravel() - chords).mean() < 0.15
+
+def test_a_version_1_checkpoint_is_taken_up(tmp_path):
+    """Release 1's script wrote it, at step 2 of these options."""
+    options = ["--steps", "4", "--widths", "4", "--blocks", "1", "--phantoms", "1", "--patch", "8"]
+    command = ["-o", str(tmp_path / "old.onnx"), *options, "--batch", "1", "--scans", "0"]
+    old = torch.load(VERSION_1)
+    shutil.copy(VERSION_1, tmp_path / "old.pt")
+    run = Run(parse(command))
+    assert (old["version"], run.step) == (1, 2) and run.rng.bit_generator.state == old["random"]
+    for network in (run.network, run.average):
+        assert all(torch.equal(weight, old["network"][name]) for name, weight in network.state_dict().items())
+    main(command)
+    assert [torch.load(tmp_path / "old.pt")[key] for key in ("version", "step")] == [2, 4]
+
+    old["scans"] = [(torch.rand(1, 16, 16), 0.05, torch.rand(1, 16, 16))]
+    torch.save(old, tmp_path / "scans.pt")
+    store = Store()
+    store.kept = checkpoint.load(tmp_path / "scans.pt")["stores"]["slices"]
+    assert torch.equal(store.draw(256, 16, np.random.default_rng(0))[0][0], old["scans"][0][0])
+    torch.save({**old, "version": checkpoint.VERSION + 1}, tmp_path / "future.pt")
+    with pytest.raises(SystemExit, match="newer"):
+        checkpoint.load(tmp_path / "future.pt")
+
+
+def test_the_projector_gives_a_discs_chords(solver):
+    angles = np.array([0.3, 1.2, 2.6])
+    miss = np.arange(64) - 31.5 - 8 * np.cos(angles)[:, None] + 5 * np.sin(angles)[:, None]
+    chords = 2 * np.sqrt((15**2 - miss**2).clip(0))
+    assert np.abs(solver.project(disc(1), angles)[0] - chords).mean() < 0.15
+
+
+@pytest.mark.parametrize("rows", [1, 8])
+def test_iterates_near_the_truth_that_they_are_paired_with(solver, rows):
+    rng, angles, truth = np.random.default_rng(0), np.pi * np.arange(61) / 61, 0.05 * disc(rows)
+    scan = Scan(truth, angles, rng.poisson(3000 * np.exp(-solver.project(truth, angles))), 3000)
+    calls = solver.iterates(scan, rng)
+    assert len(calls) > 5 and calls[0][1] > 2 * calls[-1][1]  # sigma falls
+    assert [x.shape[1] for x, _, _ in calls[:3]] == ([64, 8, 8] if rows > 1 else [64] * 3)  # the planes take turns
+    x, _, paired = calls[-1]
+    assert 0.7 < paired.max() < 1 and (x - paired).square().mean().sqrt() < 0.03
+    assert np.sqrt(np.mean((solver.reconstruct(scan) - truth) ** 2)) < 0.001

@@ -9,12 +9,24 @@ patch, its noise and its last denoised image v, and every training step takes a 
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from training.images import Patches
 from training.phantoms import Random, log_uniform
-from training.rules import FALL, SIGMAS, USUAL_SIGMA, sharpen
 
+# Training ranges. They are no copy of the solver's rules: they only need to enclose what it may choose.
+SIGMAS = (0.002, 0.25)  # all noise levels
+MEDIAN_FINAL_SIGMA = 0.027  # of a chain's last calls
+PULLS = (0.28, 0.7)  # lambda times sigma squared
+FALL = 0.75  # sigma's factor from one call to the next, until it reaches its final value
 WHITE = 0.65  # share of new chains that are one step of plain white-noise removal; others live ten times as long
+
+
+def sharpen(images: Tensor, rng: Random) -> Tensor:
+    """The image that data ask for: interpolation in the projector blurs more than a detector's bins do."""
+    edge = functional.pad(images, (1, 1, 1, 1), mode="replicate")
+    around = edge[..., :-2, 1:-1] + edge[..., 2:, 1:-1] + edge[..., 1:-1, :-2] + edge[..., 1:-1, 2:]
+    return torch.add(images, 4 * images - around, alpha=rng.uniform(0.04, 0.1))
 
 
 class Chains:
@@ -64,9 +76,9 @@ class Chains:
 
     def scan(self, truth: Tensor) -> dict[str, Tensor | float]:
         rng = self.rng
-        final = float(np.clip(0.85 * USUAL_SIGMA * np.exp(rng.normal(0, 0.75)), 1.5 * SIGMAS[0], 0.16))
-        c = log_uniform(rng, 0.28, 0.7)
-        crossover = 0.06 * (USUAL_SIGMA / final) ** 0.7 * np.exp(rng.normal(0, 0.6))  # where H equals lambda
+        final = float(np.clip(MEDIAN_FINAL_SIGMA * np.exp(rng.normal(0, 0.75)), 1.5 * SIGMAS[0], 0.16))
+        c = log_uniform(rng, *PULLS)
+        crossover = 0.067 * (MEDIAN_FINAL_SIGMA / final) ** 0.7 * np.exp(rng.normal(0, 0.6))  # where H equals lambda
         density, views = self.coverage()
         rays = sum(rng.normal(0, 0.6 / k) * np.cos(2 * k * self.angle + rng.uniform(0, 7)) for k in (1, 2, 3))
         gain = density * torch.from_numpy(c / final**2 * crossover / self.radius * self.blur * np.exp(rays)).float()

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from training.network import AIR, HEAD, Level, Network
 from training.phantoms import Plane
-from training.quantise import with_twin
+from training.quantise import with_int8
 
 
 class Graph:
@@ -48,7 +48,7 @@ class Graph:
 
 
 def export(network: Network, path: Path, sigmas: tuple[float, float], typical: Plane | None = None) -> None:
-    """With typical inputs, the graph also gets an 8-bit twin."""
+    """With typical inputs, the graph also gets an int8-quantised network."""
     g = Graph()
     g.nodes.append(helper.make_node("Split", ["input"], ["image", "sigma"], axis=1))
     planes = g.add("Concat", "input", g.add("Min", "image", g.add("Mul", "sigma", g.constant(AIR))), axis=1)
@@ -78,7 +78,7 @@ def export(network: Network, path: Path, sigmas: tuple[float, float], typical: P
     }
     helper.set_model_props(model, {f"redrecon.{key}": str(value) for key, value in metadata.items()})
     if typical is not None:
-        model = with_twin(model, typical)
+        model = with_int8(model, typical)
     onnx.checker.check_model(model)
     partial = path.with_name(f".{path.name}.part")
     partial.write_bytes(model.SerializeToString())

@@ -5,20 +5,24 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from training.phantoms import Plane, Random, phantom
+from training.phantoms import Plane, Random
 
 SUFFIXES = {".png", ".tif", ".tiff", ".npy"}
 SMALLEST = 128
 
 
 def read_slice(path: Path) -> Plane:
-    """Reads one grey image, scaled so that all but its brightest specks lie in [0, 1]."""
     try:
         plane = np.asarray(np.load(path) if path.suffix.lower() == ".npy" else Image.open(path), np.float32)
     except (OSError, ValueError, EOFError) as error:
         raise SystemExit(f"cannot read {path}: {error}; remove it from the folder") from error
     if plane.ndim != 2 or min(plane.shape) < SMALLEST:
         raise SystemExit(f"{path} has shape {plane.shape}; give grey slices of at least {SMALLEST} pixels a side")
+    return normalise(plane, path)
+
+
+def normalise(plane: Plane, path: Path) -> Plane:
+    """Scales an image so that all but its brightest specks lie in [0, 1]."""
     if not np.isfinite(plane).all():
         raise SystemExit(f"{path} holds NaN or Inf; replace those pixels, or remove it from the folder")
     low, high = np.percentile(plane, [5, 99.8])
@@ -38,30 +42,25 @@ def read_folders(folders: list[Path]) -> list[Plane]:
     return slices
 
 
+def worth_learning(patch: Plane, rng: Random) -> bool:
+    """A patch of air alone is kept only now and then."""
+    return bool(patch.std() > 0.04 or rng.uniform() < (0.7 if patch.mean() > 0.05 else 0.15))
+
+
 class Patches:
     """Draws patches from slices, at any angle and from half to full resolution, and from generated phantoms."""
 
-    def __init__(self, slices: list[Plane], phantoms: int, share: float, side: int, rng: Random) -> None:
+    def __init__(self, slices: list[Plane], phantoms: list[Plane], share: float, side: int) -> None:
         self.slices = [Image.fromarray(plane) for plane in slices]
-        self.phantoms = [phantom(rng) for _ in range(phantoms)]
+        self.phantoms = phantoms
         self.share = share if slices else 1.0
         self.side = side
 
     def draw(self, rng: Random) -> Plane:
-        """Returns a patch; one of air alone is kept only now and then."""
         while True:
             patch = self.from_phantom(rng) if rng.uniform() < self.share else self.from_slice(rng, self.side, 0.38)
-            if patch.std() > 0.04 or rng.uniform() < 0.15:
+            if worth_learning(patch, rng):
                 return patch
-
-    def whole(self, rng: Random, side: int) -> Plane:
-        """Returns an image of a whole object."""
-        if rng.uniform() >= self.share:
-            return self.from_slice(rng, side, 0.04)
-        plane = self.phantoms[rng.integers(len(self.phantoms))]
-        plane = np.pad(plane, (side - len(plane)) // 2, mode="reflect")
-        radius = np.hypot(*(np.indices(plane.shape) - side / 2 + rng.uniform(-8, 8, (2, 1, 1))))
-        return np.asarray(plane * (rng.uniform(0.35, 0.47) * side - radius).clip(0, 1), np.float32)
 
     def from_phantom(self, rng: Random) -> Plane:
         plane = self.phantoms[rng.integers(len(self.phantoms))]

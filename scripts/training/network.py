@@ -6,6 +6,7 @@ from torch.nn import functional
 
 HEAD = 6  # side of the first filters, which have a stride of 2
 AIR = 2.0  # the network sees a pixel's own level only up to this many sigmas above zero
+LEVEL_GAIN = 0.3  # of the first filters on sigma and on that level, which unlike the image have a large mean
 
 
 def conv(inputs: int, outputs: int, side: int, stride: int = 1, gain: float = 1.0) -> nn.Conv2d:
@@ -53,7 +54,7 @@ class Network(nn.Module):
     def head_weight(self) -> Tensor:
         """The first filters, with those on the image blind to its local mean."""
         image, rest = self.head.weight[:, :1], self.head.weight[:, 1:]
-        return torch.cat([image - image.mean((2, 3), keepdim=True), 0.3 * rest], 1)
+        return torch.cat([image - image.mean((2, 3), keepdim=True), LEVEL_GAIN * rest], 1)
 
     def forward(self, image: Tensor, sigma: Tensor, bfloat16: bool = False) -> Tensor:
         x = functional.pad(image / sigma, (HEAD // 2 - 1,) * 4, mode="replicate")

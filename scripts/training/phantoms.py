@@ -8,6 +8,7 @@ from PIL import Image, ImageDraw
 from scipy import ndimage, spatial
 
 Plane = NDArray[np.float32]
+Volume = NDArray[np.float32]  # slices, rows, columns
 Random = np.random.Generator
 
 SIDE = 192

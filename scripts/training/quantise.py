@@ -1,6 +1,6 @@
-"""Adds an 8-bit twin to the graph, which serves the calls whose noise is strong enough to hide its rounding.
+"""Adds an int8-quantised network to the graph, for the calls whose noise is strong enough to hide its rounding.
 
-The network scales with its input, so the twin works on the image divided by sigma. Its rounding is then a fixed share
+The network scales with its input, so that one works on the image divided by sigma. Its rounding is then a fixed share
 of sigma, as long as the image spans no more sigmas than those that its ranges were measured on.
 """
 
@@ -15,7 +15,7 @@ from onnx import TensorProto, compose, helper, numpy_helper
 
 from training.phantoms import Plane
 
-SPAN = 20  # the greatest pixel, in sigmas, of an image that the twin takes; more costs over 0.05 dB
+SPAN = 20  # the greatest pixel, in sigmas, of an image that int8 serves; more costs over 0.05 dB
 
 
 class Samples:
@@ -26,7 +26,7 @@ class Samples:
         return next(({"input": sample[None]} for sample in self.left), None)
 
 
-def eight_bit(model: onnx.ModelProto, inputs: list[Plane]) -> onnx.ModelProto:
+def quantised(model: onnx.ModelProto, inputs: list[Plane]) -> onnx.ModelProto:
     """Quantises all between the first and the last convolution."""
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     from onnxruntime.quantization import QuantType, quantize_static
@@ -49,8 +49,8 @@ def branch(model: onnx.ModelProto, name: str, first: onnx.NodeProto, last: onnx.
     return helper.make_graph([first, *graph.node, last], name, [], [result], graph.initializer)
 
 
-def with_twin(model: onnx.ModelProto, inputs: Plane) -> onnx.ModelProto:
-    """Inputs are typical ones: [N, 2, H, W], image and sigma. The twin is left out if none of them suits it."""
+def with_int8(model: onnx.ModelProto, inputs: Plane) -> onnx.ModelProto:
+    """Inputs are typical ones: [N, 2, H, W], image and sigma. If none suits int8, the model stays as it is."""
     scaled = [sample for sample in inputs / inputs[:, 1:] if np.abs(sample).max() <= SPAN]
     if not scaled:
         return model
@@ -59,7 +59,7 @@ def with_twin(model: onnx.ModelProto, inputs: Plane) -> onnx.ModelProto:
         model, "float", node("Identity", ["input"], ["float/input"]), node("Identity", ["float/output"], ["exact"])
     )
     fast = branch(
-        eight_bit(model, scaled),
+        quantised(model, scaled),
         "int8",
         node("Div", ["input", "level"], ["int8/input"]),
         node("Mul", ["int8/output", "level"], ["fast"]),

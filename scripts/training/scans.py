@@ -1,122 +1,147 @@
-"""Whole simulated scans, reconstructed as redrecon does it, with the network as it stands.
+"""Whole simulated scans, reconstructed by redrecon's own solver with the network as it stands.
 
-They cost more than the miniature ones of chains.py, and have what those lack: counts that vary from ray to ray, the
-bound at zero, and a solver that has not converged between two calls. The network learns from patches of their iterates.
+They cost more than the miniature ones of chains.py, and have what those lack: counts that vary from ray to ray, a
+detector's faults, planes across slices, and a solver that has not converged between two calls.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from training.images import Patches
-from training.phantoms import Random, log_uniform
-from training.projector import Subset
-from training.rules import MODEL_ERROR, final_sigma, sharpen, sigma_fall
+from training.camera import detect
+from training.chains import sharpen
+from training.images import Patches, worth_learning
+from training.phantoms import Random, Volume, log_uniform, phantom
+from training.solver import Call, Scan, Solver
+from training.volumes import slab
 
-SIDE, VIEWS, SUBSETS = 256, 180, 20
-SCANS = 8  # in one round
-KEPT = 1200  # iterates, of which the oldest make way
-
-Denoise = Callable[[Tensor, Tensor], Tensor]
-
-
-def columns(images: Tensor) -> Tensor:
-    return images.flatten(1).T.contiguous()
-
-
-def images(vectors: Tensor) -> Tensor:
-    return vectors.T.reshape(-1, 1, SIDE, SIDE)
+SLICE_SIDE = 256
+SLAB_SHAPES = [(8, 96, 96), (16, 64, 64), (16, 96, 96), (24, 64, 64), (32, 64, 64), (32, 64, 64)]
+SHARES = {"slices": 0.3, "materials": 0.2, "slabs": 0.5}  # of the patches from whole scans
+PATCHES_PER_SCAN = 200  # that are drawn from a store before it gets another scan
+FIRST_SCANS = 12  # that fill an empty store
+# A network that is best for the early calls sharpens, which builds up into false detail over the late ones. Only its
+# own late iterates teach it not to. So a store is short, and keeps a call with probability
+# (final sigma / sigma)^LATE_BIAS.
+KEPT, LATE_BIAS = 300, 1.7
 
 
-class Batch:
-    """Scans of several images, with one set of views and a dose each."""
-
-    def __init__(self, truth: Tensor, subsets: list[Subset], rng: Random) -> None:
-        self.subsets, self.rng, self.views = subsets, rng, len(subsets) * VIEWS // SUBSETS
-        sharp = columns(sharpen(truth, rng))
-        clean = torch.stack([subset.forward @ sharp for subset in subsets]).clamp(min=0)
-        unit = self.each(lambda: rng.uniform(4, 7) if rng.uniform() < 0.75 else rng.uniform(1, 4))
-        unit = unit / clean.amax((0, 1)).clamp(min=20)
-        photons = self.each(
-            lambda: 1e4 * np.exp(rng.normal(0.3, 1.2)) if rng.uniform() < 0.8 else log_uniform(rng, 1e3, 1e7)
-        )
-        counts = torch.from_numpy(rng.poisson((photons * torch.exp(-unit * clean)).numpy())).float()
-        self.data = (torch.log(photons / counts.clamp(min=0.5)) + 0.5 / counts.clamp(min=1)) / unit
-        self.weights = 1 / (1 / (counts * unit**2) + MODEL_ERROR**2)
-        typical = ((clean * self.weights.clamp(min=1e-3).log()).sum((0, 1)) / clean.sum((0, 1)).clamp(min=1)).exp()
-        self.sigma = final_sigma(typical * self.views / np.pi, self.views / SIDE) * self.each(
-            lambda: log_uniform(rng, 0.8, 1.25)
-        )
-        self.c = self.each(lambda: log_uniform(rng, 0.32, 0.58))
-
-    def each(self, draw: Callable[[], float]) -> Tensor:
-        return torch.tensor([draw() for _ in range(SCANS)], dtype=torch.float32)
-
-    def fbp(self) -> Tensor:
-        offset = np.fft.fftfreq(2 * SIDE, 1 / (2 * SIDE))
-        ramp = np.fft.rfft(np.where(offset == 0, 0.25, -(offset % 2) / (np.pi * offset + 1e-30) ** 2)).real
-        hann = torch.from_numpy(ramp * np.cos(np.pi * np.fft.rfftfreq(2 * SIDE)) ** 2).float()[:, None]
-        image = torch.zeros(SIDE * SIDE, SCANS)
-        for subset, data in zip(self.subsets, self.data, strict=True):
-            spectrum = torch.fft.rfft(data.reshape(-1, SIDE, SCANS), 2 * SIDE, 1)
-            image += subset.adjoint @ torch.fft.irfft(spectrum * hann, dim=1)[:, :SIDE].reshape(-1, SCANS)
-        return image * (np.pi / self.views)
-
-    def iterates(self, denoise: Denoise, inside: Tensor, settle: int) -> Iterator[tuple[Tensor, Tensor]]:
-        """Runs TOS-SPDHG-eRED for `settle` calls after sigma's fall, and yields each input of the denoiser."""
-        n, root = len(self.subsets), self.weights.sqrt()
-        bound = n * torch.stack([subset.adjoint @ u for subset, u in zip(self.subsets, root, strict=True)]).amax(0)
-        x = self.fbp().clamp(min=0) * inside
-        v, y, z, z_bar = x.clone(), torch.zeros_like(self.data), torch.zeros_like(x), torch.zeros_like(x)
-        for sigma in sigma_fall(self.sigma, self.views / SIDE, settle):
-            weight = self.c / sigma**2
-            gamma = (0.3 * weight * SIDE * SUBSETS / VIEWS).sqrt()
-            step = 1 / (gamma * bound + weight)
-            keep, pull = 1 - step * weight, step * weight * v
-            for j in np.concatenate([self.rng.permutation(n) for _ in range(max(1, SUBSETS // 2 // n))]):
-                x = torch.addcmul(pull, keep, x).addcmul_(step, z_bar, value=-1).clamp_(min=0)
-                subset, w = self.subsets[j], self.weights[j]
-                s = 0.99 * gamma * root[j] / subset.lengths
-                change = (y[j] + s * (subset.forward @ x - self.data[j])) * w / (w + s + 1e-20) - y[j]
-                y[j] += change
-                d = subset.adjoint @ change
-                z_bar = z.add_(d).add(d, alpha=n)
-            yield images(x), sigma
-            v = columns(denoise(images(x), sigma.reshape(-1, 1, 1, 1)))
+def within_view(truth: Volume, rng: Random, least: float) -> Volume:
+    """Cuts a cylinder, of at least that share of the detector's width, out of a block."""
+    side = truth.shape[-1]
+    radius = rng.uniform(least, 1) * (side / 2 - 1.5)
+    offset = rng.uniform(-0.7, 0.7, (2, 1, 1)) * (side / 2 - 1.5 - radius)
+    depth = radius - np.hypot(*(np.indices((side, side)) - (side - 1) / 2 - offset))
+    return np.asarray(truth * (0.5 + depth / rng.choice([1, 1, rng.uniform(1, 3)])).clip(0, 1), np.float32)
 
 
-class Scans:
-    """A store of recent iterates."""
+def angles_for(side: int, sparse: float, rng: Random) -> Volume:
+    """Half a turn or a whole one; with probability `sparse`, few views or a missing wedge."""
+    views, span = side * log_uniform(rng, 0.5, 1.4), np.pi
+    if rng.uniform() < sparse:
+        if rng.uniform() < 0.12:
+            span *= rng.uniform(0.5, 0.9)
+        else:
+            views = max(side * log_uniform(rng, 0.06, 0.5), 16)
+    count = int(views) | 1  # odd, so that no two views of a whole turn oppose each other
+    span *= 2 if span == np.pi and rng.uniform() < 0.25 else 1
+    return np.asarray(rng.choice([0, rng.uniform(0, 7)]) + span * np.arange(count) / count)
 
-    def __init__(self, patches: Patches, rng: Random) -> None:
-        self.patches, self.rng = patches, rng
-        self.subsets = [Subset(SIDE, VIEWS, SUBSETS, first) for first in range(SUBSETS)]
-        self.inside = torch.from_numpy(np.hypot(*(np.indices((SIDE, SIDE)) - (SIDE - 1) / 2)) < SIDE / 2 - 1)
-        self.kept: list[tuple[Tensor, float, Tensor]] = []
 
-    def collect(self, denoise: Denoise) -> None:
-        rng = self.rng
-        truth = torch.from_numpy(np.stack([self.patches.whole(rng, SIDE) for _ in range(SCANS)]))[:, None] * self.inside
-        batch = Batch(truth, self.subsets[:: rng.choice([1, 1, 1, 1, 1, 2, 4, 4, 5])], rng)
-        settle = 7 if rng.uniform() < 0.8 else 40
-        for call, (x, sigma) in enumerate(batch.iterates(denoise, self.inside.reshape(-1, 1), settle)):
-            for i in range(SCANS):
-                if rng.uniform() < (0.5 if call < 4 or call > 14 else 1) and x[i].max() < 20:
-                    self.kept.append((x[i].clone(), float(sigma[i]), truth[i]))
+@dataclass
+class Simulator:
+    """Makes scans of three kinds: of one given slice, of one slice of a material, and of a slab."""
+
+    patches: Patches
+    volumes: list[Volume]
+    solver: Solver
+
+    def scan(self, truth: Volume, angles: Volume, longest: float, photons: float, faulty: bool, rng: Random) -> Scan:
+        lines = self.solver.project(sharpen(torch.from_numpy(truth), rng).numpy(), angles).clip(0)
+        unit = longest / max(float(lines.max()), 10)
+        photons = max(photons, 8 * np.exp(longest))
+        return Scan(unit * truth, angles, detect(unit * lines, photons, faulty, rng), photons)
+
+    def given_slice(self, rng: Random, faulty: float = 0.25) -> Scan:
+        if not self.patches.slices:
+            return self.material_slice(rng)
+        truth = within_view(self.patches.from_slice(rng, SLICE_SIDE, 0.04)[None], rng, 1)
+        longest = rng.uniform(4, 7) if rng.uniform() < 0.8 else rng.uniform(1, 4)
+        photons = 1e4 * np.exp(rng.normal(0.2, 1)) if rng.uniform() < 0.85 else log_uniform(rng, 1e3, 1e7)
+        return self.scan(truth, angles_for(SLICE_SIDE, 0.2, rng), longest, photons, rng.uniform() < faulty, rng)
+
+    def material(self, block: Volume, sparse: float, faulty: float, rng: Random) -> Scan:
+        photons = 2500 * np.exp(rng.normal(0, 1.2)) if rng.uniform() < 0.85 else log_uniform(rng, 100, 1e6)
+        angles = angles_for(block.shape[-1], sparse, rng)
+        return self.scan(block, angles, rng.uniform(0.7, 4), photons, rng.uniform() < faulty, rng)
+
+    def material_slice(self, rng: Random, faulty: float = 0.65) -> Scan:
+        kind = rng.uniform()
+        block = phantom(rng)[None] if kind < 0.45 else slab(self.volumes if kind > 0.8 else [], (1, 192, 192), rng)
+        if rng.uniform() < 0.2 or block.mean() < 0.05:  # a large uniform body around it
+            body = log_uniform(rng, 0.1, 1)
+            block = body + within_view(block - body, rng, 0.1)
+        return self.material(within_view(block, rng, 0.7), 0.3, faulty, rng)
+
+    def slab(self, rng: Random, faulty: float = 0.35) -> Scan:
+        block = slab(self.volumes, SLAB_SHAPES[rng.integers(len(SLAB_SHAPES))], rng)
+        return self.material(within_view(block, rng, 0.9), 0.15, faulty, rng)
+
+    def kinds(self) -> dict[str, Callable[[Random], Scan]]:
+        return {"slices": self.given_slice, "materials": self.material_slice, "slabs": self.slab}
+
+
+class Store:
+    """Recent inputs of the denoiser, each a stack of planes with its sigma and the true stack."""
+
+    def __init__(self) -> None:
+        self.kept: list[Call] = []
+
+    def collect(self, scan: Scan, solver: Solver, rng: Random) -> None:
+        calls = solver.iterates(scan, rng)
+        for x, sigma, truth in calls:
+            if rng.uniform() < (calls[-1][1] / sigma) ** LATE_BIAS and x.abs().max() < 20:
+                self.kept.append((x, sigma, truth))
         del self.kept[:-KEPT]
 
-    def draw(self, count: int) -> tuple[Tensor, Tensor, Tensor]:
-        """Patches of iterates, their sigmas, and the true patches."""
-        side, inputs, sigmas = self.patches.side, [], []
-        truths: list[Tensor] = []
-        while len(truths) < count:
-            x, sigma, truth = self.kept[self.rng.integers(len(self.kept))]
-            top, left = self.rng.integers(-8, SIDE - side + 9, 2).clip(0, SIDE - side)
-            window = np.s_[:, top : top + side, left : left + side]
-            if truth[window].std() > 0.04 or self.rng.uniform() < 0.15:
+    def draw(self, pixels: int, side: int, rng: Random) -> tuple[Tensor, Tensor, Tensor]:
+        """Patches of about so many pixels in all, their sigmas, and the true patches. Thin slabs give low patches."""
+        shapes = [(min(x.shape[1], side), min(x.shape[2], side)) for x, _, _ in self.kept]
+        height, width = shape = shapes[rng.integers(len(shapes))]
+        alike = [call for call, its in zip(self.kept, shapes, strict=True) if its == shape]
+        inputs, truths = [], []
+        sigmas: list[float] = []
+        while len(sigmas) < max(1, round(pixels / height / width)):
+            x, sigma, truth = alike[rng.integers(len(alike))]
+            room = np.array(x.shape[1:]) - shape
+            top, left = rng.integers(-8, room + 9).clip(0, room)
+            plane = rng.integers(len(x))
+            window = np.s_[plane : plane + 1, top : top + height, left : left + width]
+            if worth_learning(truth[window].numpy(), rng):
                 inputs.append(x[window])
                 sigmas.append(sigma)
                 truths.append(truth[window])
         return torch.stack(inputs), torch.tensor(sigmas).reshape(-1, 1, 1, 1), torch.stack(truths)
+
+
+class Scans:
+    """A store for each kind of scan, kept fresh, from which each step takes `count` patches."""
+
+    def __init__(self, simulator: Simulator, count: int, rng: Random) -> None:
+        self.simulator, self.rng = simulator, rng
+        ends = np.round(count * np.cumsum([0, *SHARES.values()])).astype(int)
+        self.counts = {kind: int(n) for kind, n in zip(SHARES, np.diff(ends), strict=True) if n}
+        self.stores = {kind: Store() for kind in SHARES}
+
+    def draw(self, step: int, steps: int) -> list[tuple[Tensor, Tensor, Tensor]]:
+        side, batches = self.simulator.patches.side, []
+        for kind, count in self.counts.items():
+            store, due = self.stores[kind], step * count % PATCHES_PER_SCAN < count
+            for _ in range(due if store.kept else min(FIRST_SCANS, 1 + steps * count // PATCHES_PER_SCAN)):
+                store.collect(self.simulator.kinds()[kind](self.rng), self.simulator.solver, self.rng)
+            if store.kept:
+                batches.append(store.draw(count * side**2, side, self.rng))
+        return batches
