@@ -10,6 +10,7 @@ import (
 	"redrecon/internal/fault"
 	"redrecon/internal/solve"
 	"redrecon/internal/system"
+	"redrecon/tomo"
 )
 
 // A Scan is the measurement of a volume.
@@ -18,6 +19,14 @@ type Scan struct {
 	Rows []Sinogram
 	// RowPitch is the height of a row on the detector; zero is the width of a bin.
 	RowPitch float64
+
+	// Cone makes the rows those of a flat panel in a circular cone beam, whose central
+	// plane has their Geometry; otherwise each row sees one slice. The central ray meets
+	// row CenterRow, or the middle if that is nil. Roll is in radians. tomo.Cone has
+	// the conventions.
+	Cone      bool
+	CenterRow *float64
+	Roll      float64
 }
 
 // A VolumeResult is a Result with one slice for each row of the scan.
@@ -49,6 +58,16 @@ func (scan Scan) slab() (system.Slab, error) {
 		if rows[i] = system.Sinogram(row); !reflect.DeepEqual(row.Geometry, g) || row.Emission != rows[0].Emission {
 			return system.Slab{}, fault.Errorf("row %d differs from row 0 in its geometry or kind; reconstruct such rows one by one", i)
 		}
+	}
+	if scan.Cone {
+		c := tomo.Cone{Geometry: g, Rows: len(rows), RowPitch: cmp.Or(scan.RowPitch, g.Pitch), CenterRow: float64(len(rows)-1) / 2, Roll: scan.Roll, Slices: len(rows)}
+		if scan.CenterRow != nil {
+			c.CenterRow = *scan.CenterRow
+		}
+		return system.Cone(rows, c), c.Check()
+	}
+	if scan.CenterRow != nil || scan.Roll != 0 {
+		return system.Slab{}, fault.Errorf("CenterRow and Roll describe a cone beam; set Cone too, or leave them out")
 	}
 	return system.Stack(rows, cmp.Or(scan.RowPitch, g.Pitch)/g.Pitch*g.AxisPitch()/g.Pixel), nil
 }

@@ -10,25 +10,30 @@ type panel struct {
 	columns             // view after view
 	beam      *beam     // its bins are the columns
 	horizons  []float64 // of each column
-	shears    []cubic   // from the columns to the bins of each row; nil without a roll
 	obliquity []float32 // of each ray, by row and bin
 	transpose func(dst []float32, dstStride int, src []float32, srcStride, rows, cols int, add bool)
 }
 
-func newPanel(c Cone, k kernels, views int) *panel {
-	p, g := &panel{transpose: k.transpose}, c.upright()
-	if c.Roll != 0 {
-		for row := range c.Rows {
-			p.shears = append(p.shears, newCubic(-c.shear(row)))
-		}
-		top, bottom := p.shears[0].first, p.shears[c.Rows-1].first
-		g.Center -= float64(min(top, bottom))
-		g.Bins += max(top-bottom, bottom-top) + 3
-		for row := range p.shears {
-			p.shears[row].first -= min(top, bottom)
-		}
+// uprightColumns returns the geometry of enough upright columns for all rows, and the
+// interpolation from them to the bins of each row. That is nil without a roll.
+func (c Cone) uprightColumns() (g Geometry, shears []cubic) {
+	if g = c.upright(); c.Roll == 0 {
+		return g, nil
 	}
-	p.columns, p.beam = newColumns(views*g.Bins, c.Rows), newBeam(g, maxLanes)
+	for row := range c.Rows {
+		shears = append(shears, newCubic(-c.shear(row)))
+	}
+	top, bottom := shears[0].first, shears[c.Rows-1].first
+	g.Center -= float64(min(top, bottom))
+	g.Bins += max(top-bottom, bottom-top) + 3
+	for row := range shears {
+		shears[row].first -= min(top, bottom)
+	}
+	return g, shears
+}
+
+func newPanel(c Cone, g Geometry, k kernels, views int) *panel {
+	p := &panel{columns: newColumns(views*g.Bins, c.Rows), beam: newBeam(g, maxLanes), transpose: k.transpose}
 	for j := range g.Bins {
 		p.horizons = append(p.horizons, c.horizon(float64(j)-g.Center))
 	}
@@ -61,13 +66,13 @@ func (e *coneEngine) writeStrip(worker, task int) {
 	for row := first; row < end; row++ {
 		dst, obliquity := e.detectorRow(view, row)
 		src := strip[(row-first)*width:][:width]
-		if p.shears == nil {
+		if e.shears == nil {
 			for j := range dst {
 				dst[j] = obliquity[j] * src[j]
 			}
 			continue
 		}
-		shear := p.shears[row]
+		shear := e.shears[row]
 		for j := range dst {
 			dst[j] = obliquity[j] * shear.at(src[shear.first+j:])
 		}
@@ -82,13 +87,13 @@ func (e *coneEngine) readStrip(worker, task int) {
 	for row := first; row < end; row++ {
 		src, obliquity := e.detectorRow(view, row)
 		dst := strip[(row-first)*width:][:width]
-		if p.shears == nil {
+		if e.shears == nil {
 			for j, y := range src {
 				dst[j] = obliquity[j] * y
 			}
 			continue
 		}
-		w, dst := p.shears[row].weights, dst[p.shears[row].first:]
+		w, dst := e.shears[row].weights, dst[e.shears[row].first:]
 		var next [3]float32 // what the bins so far add to the columns to come
 		for j, y := range src {
 			y *= obliquity[j]

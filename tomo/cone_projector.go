@@ -23,6 +23,7 @@ const coneBatch = 32
 // use at a time.
 type ConeProjector struct {
 	angles []float64
+	shears []cubic // from the upright columns to the bins of each row; nil without a roll
 	engine *coneEngine
 }
 
@@ -41,9 +42,10 @@ type coneEngine struct {
 	volume, projections []float32
 	rowStride           int       // of the projections
 	angles              []float64 // of the batch
-	columns             bool      // the planes in hand stand on the image's columns, not its rows
-	lo, hi              int       // the planes in hand, in the forward pass
-	add                 bool      // the volume holds earlier results, in the adjoint
+	shears              []cubic
+	columns             bool // the planes in hand stand on the image's columns, not its rows
+	lo, hi              int  // the planes in hand, in the forward pass
+	add                 bool // the volume holds earlier results, in the adjoint
 }
 
 type coneWorker struct {
@@ -68,7 +70,8 @@ func NewConeProjector(c Cone, threads int) (*ConeProjector, error) {
 	if e.kernels, err = chosenColumnKernels(); err != nil {
 		return nil, err
 	}
-	e.panel = newPanel(c, k, len(e.views))
+	upright, shears := c.uprightColumns()
+	e.panel = newPanel(c, upright, k, len(e.views))
 	for i := range e.views {
 		e.views[i] = coneView{view: e.panel.beam.newView(), paths: make([]path, e.panel.beam.Bins)}
 	}
@@ -82,13 +85,25 @@ func NewConeProjector(c Cone, threads int) (*ConeProjector, error) {
 	}
 	e.trace, e.read, e.write = par.NewLoop(threads, e.traceView), par.NewLoop(threads, e.readStrip), par.NewLoop(threads, e.writeStrip)
 	e.load, e.project, e.backproject = par.NewLoop(threads, e.loadPlane), par.NewLoop(threads, e.projectBins), par.NewLoop(threads, e.backprojectPlanes)
-	return &ConeProjector{c.Angles, e}, nil
+	return &ConeProjector{c.Angles, shears, e}, nil
 }
 
 // Subset returns the projector of some of p's views, in the order given. It
 // costs one number a view. It panics if p has no such view.
 func (p *ConeProjector) Subset(views []int) *ConeProjector {
-	return &ConeProjector{pick(p.angles, views), p.engine}
+	return &ConeProjector{pick(p.angles, views), p.shears, p.engine}
+}
+
+// Majorant returns a projector whose entries are at least the magnitudes of p's, as
+// step-size rules need. A roll's cubic interpolation makes some of p's negative.
+func (p *ConeProjector) Majorant() *ConeProjector {
+	shears := slices.Clone(p.shears)
+	for i := range shears {
+		for k, weight := range shears[i].weights {
+			shears[i].weights[k] = max(weight, -weight)
+		}
+	}
+	return &ConeProjector{p.angles, shears, p.engine}
 }
 
 // Dims returns the lengths of the projections and of a slab.
@@ -123,7 +138,7 @@ func (p *ConeProjector) Adjoint(dst, y []float32) {
 func (p *ConeProjector) begin(projections, volume []float32, first int) *coneEngine {
 	e := p.engine
 	e.volume, e.projections, e.rowStride = volume, projections[first*e.Bins:], len(p.angles)*e.Bins
-	e.angles = batch(p.angles, first, coneBatch)
+	e.angles, e.shears = batch(p.angles, first, coneBatch), p.shears
 	e.trace.Run(len(e.angles))
 	return e
 }
