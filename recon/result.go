@@ -51,4 +51,6 @@ type Validation struct {
 	FBP   float64 `json:"fbp"`
 	// Noise is the error that the true image would have.
 	Noise float64 `json:"noise"`
+	// SmoothedFBP is FBP's error at its best smoothing. An Error above it says that the image's fine detail may be false.
+	SmoothedFBP float64 `json:"smoothed_fbp,omitempty"`
 }

@@ -2,6 +2,7 @@ package recon
 
 import (
 	"redrecon/grid"
+	"redrecon/internal/detector"
 	"redrecon/internal/fault"
 	"redrecon/internal/plan"
 	"redrecon/red"
@@ -60,6 +61,8 @@ type Settings struct {
 	Noise float64 `json:"noise,omitempty"`
 	// NoiseGrowth serves line integrals b without weights: theirs are exp(-NoiseGrowth b).
 	NoiseGrowth *float64 `json:"noise_growth,omitempty"`
+	// Detector is the rest of the detector model. A pointer to the zero value is an ideal detector.
+	Detector *Detector `json:"detector,omitempty"`
 	// Field is the side, in pixels, of the grid that is solved for. It covers
 	// the sample, however much of that the image shows.
 	Field int `json:"field,omitempty"`
@@ -93,6 +96,10 @@ type Settings struct {
 	// one more projection an epoch.
 	History bool `json:"-"`
 }
+
+// A Detector is how a real one departs from the ideal: the spectrum of its noise, and which
+// faults are fitted during the solve. docs/detector.md describes the fields.
+type Detector = detector.Faults
 
 // A SettingError is the error for a field of Settings that is wrong. Its Field
 // names it, and if it has no effect, IgnoredWith names the field that makes it so.

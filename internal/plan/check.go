@@ -69,6 +69,11 @@ func (r Request) checkNumbers() error {
 			return fault.Settingf(n.field, "{"+n.field+"} is %v; give a positive number, or leave it out to have it chosen", n.value)
 		}
 	}
+	if r.Detector != nil {
+		if err := r.Detector.Check(); err != nil {
+			return fault.Settingf("Detector", "the detector model cannot be used: %v; leave it out to have it measured", err)
+		}
+	}
 	switch p, q := r.powers(); {
 	case r.Sigma > 1:
 		return fault.Settingf("Sigma", "{Sigma} is %v, but it is for an image scaled to [0, 1]; for %[1]v of 255, give %.3g", r.Sigma, r.Sigma/255)

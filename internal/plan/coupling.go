@@ -49,11 +49,17 @@ func (p Plan) Across(g system.Grid) float64 {
 
 // chooseCoupling sets Slicewise where the sample's rows show that a prior across slices would do harm.
 func (p *Plan) chooseCoupling(samples []system.Slab) {
-	if p.Margin() == 0 {
-		return
-	}
-	if likeness, known := p.Detector.Likeness(samples); known && likeness < leastLikeness {
+	if p.Margin() > 0 && p.Detector.RowsRepeat() {
 		p.Slicewise = true
-		p.notes = append(p.notes, fmt.Sprintf("neighbouring rows are not alike (their detail has a correlation of %.2f), so each slice is reconstructed on its own", likeness))
+		p.notes = append(p.notes, "neighbouring rows share their noise, so each slice is reconstructed on its own")
+	}
+	if p.Margin() > 0 {
+		if likeness, known := p.Detector.Likeness(samples); known && likeness < leastLikeness {
+			p.Slicewise = true
+			p.notes = append(p.notes, fmt.Sprintf("neighbouring rows are not alike (their detail has a correlation of %.2f), so each slice is reconstructed on its own", likeness))
+		}
+	}
+	if p.Margin() == 0 { // each slice then meets the noise of one row
+		p.Detector.RowCorrelation = nil
 	}
 }

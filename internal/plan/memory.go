@@ -35,6 +35,8 @@ func (p Plan) Memory(g tomo.Geometry, depth int) int64 {
 		{p.Prior.Potential != TV && p.Prior.Potential != NoPrior, 1, 0},
 		{p.Solver.Average, 3, 0},
 		{p.Solver.Steps == Adaptive, 2, 0},
+		{p.Detector.Gains || p.Detector.Levels || p.Detector.Zingers, 0, 1}, // the residual
+		{p.Detector.Zingers || p.Detector.Transfer != nil, 0, 2},            // the corrected rows
 		{p.Fit != WLS, 0, 2},
 		{p.Solver.Subsets < 4, 0, 3},
 	} {

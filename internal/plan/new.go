@@ -38,7 +38,11 @@ func (rules Rules) New(ctx context.Context, r Request, samples []system.Slab) (P
 	if err := p.measure(ctx, r, rows); err != nil {
 		return Plan{}, err
 	}
+	p.measureDetector(r, samples)
 	p.chooseCoupling(samples)
+	if text := p.Detector.Describe(); text != "" {
+		p.notes = append(p.notes, text)
+	}
 	if !p.weighed() {
 		p.weigh(rows, r.Denoiser)
 	}
@@ -72,6 +76,9 @@ func (rules Rules) structure(r Request, g tomo.Geometry, emission bool) (Plan, e
 	if r.NoiseGrowth != nil {
 		p.Detector.Growth = *r.NoiseGrowth
 	}
+	if r.Detector != nil {
+		p.Detector.Faults = *r.Detector
+	}
 	p.Prior = Prior{Potential: r.prior(emission), Beta: r.Beta}
 	if p.Prior.C = cmp.Or(r.C, map[Potential]float64{Huber: huberC, RDP: rdpC, QGGMRF: p.Preset.c}[p.Prior.Potential]); p.Prior.Potential == QGGMRF {
 		p.Prior.P, p.Prior.Q = r.powers()
@@ -98,14 +105,8 @@ func (rules Rules) structure(r Request, g tomo.Geometry, emission bool) (Plan, e
 	return p, nil
 }
 
-// measure takes from the data what r leaves open of the noise, the field and the scale.
+// measure takes from the data what r leaves open of the field and the scale.
 func (p *Plan) measure(ctx context.Context, r Request, rows []system.Sinogram) (err error) {
-	if r.NoiseGrowth == nil {
-		p.Detector.Growth = detector.MeasureGrowth(rows)
-	}
-	if r.Noise == 0 {
-		p.Detector.Noise = detector.MeasureNoise(rows, p.Detector.Growth)
-	}
 	if r.Field == 0 {
 		p.Field = fieldFor(rows)
 	}
@@ -133,6 +134,18 @@ func (p *Plan) measure(ctx context.Context, r Request, rows []system.Sinogram) (
 		}
 	}
 	return nil
+}
+
+// measureDetector completes the detector model. The published iteration takes the detector for ideal.
+func (p *Plan) measureDetector(r Request, samples []system.Slab) {
+	if r.Noise != 0 && r.NoiseGrowth != nil && r.Detector != nil {
+		return
+	}
+	faults := p.Detector.Faults
+	p.Detector = detector.Measure(samples, detector.Known{Noise: r.Noise, Growth: r.NoiseGrowth, ModelError: p.modelError(samples[0].Geometry())})
+	if r.Detector != nil || p.Preset.Published {
+		p.Detector.Faults = faults
+	}
 }
 
 // A denoiser that cannot go as low as faintSigma stretches the image's contrast,

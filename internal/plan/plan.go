@@ -106,7 +106,7 @@ func (p Plan) Request() Request {
 		Slicewise: p.Slicewise,
 	}
 	if p.Method != FBP {
-		r.Bounds, r.NoiseGrowth = &p.Bounds, &p.Detector.Growth
+		r.Bounds, r.NoiseGrowth, r.Detector = &p.Bounds, &p.Detector.Growth, &p.Detector.Faults
 	}
 	return r
 }

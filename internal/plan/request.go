@@ -9,6 +9,7 @@ import (
 	"cmp"
 
 	"redrecon/grid"
+	"redrecon/internal/detector"
 	"redrecon/red"
 )
 
@@ -28,6 +29,7 @@ type Request struct {
 
 	Scale, Noise float64
 	NoiseGrowth  *float64
+	Detector     *detector.Faults
 	Field        int
 
 	Epochs, Subsets int

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 
+	"redrecon/internal/detector"
 	"redrecon/internal/system"
 	"redrecon/red"
 )
@@ -31,7 +32,7 @@ func (p Plan) weighed() bool {
 func (p *Plan) weigh(rows []system.Sinogram, d red.Denoiser) {
 	g, k := rows[0].Geometry, p.rules
 	// The fit's curvature at spatial frequency f, in cycles a pixel, is gain / f.
-	gain, sparse := p.TypicalWeight(rows, p.InverseVariances)*RaysPerPixel(g)/math.Pi, sparsity(g)
+	gain, sparse := detector.TypicalWeight(rows, p.InverseVariances)*RaysPerPixel(g)/math.Pi, sparsity(g)
 	var curvature float64 // the priors' effective one
 	if p.UsesDenoiser() {
 		p.weighRED(gain/unitGain, sparse, d)

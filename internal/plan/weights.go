@@ -22,21 +22,11 @@ func (p Plan) InverseVariances(row system.Sinogram) []float32 {
 	return p.Detector.InverseVariances(row, p.Unit(row.Geometry), p.ModelVariance(row.Geometry))
 }
 
-// TypicalWeight is the geometric mean of the weights over the rays that cross the
-// sample, each counted by its line integral.
-func (p Plan) TypicalWeight(rows []system.Sinogram, weightsOf func(system.Sinogram) []float32) float64 {
-	var sum, mass float64
-	for _, row := range rows {
-		weights, unit := weightsOf(row), p.Unit(row.Geometry)
-		for i := 0; i < len(weights); i += 1 + len(weights)>>14*2 {
-			if w := float64(weights[i]); w > 0 {
-				share := max(math.Abs(float64(row.Data[i]))/unit, 1e-9)
-				sum, mass = sum+share*math.Log(w), mass+share
-			}
-		}
-	}
-	if mass == 0 {
-		return 1
-	}
-	return math.Exp(sum / mass)
+// modelError is ModelVariance in the data's own units.
+func (p Plan) modelError(g tomo.Geometry) float64 { return p.ModelVariance(g) * math.Pow(p.Unit(g), 2) }
+
+// Correct returns the slab as the fit takes it: without zingers, and with white noise.
+// It also returns the zingers' share of the samples.
+func (p Plan) Correct(slab system.Slab, threads int) (_ system.Slab, zingers float64) {
+	return p.Detector.Correct(slab, p.modelError(slab.Geometry()), threads)
 }

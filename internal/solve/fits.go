@@ -2,6 +2,7 @@ package solve
 
 import (
 	"math"
+	"slices"
 
 	"redrecon/fit"
 	"redrecon/internal/detector"
@@ -13,12 +14,12 @@ import (
 // klCurvatureFloor, as a share of the typical level, bounds the KL fit's curvature in empty rays.
 const klCurvatureFloor = 0.05
 
-// fitter returns a function that makes the fit of some scaled samples and says
-// its curvature. It takes over the data and their inverse variances. Each fit is
+// fitter returns a function that makes the fit of some scaled samples. It takes over the
+// data, and also returns the fit's curvature and the weights that it reads. Each fit is
 // weighed so that a typical ray counts by its inverse variance, which lets one
 // Lambda or Beta serve them all.
-func fitter(p plan.Plan, rows []system.Sinogram, typical float64) func(data, w []float32) (spdhg.Fit, []float32) {
-	sino := rows[0]
+func fitter(p plan.Plan, rows []system.Sinogram, typical float64) func(data, w []float32) (spdhg.Fit, []float32, []float32) {
+	sino := rows[len(rows)/2]
 	unit := p.Unit(sino.Geometry)
 	uniform := func(w []float32, value float64) []float32 {
 		kept := make([]float32, len(w))
@@ -31,40 +32,45 @@ func fitter(p plan.Plan, rows []system.Sinogram, typical float64) func(data, w [
 	}
 	switch p.Fit {
 	case plan.LS:
-		return func(data, w []float32) (spdhg.Fit, []float32) {
+		return func(data, w []float32) (spdhg.Fit, []float32, []float32) {
 			w = uniform(w, typical)
-			return fit.LeastSquares{Data: data, Weights: w}, w
+			return fit.LeastSquares{Data: data, Weights: w}, w, w
 		}
 	case plan.KL:
 		background, level := float32(p.Background/unit), typicalLevel(rows)/unit
-		return func(data, w []float32) (spdhg.Fit, []float32) {
+		return func(data, w []float32) (spdhg.Fit, []float32, []float32) {
 			f := fit.KL{Data: data, Background: background, Weights: uniform(w, typical*(level+float64(background)))}
+			curvature := make([]float32, len(w))
 			for i, b := range data {
 				if !sino.Emission {
 					b += background
 				}
 				data[i] = max(b, 0)
-				w[i] = f.Weights[i] / (max(data[i], background) + float32(klCurvatureFloor*level))
+				curvature[i] = f.Weights[i] / (max(data[i], background) + float32(klCurvatureFloor*level))
 			}
-			return f, w
+			return f, curvature, f.Weights
 		}
 	case plan.Poisson:
-		return func(data, w []float32) (spdhg.Fit, []float32) { return newTransmission(data, w, unit), w }
+		return func(data, w []float32) (spdhg.Fit, []float32, []float32) {
+			f := newTransmission(data, w, unit)
+			return f, w, f.Counts
+		}
 	}
 	// Weights from the noisy counts favour the samples that came out too bright,
 	// by half their variance on average.
 	var bias float32
-	if detector.Counted(sino) && !sino.Emission && !p.Preset.Published {
+	if detector.Counted(sino) && !p.Preset.Published {
 		bias = float32(0.5 * unit)
 	}
 	floor := float32(p.ModelVariance(sino.Geometry))
-	return func(data, w []float32) (spdhg.Fit, []float32) {
+	return func(data, w []float32) (spdhg.Fit, []float32, []float32) {
 		for i := range data {
 			if w[i] > 0 {
 				data[i] += min(bias*(1/w[i]-floor), float32(0.5/unit))
 			}
 		}
-		return fit.LeastSquares{Data: data, Weights: w}, w
+		weights := slices.Clone(w)
+		return fit.LeastSquares{Data: data, Weights: weights}, w, weights
 	}
 }
 

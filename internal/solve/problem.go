@@ -28,7 +28,7 @@ func (r *run) newProblem() (spdhg.Problem, error) {
 	if err != nil {
 		return spdhg.Problem{}, err
 	}
-	typical := p.TypicalWeight(r.slab.Rows, p.InverseVariances)
+	typical := detector.TypicalWeight(r.slab.Rows, p.InverseVariances)
 	data, weights := make([][]float32, len(subsets)), make([][]float32, len(subsets))
 	for i, a := range operators {
 		rows, _ := a.Dims()
@@ -51,11 +51,14 @@ func (r *run) newProblem() (spdhg.Problem, error) {
 	}
 	limit := func(v float64) float32 { return float32(max(min(v/p.Scale, math.MaxFloat32), -math.MaxFloat32)) }
 	problem, newFit := spdhg.Problem{Bounds: &[2]float32{limit(p.Bounds[0]), limit(p.Bounds[1])}}, fitter(p, r.slab.Rows, typical)
+	samples := make([]detector.Block, len(operators))
 	for i, a := range operators {
 		block := spdhg.Block{A: a}
-		block.F, block.Curvature = newFit(data[i], weights[i])
+		samples[i] = detector.Block{Views: subsets[i], Data: data[i], InverseVariances: weights[i]}
+		block.F, block.Curvature, samples[i].Weights = newFit(data[i], weights[i])
 		problem.Blocks = append(problem.Blocks, block)
 	}
+	r.refiner = p.Detector.NewRefiner(g, len(r.slab.Rows), samples)
 	err = r.addPrior(&problem, typical*math.Pow(plan.RaysPerPixel(g), 2))
 	return problem, err
 }
@@ -68,7 +71,7 @@ func (r *run) weights(row system.Sinogram) []float32 {
 		return p.InverseVariances(row)
 	}
 	rows, w := []system.Sinogram{row}, p.Detector.InverseVariances(row, p.Detector.Noise, 0)
-	scale(w, float32(p.TypicalWeight(rows, p.InverseVariances)/p.TypicalWeight(rows, func(system.Sinogram) []float32 { return w })))
+	scale(w, float32(detector.TypicalWeight(rows, p.InverseVariances)/detector.TypicalWeight(rows, func(system.Sinogram) []float32 { return w })))
 	return w
 }
 

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"redrecon/grid"
+	"redrecon/internal/detector"
 	"redrecon/internal/fault"
 	"redrecon/internal/plan"
 	"redrecon/internal/system"
@@ -48,7 +49,9 @@ type Result struct {
 	Volume                grid.Volume
 	Epochs, DenoiserCalls int
 	Stop                  Stop
-	Warnings              []fault.Message
+	// Detector is what was taken off the data.
+	Detector detector.Findings
+	Warnings []fault.Message
 }
 
 // Run reconstructs a slab. It stops with the context's error when that is cancelled.
@@ -58,30 +61,38 @@ func Run(ctx context.Context, p plan.Plan, slab system.Slab, o Options) (Result,
 			return Result{}, err
 		}
 	}
-	wanted := slab.System.Grid()
-	r, err := solve(ctx, p, slab, o)
+	corrected, zingers := p.Correct(slab, o.Threads)
+	r, err := solve(ctx, p, corrected, o)
 	if errors.Is(err, spdhg.ErrDiverged) {
 		err = fmt.Errorf("%w; try a lower strength, or another denoiser", err)
 	}
 	if err != nil {
 		return Result{}, err
 	}
-	r.result.Volume = grid.NewVolume(wanted.Side, wanted.Side, wanted.Count)
-	for z := range wanted.Count {
-		r.grid.Get(r.result.Volume.Slice(z), r.image, r.grid.First+z, r.factor)
-	}
+	r.result.Volume, r.result.Detector = r.volume(slab.System.Grid().Side), r.refiner.Findings(p.Unit(slab.Geometry()))
+	r.result.Detector.Zingers += zingers
 	return r.result, nil
+}
+
+// volume returns the wanted slices, per unit of length, cut or padded to that side.
+func (r *run) volume(side int) grid.Volume {
+	v := grid.NewVolume(side, side, r.grid.Count)
+	for z := range v.D {
+		r.grid.Get(v.Slice(z), r.image, r.grid.First+z, r.factor)
+	}
+	return v
 }
 
 // A run is one reconstruction. Its image times factor is per unit of length.
 type run struct {
 	Options
-	plan   plan.Plan
-	slab   system.Slab // on the whole field
-	grid   system.Grid
-	image  []float32 // the best so far
-	factor float32
-	result Result
+	plan    plan.Plan
+	slab    system.Slab // on the whole field
+	grid    system.Grid
+	image   []float32 // the best so far
+	factor  float32
+	refiner *detector.Refiner // nil if the detector has no faults to fit
+	result  Result
 }
 
 func solve(ctx context.Context, p plan.Plan, slab system.Slab, o Options) (*run, error) {
@@ -149,7 +160,9 @@ func (r *run) iterate(ctx context.Context, side int) error {
 					return err
 				}
 			}
-			r.result.Stop = progress.endRound(r.result.Epochs, r.image)
+			if r.result.Stop = progress.endRound(r.result.Epochs, r.image); r.result.Stop == running && r.refiner != nil && !progress.converged() {
+				r.refiner.Refine(func(dst []float32, block int) { problem.Blocks[block].A.Apply(dst, r.image) }, r.Threads)
+			}
 		}
 		began = began.Add(r.report(solver, progress, side, time.Since(began)))
 	}

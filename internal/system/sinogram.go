@@ -16,6 +16,19 @@ type Sinogram struct {
 type Slab struct {
 	System System
 	Rows   []Sinogram
+
+	// The rest serves only in the sample from which a scan is planned.
+
+	// Flats holds for each row the single flat frames as views, or is nil.
+	Flats []Sinogram
+	Keep  Keep
+}
+
+// Keep names what the detector model must leave in the data.
+type Keep struct {
+	Outliers, Rings, Levels bool
+	// Blur was put there on purpose, as by phase retrieval.
+	Blur bool
 }
 
 // Geometry returns that of the rows.

@@ -1,0 +1,62 @@
+package detector
+
+import (
+	"math"
+	"slices"
+
+	"redrecon/internal/robust"
+)
+
+const (
+	// A column's gain may be off by gainSigmas times the spread of all. More is taken for the sample.
+	gainSigmas = 4.0
+	// Gains count as uneven when their variance exceeds the noise's by gainEvidence standard errors.
+	gainEvidence = 1.4
+	// The image has taken up a part of each ring, so the update is over-relaxed by gainRelaxation.
+	gainRelaxation = 1.6
+)
+
+// medianError is the relative standard error of a variance from the median of one value.
+const medianError = 2.3
+
+// octaveShares are the variances that white noise has in the octaves of the à trous transform,
+// from a width of one bin to one of 32. Wider shading is left to the image.
+var octaveShares = [...]float64{0.375, 0.0469, 0.0205, 0.00989, 0.0049, 0.0024}
+
+// fitGains returns each column's offset, given the mean residuals after the last ones were
+// taken off. It is a Wiener filter on their octaves. What is round about the axis shows alike
+// on both sides of it, so the gains' variance comes from the differences between opposite columns.
+func fitGains(columns []mean, last []float64, center, relaxation float64) []float64 {
+	bins, opposite := len(columns), int(math.Round(2*center))
+	rest, noise, gains := make([]float64, bins), make([]float64, bins), make([]float64, bins)
+	for j, m := range columns {
+		rest[j], noise[j] = last[j]+relaxation*m.value(), m.variance()
+	}
+	usualNoise := robust.Quantile(slices.Clone(noise), 0.5)
+	for octave, share := range octaveShares {
+		smooth := binomial(rest, 1<<octave)
+		var sizes []float64
+		for j := max(opposite-bins+1, 0); 2*j < opposite && j < bins; j++ {
+			if k := opposite - j; columns[j].weight > 0 && columns[k].weight > 0 {
+				sizes = append(sizes, math.Abs(rest[j]-smooth[j]-rest[k]+smooth[k])/math.Sqrt2)
+			}
+		}
+		chance := 1 + gainEvidence*medianError*math.Sqrt(float64(int(1)<<octave)/float64(len(sizes)))
+		signal := robustVariance(sizes) - chance*share*usualNoise
+		for j := 0; signal > 0 && j < bins; j++ {
+			limit := gainSigmas * math.Sqrt(signal)
+			gains[j] += min(max((rest[j]-smooth[j])*wiener(signal, share*noise[j]), -limit), limit)
+		}
+		rest = smooth
+	}
+	return gains
+}
+
+// binomial smooths with the taps 1, 2, 1 at that spacing.
+func binomial(values []float64, spacing int) []float64 {
+	out, last := make([]float64, len(values)), len(values)-1
+	for j, v := range values {
+		out[j] = (values[max(j-spacing, 0)] + 2*v + values[min(j+spacing, last)]) / 4
+	}
+	return out
+}

@@ -1,0 +1,147 @@
+package detector
+
+import (
+	"cmp"
+	"math"
+	"math/cmplx"
+	"slices"
+
+	"redrecon/internal/robust"
+	"redrecon/internal/system"
+)
+
+const (
+	// leastTransfer and mostRowCorrelation bound how much whitening sharpens.
+	leastTransfer, mostRowCorrelation = 0.2, 0.7
+	// Noise whose finest amplitude is above whiteTransfer of its coarsest counts as white,
+	// and rows that correlate by less than leastRowCorrelation as independent.
+	whiteTransfer, leastRowCorrelation = 0.85, 0.1
+
+	quietShare   = 0.5 // of the patches, in which the sample changes least, are measured
+	leastPatches = 24
+	// A band shows noise alone if the middle orders across views have under leakRatio of
+	// the highest ones' power, and either the views resolve it or the patches are still:
+	// the lowest orders, too, have under stillRatio of that power.
+	leakRatio, stillRatio = 1.5, 1.5
+	resolvedCycles        = 0.25 // of the band, that the sample may move from one view to the next
+	// The relative standard error of the median power, from one patch, allowing for their overlap.
+	// bandError allows for what the mixture cannot follow.
+	bandError      = 0.02
+	patchError     = 1.3
+	leastFlatLines = 24 // independent differences between flats, for them to serve
+)
+
+// A spectrum is the noise's at Frequencies. Its amplitudes are relative to that at zero.
+type spectrum struct {
+	amplitude, rowCorrelation [len(Frequencies)]float64
+}
+
+func (s spectrum) correlated() bool { return s.amplitude[len(s.amplitude)-1] < whiteTransfer }
+
+// A band is what the quiet patches show at one frequency.
+type band struct {
+	power, err     float64 // err is relative
+	smear          float64 // the variance of the frequencies that it passes
+	rowCorrelation float64
+	clean          bool // of the sample
+}
+
+// measureSpectrum estimates the noise spectrum from the patches of the sinogram in which
+// the sample changes least, as Ponomarenko et al. (2007) do for images. It assumes that
+// the noise is independent between views, and that its power does not rise with frequency.
+func measureSpectrum(samples []system.Slab, growth float64) (s spectrum) {
+	var stacks, flats [][]system.Sinogram
+	lines := 0
+	for _, slab := range samples {
+		if stacks = append(stacks, slab.Rows); len(slab.Flats) > 0 {
+			flats, lines = append(flats, slab.Flats), lines+len(slab.Flats)*(len(slab.Flats[0].Geometry.Angles)-1)
+		}
+	}
+	if lines >= leastFlatLines {
+		stacks = flats
+	}
+	groups := analyse(stacks, growth, lines >= leastFlatLines)
+	var bands [len(Frequencies)]band
+	for k, f := range Frequencies {
+		bands[k] = measureBand(groups, f)
+	}
+	last := len(bands) - 1
+	bands[last].clean = true // a detector's bins leave little of the sample there
+	s.amplitude = fitTransfer(bands[:])
+	for k := last; k >= 0; k-- {
+		if s.rowCorrelation[k] = max(bands[k].rowCorrelation, 0); !bands[k].clean {
+			s.rowCorrelation[k] = s.rowCorrelation[k+1]
+		}
+	}
+	return s
+}
+
+// tempered returns the spectrum of the noise together with a white model error of that
+// relative variance, as Faults hold it.
+func (s spectrum) tempered(modelError float64) (transfer, rowCorrelation []float64) {
+	round := func(v float64) float64 { return math.Round(1e3*v) / 1e3 }
+	for k, a := range s.amplitude {
+		transfer = append(transfer, round(math.Sqrt((a*a+modelError)/(1+modelError))))
+		rowCorrelation = append(rowCorrelation, round(min(s.rowCorrelation[k]*a*a/(a*a+modelError), mostRowCorrelation)))
+	}
+	if !(transfer[len(transfer)-1] < whiteTransfer) {
+		return nil, nil
+	}
+	if slices.Max(rowCorrelation) < leastRowCorrelation {
+		rowCorrelation = nil
+	}
+	return transfer, rowCorrelation
+}
+
+// A patch is one window of bins in one group of views.
+type patch struct {
+	activity, floor float64 // broadband power in the lowest orders, and in the highest
+	middle, high    float64 // the band's power in those orders
+	sum, difference float64 // high, for this row plus and minus the one before; zero without one
+}
+
+func measureBand(groups []group, frequency float64) band {
+	// A Hann window of a whole number of cycles is blind to each view's own level.
+	const leastCycles, leastWindow = 2, 12
+	cycles := max(leastCycles, math.Ceil(leastWindow*frequency))
+	wave := make([]complex64, int(math.Round(cycles/frequency)))
+	for i := range wave {
+		phase := math.Pi * (float64(i) + 0.5) / float64(len(wave))
+		wave[i] = complex64(cmplx.Rect(math.Pow(math.Sin(phase), 2), 2*cycles*phase))
+	}
+	var patches []patch
+	resolved := true
+	for _, g := range groups {
+		patches, resolved = g.patches(patches, wave), resolved && frequency*g.motion < resolvedCycles
+	}
+	if len(patches) < leastPatches {
+		return band{}
+	}
+	slices.SortStableFunc(patches, func(a, b patch) int { return cmp.Compare(a.activity, b.activity) })
+	for count := int(quietShare * float64(len(patches))); ; count /= 3 { // in the end only air may be left
+		if b := summarise(patches[:max(count, leastPatches)], resolved); b.clean || count <= leastPatches {
+			b.smear = 1 / float64(3*len(wave)*len(wave))
+			return b
+		}
+	}
+}
+
+func summarise(patches []patch, resolved bool) band {
+	median := func(of func(patch) float64) float64 {
+		values := make([]float64, 0, len(patches))
+		for _, p := range patches {
+			if v := of(p); v > 0 {
+				values = append(values, v)
+			}
+		}
+		return robust.Quantile(values, 0.5)
+	}
+	high := median(func(p patch) float64 { return p.high })
+	b := band{power: high, err: math.Hypot(patchError/math.Sqrt(float64(len(patches))), bandError)}
+	still := median(func(p patch) float64 { return p.activity }) < stillRatio*median(func(p patch) float64 { return p.floor })
+	b.clean = (resolved || still) && median(func(p patch) float64 { return p.middle }) < min(1+3*b.err, leakRatio)*high
+	if sum, difference := median(func(p patch) float64 { return p.sum }), median(func(p patch) float64 { return p.difference }); sum > 0 {
+		b.rowCorrelation = (sum - difference) / (sum + difference)
+	}
+	return b
+}

@@ -1,0 +1,138 @@
+package detector
+
+import (
+	"math"
+	"slices"
+
+	"redrecon/internal/robust"
+	"redrecon/internal/system"
+	"redrecon/tomo"
+)
+
+const (
+	// A zinger is brighter than its prediction by zingerSigmas deviations, and the
+	// samples beside one belong to it from flankSigmas on.
+	zingerSigmas, flankSigmas = 4.2, 2
+	// A scan has zingers if bright outliers are brightExcess times as many as dark
+	// ones, which the sample's own detail makes as well, and leastZingers more.
+	brightExcess, leastZingers = 2, 10
+	trackShare                 = 0.3 // of its excess, that a feature must show in the views beside
+	zingerReach                = 3   // bins on each side, against which a zinger stands out
+)
+
+// WithoutZingers returns the row with its zingers at zero weight and filled in, if it has
+// any, and their share of its samples. The model error is a variance below which nothing counts as an outlier.
+func WithoutZingers(row system.Sinogram, growth, modelError float64) (_ system.Sinogram, share float64) {
+	tracks := newTracks(row.Geometry)
+	order, bins := tracks.order, row.Geometry.Bins
+	if len(order) < 5 || bins <= 2*zingerReach {
+		return row, 0
+	}
+	// Each sample is predicted by the median of the four nearest views. What the sample
+	// itself adds to the excess is wide, or shows as a spread among those views.
+	weights, excess, spread := relativeWeights(row, growth), make([]float32, len(row.Data)), make([]float32, len(row.Data))
+	typical := make([]float32, len(row.Data)) // a zinger inflates its own weight
+	for k, v := range order {
+		first := min(max(k-2, 0), len(order)-5)
+		near := slices.Delete(slices.Clone(order[first:first+5]), k-first, k-first+1)
+		a, b, c, d := near[0]*bins, near[1]*bins, near[2]*bins, near[3]*bins
+		for j := range bins {
+			lo, hi := middleTwo(row.Data[a+j], row.Data[b+j], row.Data[c+j], row.Data[d+j])
+			excess[v*bins+j], spread[v*bins+j] = (lo+hi)/2-row.Data[v*bins+j], hi-lo
+			lo, hi = middleTwo(weights[a+j], weights[b+j], weights[c+j], weights[d+j])
+			typical[v*bins+j] = (lo + hi) / 2
+		}
+	}
+	sharp := func(i int) float32 { // the excess over that of the bins around
+		j := i % bins
+		at := func(offset int) float32 { return excess[i-j+min(max(j+offset, 0), bins-1)] }
+		lo, hi := middleTwo(at(-zingerReach-1), at(-zingerReach), at(zingerReach), at(zingerReach+1))
+		return excess[i] - min(max((lo+hi)/2, min(excess[i], 0)), max(excess[i], 0))
+	}
+	var sizes []float32
+	for i := range probes(len(excess), bins, 1<<12) {
+		if size := abs(excess[i]) * sqrt(typical[i]); size > 0 {
+			sizes = append(sizes, size)
+		}
+	}
+	variance := float32(math.Pow(float64(robust.Quantile(sizes, 0.5))/robust.NormalMAD, 2))
+	beyond := func(i int, e, sigmas float32) bool {
+		e = abs(e) - spread[i]/2
+		return e > 0 && weights[i] > 0 && e*e*typical[i] > sigmas*sigmas*(variance+float32(modelError)*typical[i])
+	}
+	var bright []int
+	dark := 0
+	for i, e := range excess {
+		if beyond(i, e, zingerSigmas) && beyond(i, sharp(i), zingerSigmas) && !tracks.through(excess, i, sqrt(variance/typical[i])) {
+			if e > 0 {
+				bright = append(bright, i)
+			} else {
+				dark++
+			}
+		}
+	}
+	if !areZingers(len(bright), dark) {
+		return row, 0
+	}
+	out := row
+	if out.Data, out.Weights = slices.Clone(row.Data), slices.Clone(row.Weights); row.Weights == nil {
+		out.Weights = slices.Repeat([]float32{1}, len(row.Data))
+	}
+	for _, i := range bright {
+		for k := max(i-1, i-i%bins); k < min(i+2, i-i%bins+bins); k++ {
+			if k == i || excess[k] > 0 && (beyond(k, excess[k], flankSigmas) || beyond(i, excess[i], 2*zingerSigmas)) {
+				out.Data[k], out.Weights[k] = row.Data[k]+excess[k], 0
+			}
+		}
+	}
+	return out, float64(len(bright)) / float64(len(row.Data))
+}
+
+func areZingers(bright, dark int) bool { return bright >= brightExcess*dark+leastZingers }
+
+// tracks tells a small feature of the sample from a zinger: it shows close by in the views before and after.
+type tracks struct {
+	tomo.Geometry
+	order, place []int // the views by angle, and each one's place there
+}
+
+func newTracks(g tomo.Geometry) tracks {
+	t := tracks{g, byAngle(g.Angles), make([]int, len(g.Angles))}
+	for k, v := range t.order {
+		t.place[v] = k
+	}
+	return t
+}
+
+// through reports whether a track goes through sample i of a row's excesses, which has that standard deviation.
+func (t tracks) through(excess []float32, i int, sigma float32) bool {
+	v, j, least := i/t.Bins, i%t.Bins, max(trackShare, flankSigmas*sigma/abs(excess[i]))
+	for _, k := range [...]int{t.place[v] - 1, t.place[v] + 1} {
+		if k >= 0 && k < len(t.order) {
+			reach := 1 + int(min(math.Abs(t.Angles[t.order[k]]-t.Angles[v]), 1)*float64(t.Bins)/2)
+			near := excess[t.order[k]*t.Bins:][max(j-reach, 0):min(j+reach+1, t.Bins)]
+			if !slices.ContainsFunc(near, func(e float32) bool { return e/excess[i] > least }) {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+// middleTwo returns the second and the third of four values in ascending order.
+func middleTwo(a, b, c, d float32) (lo, hi float32) {
+	if a > b {
+		a, b = b, a
+	}
+	if c > d {
+		c, d = d, c
+	}
+	if lo, hi = max(a, c), min(b, d); lo > hi {
+		return hi, lo
+	}
+	return lo, hi
+}
+
+func abs(v float32) float32 { return math.Float32frombits(math.Float32bits(v) &^ (1 << 31)) }
+
+func sqrt(v float32) float32 { return float32(math.Sqrt(float64(v))) }
