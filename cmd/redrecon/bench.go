@@ -44,9 +44,13 @@ func newBench() *cobra.Command {
   convergence  Condat-Vu against TOS-SPDHG, on the first image
   lowdose      FBP, Condat-Vu, TOS-SPDHG; RED and eRED by model and group
 
+On volumes (--slices, or files with three axes) lowdose runs RED and eRED both
+in-plane and in all three families of planes, which for eRED is the cube's group.
+
 Each run is kept as it ends: after an interruption, give the same command again.`,
 		Example: `  redrecon bench -o bench/
   redrecon bench -o bench/ --images slices/ --model default --model dncnn.onnx
+  redrecon bench -o bench/ --slices 32 --no-search
   redrecon bench -o bench/ --experiments lowdose --groups d4,shifts --doses 1000,10000 --views 60,180`,
 		RunE: f.run,
 	}
@@ -60,9 +64,10 @@ Each run is kept as it ends: after an interruption, give the same command again.
 	what.UintSliceVar(&f.seeds, "seeds", []uint{0}, "`list` of seeds, each for another scan and other random draws")
 	what.Lookup("doses").DefValue = fmt.Sprint([]int{simulate.LowDose})
 	how.StringVar(&f.preset, "preset", "default", "`name` of the iteration: default, or paper for the published one, which calls the denoiser at every step")
-	how.IntVar(&f.Epochs, "epochs", 0, "`number` of epochs (default 150 for convergence, 75 for lowdose)")
+	how.IntVar(&f.Epochs, "epochs", 0, "`number` of epochs (default 150 for convergence, 75 for lowdose, 15 on volumes)")
 	how.BoolVar(&f.noSearch, "no-search", false, "keep every solver's automatic steps")
 	how.IntVar(&f.objects.size, "size", 0, "resample the images to this many `pixels` a side (default their own, up to 256)")
+	how.IntVar(&f.objects.slices, "slices", 0, "make the phantoms volumes of this `number` of slices; of a volume in a file, take the middle ones")
 	how.StringVar(&f.objects.dataset, "dataset", "", "the images' `name` inside HDF5, MAT or npz files")
 	how.IntVar(&f.Threads, "threads", 0, "cores to use (default all)")
 	out.StringVarP(&f.out, "output", "o", "", "the `folder` to write")
@@ -111,8 +116,11 @@ func (f *benchFlags) run(cmd *cobra.Command, args []string) (err error) {
 	if f.Threads, err = (&jobFlags{threads: f.Threads}).useThreads(reporterOf(cmd)); err != nil {
 		return err
 	}
-	if f.Objects, err = f.objects.loadAll(f.images, log); err != nil {
+	if f.Objects, err = f.objects.loadAll(cmd.Context(), f.images, log); err != nil {
 		return err
+	}
+	if f.Objects[0].Slices > 0 && !cmd.Flags().Changed("experiments") {
+		f.Experiments = []string{bench.LowDose}
 	}
 	paths := splitNames(f.models)
 	if paths == nil && slices.Contains(f.Experiments, bench.LowDose) {

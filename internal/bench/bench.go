@@ -79,7 +79,7 @@ func (b *bench) newScene(ctx context.Context, object simulate.Object, c conditio
 	b.note(scan.Notes...)
 	return &scene{
 		condition: c, image: object.Name, seed: seed, scan: scan, peak: scan.Peak(),
-		hash: digest(c, toBytes(scan.Counts), toBytes(scan.Truth.Pix)),
+		hash: digest(c, toBytes(scan.Counts), toBytes(scan.Volume.Pix)),
 	}, nil
 }
 

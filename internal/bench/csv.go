@@ -26,25 +26,25 @@ func (b *bench) writeCSV() error {
 		if r.Failure != "" {
 			r.PSNR, r.SSIM, r.Seconds = math.NaN(), math.NaN(), math.NaN()
 		}
-		results = append(results, r.cells(r.PSNR, r.SSIM, r.Seconds, len(r.Curve), r.Calls, s.Gamma, s.Beta, s.Lambda, s.Sigma, r.Failure))
+		results = append(results, r.cells(r.PSNR, r.SSIM, r.Seconds, len(r.Curve), r.Calls, s.Gamma, s.Beta, s.Lambda, s.Sigma, r.Failure, r.Planes))
 		for i, p := range r.Curve {
 			gap := math.NaN()
 			if r.experiment == Convergence {
 				gap = p.gap(r.minimum)
 			}
-			curves = append(curves, r.cells(i+1, p.Seconds, p.Objective, gap, p.PSNR))
+			curves = append(curves, r.cells(i+1, p.Seconds, p.Objective, gap, p.PSNR, r.Planes))
 		}
 	}
-	for _, p := range b.pairings() {
-		paired = append(paired, []any{p.Model, p.Group, p.Dose, p.Views, p.mean, p.low, p.high, p.samples, p.unit, p.ahead, p.pairs})
+	for _, p := range append(b.pairings(), b.planePairings()...) {
+		paired = append(paired, []any{p.Model, p.Group, p.Dose, p.Views, p.mean, p.low, p.high, p.samples, p.unit, p.ahead, p.pairs, p.Method, p.Planes, p.baseline.Method, p.baseline.Planes})
 	}
 	for _, e := range b.equivariance {
 		errs = append(errs, []any{e.Model, e.Group, e.sigma, e.error})
 	}
 	return errors.Join(
-		b.writeRows(resultsFile, runColumns+"psnr ssim seconds epochs denoiser_calls gamma beta lambda sigma failure", results),
-		b.writeRows(curvesFile, runColumns+"epoch seconds objective gap psnr", curves),
-		b.writeRows(pairedFile, "model group dose views psnr_gain low high samples sample_unit ahead pairs", paired),
+		b.writeRows(resultsFile, runColumns+"psnr ssim seconds epochs denoiser_calls gamma beta lambda sigma failure planes", results),
+		b.writeRows(curvesFile, runColumns+"epoch seconds objective gap psnr planes", curves),
+		b.writeRows(pairedFile, "model group dose views psnr_gain low high samples sample_unit ahead pairs method planes baseline_method baseline_planes", paired),
 		b.writeRows(errorsFile, "model group sigma error", errs),
 	)
 }

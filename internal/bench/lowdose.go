@@ -1,7 +1,6 @@
 package bench
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -64,9 +63,9 @@ func (b *bench) compare(ctx context.Context, s *scene, balances map[rival]float6
 }
 
 func (b *bench) settingsFor(ctx context.Context, s *scene, r rival) (recon.Settings, error) {
-	settings := recon.Settings{Method: r.Method, Denoiser: b.model(r.Model).Denoiser, Group: r.Group, Threads: b.Threads}
+	settings := recon.Settings{Method: r.Method, Denoiser: b.model(r.Model).Denoiser, Group: r.Group, Slicewise: r.Planes == inPlane, Threads: b.Threads}
 	if r.Method != "fbp" {
-		settings.Preset, settings.Epochs = b.preset(), cmp.Or(b.Epochs, LowDoseEpochs)
+		settings.Preset, settings.Epochs = b.preset(), b.lowDoseEpochs()
 	}
 	return s.resolve(ctx, settings)
 }
@@ -86,8 +85,8 @@ func (b *bench) prepare(ctx context.Context, c condition) (map[rival]float64, er
 		}
 		balances[r] = 1
 		if r.Method == "ered" {
-			balances[r] = balances[rival{Method: "red", Model: r.Model}]
-			if c == b.conditions()[0] {
+			balances[r] = balances[r.plain()]
+			if c == b.conditions()[0] && r.Planes != threePlanes {
 				err = b.measureEquivariance(ctx, s, r, settings)
 			}
 		} else if r.Method != "fbp" && b.Search {

@@ -21,14 +21,14 @@ var pageTemplate string
 // A page is what the template shows.
 type page struct {
 	Plan
-	Finished                         bool
-	Command, Machine                 string
-	Notes                            []string
-	ConvergenceEpochs, LowDoseEpochs int
-	ErrorPercent                     int
-	Convergence, LowDose             []section
-	Paired, Equivariance, Searches   table
-	Figures                          []figure
+	Finished                               bool
+	Command, Machine                       string
+	Notes                                  []string
+	ConvergenceEpochs, LowDoseEpochs       int
+	ErrorPercent                           int
+	Convergence, LowDose                   []section
+	Paired, Planes, Equivariance, Searches table
+	Figures                                []figure
 }
 
 // A section holds one experiment's results under one condition.
@@ -43,8 +43,8 @@ func (b *bench) writePage(finished bool) error {
 	p := page{
 		Plan: b.Plan, Finished: finished, Command: b.Command, Notes: b.notes, ErrorPercent: 100 * errorRange,
 		Machine:           fmt.Sprintf("%s/%s, %s kernels, threads: %d", runtime.GOOS, runtime.GOARCH, kernel, par.Threads(b.Threads)),
-		ConvergenceEpochs: cmp.Or(b.Epochs, ConvergenceEpochs), LowDoseEpochs: cmp.Or(b.Epochs, LowDoseEpochs),
-		Paired: b.pairedTable(), Equivariance: b.equivarianceTable(), Searches: b.searchTable(),
+		ConvergenceEpochs: cmp.Or(b.Epochs, ConvergenceEpochs), LowDoseEpochs: b.lowDoseEpochs(),
+		Paired: b.pairedTable(), Planes: b.planesTable(), Equivariance: b.equivarianceTable(), Searches: b.searchTable(),
 	}
 	if b.reused > 0 {
 		p.Notes = append(p.Notes, fmt.Sprintf("%d runs, with their times, were kept from an earlier start of this build.", b.reused))

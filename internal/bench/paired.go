@@ -8,10 +8,11 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 )
 
-// A pairing is eRED's PSNR less RED's, scan by scan, for one model and group.
+// A pairing is a rival's PSNR less a baseline's, scan by scan.
 type pairing struct {
 	condition
 	rival
+	baseline        rival
 	mean, low, high float64 // with its 95% interval, which is NaN for one sample
 	samples         int
 	unit            string // what a sample is
@@ -19,14 +20,23 @@ type pairing struct {
 }
 
 // pairings compares each eRED with the RED of its model.
-func (b *bench) pairings() (all []pairing) {
+func (b *bench) pairings() []pairing {
+	return b.against(func(r rival) (rival, bool) { return r.plain(), r.Method == "ered" })
+}
+
+// planePairings compares each method in three planes with itself in-plane.
+func (b *bench) planePairings() []pairing {
+	return b.against(func(r rival) (rival, bool) {
+		return rival{r.Method, r.Model, r.Group, inPlane}, r.Planes == threePlanes
+	})
+}
+
+func (b *bench) against(baselineOf func(rival) (rival, bool)) (all []pairing) {
 	for _, c := range b.conditions() {
 		for _, r := range b.rivals() {
-			if r.Method != "ered" {
-				continue
-			}
-			if p := pair(b.scored(c, r), b.scored(c, rival{Method: "red", Model: r.Model})); p.pairs > 0 {
-				p.condition, p.rival = c, r
+			baseline, compared := baselineOf(r)
+			if p := pair(b.scored(c, r), b.scored(c, baseline)); compared && p.pairs > 0 {
+				p.condition, p.rival, p.baseline = c, r, baseline
 				all = append(all, p)
 			}
 		}
@@ -76,13 +86,17 @@ func interval(samples []float64) (mean, low, high float64) {
 }
 
 func (p pairing) verdict() string {
+	first, second := "eRED", "RED"
+	if p.Planes != p.baseline.Planes {
+		first, second = "3-D", inPlane
+	}
 	switch {
 	case p.samples < 2:
 		return "one scan cannot tell"
 	case p.low > 0:
-		return "eRED is ahead"
+		return first + " is ahead"
 	case p.high < 0:
-		return "RED is ahead"
+		return second + " is ahead"
 	}
 	return "no clear difference"
 }

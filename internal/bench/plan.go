@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 
 	"redrecon/equivariant"
 	"redrecon/internal/fault"
@@ -19,6 +20,12 @@ const (
 	LowDose           = "lowdose"
 	LowDoseEpochs     = 75
 )
+
+// volumeEpochs takes the place of LowDoseEpochs on volumes, where a denoiser call costs far more.
+const volumeEpochs = 15
+
+// The planes in which a denoiser sees a volume. Under eRED, all three and d4 make the cube's group.
+const inPlane, threePlanes = "in-plane", "three planes"
 
 // A Model is a denoiser under test.
 type Model struct {
@@ -79,6 +86,14 @@ func (p Plan) checkNames() error {
 	var objects, models []string
 	for _, o := range p.Objects {
 		objects = append(objects, o.Name)
+		switch {
+		case (o.Slices > 0) != p.volumes():
+			return fault.Errorf("of %s and %s only one is a volume; give images or volumes, not both", p.Objects[0].Name, o.Name)
+		case o.Slices > 0 && slices.Contains(p.Experiments, Convergence):
+			return fault.Errorf("the convergence experiment takes an image, and %s is a volume; give --experiments lowdose", o.Name)
+		case o.Slices > 0 && o.Slices < leastSlices:
+			return fault.Errorf("%s has %d slices, too few to denoise across them; give at least %d", o.Name, o.Slices, leastSlices)
+		}
 	}
 	for _, m := range p.Models {
 		models = append(models, m.Name)
@@ -87,6 +102,18 @@ func (p Plan) checkNames() error {
 		return distinct("images", objects)
 	}
 	return cmp.Or(distinct("images", objects), distinct("model", models))
+}
+
+const leastSlices = 4
+
+// volumes reports whether the objects are volumes, not images.
+func (p Plan) volumes() bool { return len(p.Objects) > 0 && p.Objects[0].Slices > 0 }
+
+func (p Plan) lowDoseEpochs() int {
+	if p.volumes() {
+		return cmp.Or(p.Epochs, volumeEpochs)
+	}
+	return cmp.Or(p.Epochs, LowDoseEpochs)
 }
 
 // distinct refuses repeats, which would count one result twice.
@@ -120,29 +147,40 @@ func (p Plan) conditions() (all []condition) {
 }
 
 // A rival is one of the methods that are compared.
-type rival struct{ Method, Model, Group string }
+type rival struct{ Method, Model, Group, Planes string }
+
+// plain returns the RED that an eRED is compared with.
+func (r rival) plain() rival { return rival{Method: "red", Model: r.Model, Planes: r.Planes} }
+
+// listed joins the words that are not empty.
+func listed(words ...string) string {
+	return strings.Join(slices.DeleteFunc(words, func(w string) bool { return w == "" }), ", ")
+}
 
 func (r rival) title() string {
 	return map[string]string{"fbp": "FBP", "condat-vu": "Condat-Vu", "tos-spdhg": "TOS-SPDHG", "red": "RED", "ered": "eRED"}[r.Method]
 }
 
 func (r rival) String() string {
-	switch {
-	case r.Group != "":
-		return fmt.Sprintf("%s (%s, %s)", r.title(), r.Model, r.Group)
-	case r.Model != "":
-		return fmt.Sprintf("%s (%s)", r.title(), r.Model)
+	if r.Model == "" {
+		return r.title()
 	}
-	return r.title()
+	return fmt.Sprintf("%s (%s)", r.title(), listed(r.Model, r.Group, r.Planes))
 }
 
 // rivals lists those of the low-dose experiment. Each RED comes before its eREDs.
 func (p Plan) rivals() []rival {
 	all := []rival{{Method: "fbp"}, {Method: "condat-vu"}, {Method: "tos-spdhg"}}
+	families := []string{""}
+	if p.volumes() {
+		families = []string{inPlane, threePlanes}
+	}
 	for _, m := range p.Models {
-		all = append(all, rival{Method: "red", Model: m.Name})
-		for _, group := range p.Groups {
-			all = append(all, rival{"ered", m.Name, group})
+		for _, planes := range families {
+			all = append(all, rival{"red", m.Name, "", planes})
+			for _, group := range p.Groups {
+				all = append(all, rival{"ered", m.Name, group, planes})
+			}
 		}
 	}
 	return all

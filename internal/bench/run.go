@@ -7,6 +7,8 @@ import (
 	"math"
 	"time"
 
+	"redrecon/grid"
+	"redrecon/internal/fault"
 	"redrecon/internal/metrics"
 	"redrecon/recon"
 	"redrecon/spdhg"
@@ -83,7 +85,7 @@ func (b *bench) solve(ctx context.Context, s *scene, r rival, settings recon.Set
 
 // measure times and scores one reconstruction. Divergence is a result, not an error.
 func measure(ctx context.Context, s *scene, settings recon.Settings) (outcome, error) {
-	o, truth, sino := outcome{Version: version, Settings: settings}, s.scan.Truth, s.scan.Sinogram()
+	o, truth, scan := outcome{Version: version, Settings: settings}, s.scan.Truth, s.scan.Rows()
 	settings.History = true
 	settings.Progress = func(e recon.Epoch) {
 		if math.IsNaN(e.Objective) || math.IsInf(e.Objective, 0) {
@@ -92,7 +94,7 @@ func measure(ctx context.Context, s *scene, settings recon.Settings) (outcome, e
 		o.Curve = append(o.Curve, point{e.Seconds, e.Objective, metrics.PSNR(e.Image, truth, s.peak)})
 	}
 	began := time.Now()
-	result, err := recon.Reconstruct(ctx, sino, settings)
+	result, err := recon.ReconstructVolume(ctx, scan, settings)
 	if errors.Is(err, spdhg.ErrDiverged) {
 		return outcome{Version: version, Settings: o.Settings, Failure: err.Error()}, nil
 	} else if err != nil {
@@ -101,15 +103,22 @@ func measure(ctx context.Context, s *scene, settings recon.Settings) (outcome, e
 	if o.Seconds = time.Since(began).Seconds(); len(o.Curve) > 0 {
 		o.Seconds = o.Curve[len(o.Curve)-1].Seconds // without the scoring
 	}
-	o.PSNR, o.SSIM = metrics.PSNR(result.Image, truth, s.peak), metrics.SSIM(result.Image, truth, s.peak)
+	if s.scan.Volume.D > 1 && result.Settings.Slicewise != settings.Slicewise {
+		return o, fault.Errorf("its neighbouring slices are not alike, so the prior would not act across them; give a volume, or its slices as images")
+	}
+	v := result.Volume
+	o.PSNR = metrics.PSNR(grid.Image{Pix: v.Pix}, grid.Image{Pix: s.scan.Volume.Pix}, s.peak)
+	for z := range v.D {
+		o.SSIM += metrics.SSIM(v.Slice(z), s.scan.Volume.Slice(z), s.peak) / float64(v.D)
+	}
 	o.Calls = result.DenoiserCalls
 	if s.shown {
-		o.Pixels = toBytes(result.Image.Pix)
+		o.Pixels = toBytes(v.Slice(v.D / 2).Pix)
 	}
 	return o, nil
 }
 
 func (s *scene) resolve(ctx context.Context, settings recon.Settings) (recon.Settings, error) {
 	settings.Seed = s.seed
-	return recon.Resolve(ctx, []recon.Sinogram{s.scan.Sinogram()}, settings)
+	return recon.Resolve(ctx, s.scan.Rows().Rows, settings)
 }

@@ -27,7 +27,7 @@ func (b *bench) summary() string {
 		tables = append(tables, b.convergenceTable(c), b.lowDoseTable(c))
 	}
 	var text strings.Builder
-	for _, t := range append(tables, b.pairedTable(), b.equivarianceTable()) {
+	for _, t := range append(tables, b.pairedTable(), b.planesTable(), b.equivarianceTable()) {
 		if len(t.Rows) == 0 {
 			continue
 		}
@@ -122,13 +122,25 @@ func (b *bench) lowDoseTable(c condition) table {
 func (b *bench) pairedTable() table {
 	t := table{Title: "eRED minus RED", Head: []string{"Model", "Group", "Scan", "PSNR (dB)", "95% interval", "Ahead on", "Verdict"}}
 	for _, p := range b.pairings() {
-		interval := "none"
-		if p.samples > 1 {
-			interval = fmt.Sprintf("%+.3f to %+.3f (%d %s)", p.low, p.high, p.samples, p.unit)
-		}
-		t.add(p.Model, p.Group, p.condition.String(), fmt.Sprintf("%+.3f", p.mean), interval, fmt.Sprintf("%d of %d", p.ahead, p.pairs), p.verdict())
+		t.add(p.cells(p.Model, listed(p.Group, p.Planes))...)
 	}
 	return t
+}
+
+func (b *bench) planesTable() table {
+	t := table{Title: "Three planes minus in-plane", Head: []string{"Model", "Method", "Scan", "PSNR (dB)", "95% interval", "Ahead on", "Verdict"}}
+	for _, p := range b.planePairings() {
+		t.add(p.cells(p.Model, listed(p.title(), p.Group))...)
+	}
+	return t
+}
+
+func (p pairing) cells(names ...string) []string {
+	interval := "none"
+	if p.samples > 1 {
+		interval = fmt.Sprintf("%+.3f to %+.3f (%d %s)", p.low, p.high, p.samples, p.unit)
+	}
+	return append(names, p.condition.String(), fmt.Sprintf("%+.3f", p.mean), interval, fmt.Sprintf("%d of %d", p.ahead, p.pairs), p.verdict())
 }
 
 func (b *bench) equivarianceTable() table {

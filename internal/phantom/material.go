@@ -55,15 +55,21 @@ func foam(c *canvas) {
 }
 
 // sheppLogan is the head of Shepp and Logan (1974), with Toft's higher contrasts.
-func sheppLogan(c *canvas) {
-	for _, e := range [][6]float64{ // centre, half-axes, angle, added value
-		{0, 0, 0.69, 0.92, 0, 1}, {0, -0.0184, 0.6624, 0.874, 0, -0.8},
-		{0.22, 0, 0.11, 0.31, -18, -0.2}, {-0.22, 0, 0.16, 0.41, 18, -0.2},
-		{0, 0.35, 0.21, 0.25, 0, 0.1}, {0, 0.1, 0.046, 0.046, 0, 0.1}, {0, -0.1, 0.046, 0.046, 0, 0.1},
-		{-0.08, -0.605, 0.046, 0.023, 0, 0.1}, {0, -0.606, 0.023, 0.023, 0, 0.1}, {0.06, -0.605, 0.023, 0.046, 0, 0.1},
+func sheppLogan(c *canvas) { sheppLoganAt(c, 0) }
+
+func sheppLoganAt(c *canvas, z float64) {
+	for _, e := range [][7]float64{ // centre, half-axes, angle, added value, half-axis along z
+		{0, 0, 0.69, 0.92, 0, 1, 0.81}, {0, -0.0184, 0.6624, 0.874, 0, -0.8, 0.78},
+		{0.22, 0, 0.11, 0.31, -18, -0.2, 0.22}, {-0.22, 0, 0.16, 0.41, 18, -0.2, 0.28},
+		{0, 0.35, 0.21, 0.25, 0, 0.1, 0.41}, {0, 0.1, 0.046, 0.046, 0, 0.1, 0.05}, {0, -0.1, 0.046, 0.046, 0, 0.1, 0.05},
+		{-0.08, -0.605, 0.046, 0.023, 0, 0.1, 0.05}, {0, -0.606, 0.023, 0.023, 0, 0.1, 0.02}, {0.06, -0.605, 0.023, 0.046, 0, 0.1, 0.02},
 	} {
+		if math.Abs(z) >= e[6] {
+			continue
+		}
+		shrink := math.Sqrt(1 - z*z/(e[6]*e[6]))
 		half := float64(c.W) / 2
-		c.paint(ellipse(e[0], e[1], e[2], e[3], e[4]), func(x, y float64) float64 {
+		c.paint(ellipse(e[0], e[1], shrink*e[2], shrink*e[3], e[4]), func(x, y float64) float64 {
 			return float64(c.Row(int((1 - y) * half))[int((x+1)*half)]) + e[5]
 		})
 	}

@@ -8,6 +8,13 @@ func multiply(img grid.Image, factor float64) {
 	}
 }
 
+// accumulate adds weight times src to dst.
+func accumulate(dst, src []float32, weight float32) {
+	for i, v := range src {
+		dst[i] += weight * v
+	}
+}
+
 // centred returns a copy of img in the middle of a black square that holds it.
 func centred(img grid.Image, side int) grid.Image {
 	square := grid.New(side, side)
@@ -37,10 +44,14 @@ func separably(img grid.Image, n int, resample func(dst, src []float32)) grid.Im
 // limited so that they never overshoot a neighbour.
 func split(dst, src []float32) {
 	for i, v := range src {
-		before, after := v-src[max(i-1, 0)], src[min(i+1, len(src)-1)]-v
-		slope := max(0, min(2*before, 2*after, (before+after)/2)) + min(0, max(2*before, 2*after, (before+after)/2))
+		slope := limitedSlope(v-src[max(i-1, 0)], src[min(i+1, len(src)-1)]-v)
 		dst[2*i], dst[2*i+1] = v-slope/4, v+slope/4
 	}
+}
+
+// limitedSlope is the monotonised central limiter of two neighbouring differences.
+func limitedSlope(before, after float32) float32 {
+	return max(0, min(2*before, 2*after, (before+after)/2)) + min(0, max(2*before, 2*after, (before+after)/2))
 }
 
 // average sets each of dst to the mean of the stretch of src that it covers.

@@ -21,17 +21,19 @@ const (
 	LowDose    = 10000
 )
 
-// maxSamples bounds the size of a scan.
-const maxSamples = 1 << 28
+// Bounds on the size of a scan, and of its truth.
+const maxSamples, maxVoxels = 1 << 28, 1 << 28
 
 // Options describe a scan.
 type Options struct {
 	Views int
-	// Arc is the degrees that the views are spread over. Zero means 180, or 360 for a fan.
+	// Arc is the degrees that the views are spread over. Zero means 180, or 360 for a fan or a cone.
 	Arc float64
 	// SOD and SDD are the source's distances from the axis and from the detector,
 	// in pixels. Zero means a parallel beam.
 	SOD, SDD float64
+	// Cone makes a volume's beam a cone. Otherwise each row sees one slice.
+	Cone bool
 	// Dose is the mean count of a ray through air; with Emission, of the brightest ray.
 	Dose     float64
 	Emission bool
@@ -48,27 +50,29 @@ func (o Options) Check() error {
 		return fault.Errorf("the dose is %g photons a ray; give 1 to 1e12", o.Dose)
 	case !(o.Arc >= 0 && o.Arc <= 360):
 		return fault.Errorf("--arc is %g; give up to 360 degrees", o.Arc)
-	case (o.SOD != 0 || o.SDD != 0) && !(o.SOD > 0 && o.SDD >= o.SOD && o.SDD < 1e9):
+	case (o.Cone || o.SOD != 0 || o.SDD != 0) && !(o.SOD > 0 && o.SDD >= o.SOD && o.SDD < 1e9):
 		return fault.Errorf("--sod is %g and --sdd %g; give positive distances in pixels, the second at least the first", o.SOD, o.SDD)
 	}
 	return nil
 }
 
-// A Scan is a simulated measurement of one slice.
+// A Scan is a simulated measurement.
 type Scan struct {
 	Options  Options
 	Geometry tomo.Geometry
-	// Counts are the photons of each ray, view after view.
+	// Counts are the photons of each ray, as views by rows by bins.
 	Counts []float32
-	// Truth is what a perfect reconstruction would give.
-	Truth grid.Image
+	// Volume is what a perfect reconstruction would give, with a slice for each row,
+	// and Truth is its middle slice.
+	Volume grid.Volume
+	Truth  grid.Image
 	// Notes are the object's, and what else was done to it.
 	Notes []string
 }
 
 // Run scans the object. Pixels are one unit wide, as are bins at the axis, and
-// the image has as many a side as the detector has bins. Both grow if the
-// detector would otherwise miss part of the object.
+// the image has as many a side as the detector has bins. Both grow, as do a
+// cone's rows, if the detector would otherwise miss part of the object.
 func Run(ctx context.Context, object Object, o Options) (Scan, error) {
 	if err := o.Check(); err != nil {
 		return Scan{}, err
@@ -77,19 +81,31 @@ func Run(ctx context.Context, object Object, o Options) (Scan, error) {
 	if err != nil {
 		return Scan{}, err
 	}
+	rows, err := o.rows(object, g)
+	if err != nil {
+		return Scan{}, err
+	}
 	if g.Size > object.Size() {
 		object.note("padded from %d to %d pixels a side, so that every view sees all of it", object.Size(), g.Size)
-		object.fine = centred(object.fine, 2*g.Size)
 	}
-	s := Scan{Options: o, Geometry: g, Truth: separably(object.fine, g.Size, average), Notes: object.Notes}
-	if s.Counts, err = project(ctx, object.fine, g, o.Threads); err != nil {
+	if o.Cone && rows > object.Slices {
+		object.note("padded from %d to %d slices, so that every view sees all of it", object.Slices, rows)
+	}
+	s := Scan{Options: o, Geometry: g, Volume: grid.NewVolume(g.Size, g.Size, rows), Notes: object.Notes}
+	s.Truth, s.Counts = s.Volume.Slice(rows/2), make([]float32, o.Views*rows*g.Bins)
+	if o.Cone {
+		err = s.projectCone(ctx, object)
+	} else {
+		err = s.projectSlices(ctx, object)
+	}
+	if err != nil {
 		return Scan{}, err
 	}
 	mean := func(line float64) float64 { return o.Dose * math.Exp(-line) }
 	if o.Emission {
 		gain := o.Dose / max(float64(slices.Max(s.Counts)), 1e-30)
 		mean = func(line float64) float64 { return gain * line }
-		multiply(s.Truth, gain)
+		multiply(grid.Image{Pix: s.Volume.Pix}, gain)
 	}
 	const stream = 0x7363616e // apart from the solver's draws with the same seed
 	photons := distuv.Poisson{Src: rand.NewPCG(o.Seed, stream)}
@@ -103,7 +119,7 @@ func Run(ctx context.Context, object Object, o Options) (Scan, error) {
 }
 
 func (o Options) geometry(object Object) (tomo.Geometry, error) {
-	arc, reach, bins := cmp.Or(o.Arc, 180), object.radius(), object.Size()
+	arc, reach, bins := cmp.Or(o.Arc, 180), object.radius, object.Size()
 	if o.SOD > 0 {
 		if least := 1.5 * max(reach, float64(bins)/2); o.SOD < least {
 			return tomo.Geometry{}, fault.Errorf("--sod %g puts the source in or next to %s; give at least %.0f pixels", o.SOD, object.Name, math.Ceil(least))
@@ -127,44 +143,54 @@ func (o Options) geometry(object Object) (tomo.Geometry, error) {
 	return g, g.Check()
 }
 
-// project returns the line integrals for g, each the mean of two rays through the fine image.
-func project(ctx context.Context, fine grid.Image, g tomo.Geometry, threads int) ([]float32, error) {
-	lines := make([]float32, len(g.Angles)*g.Bins)
-	g.Bins, g.Pitch, g.Center, g.Size, g.Pixel = 2*g.Bins, g.Pitch/2, 2*g.Center+0.5, 2*g.Size, g.Pixel/2
-	projector, err := tomo.NewProjector(g, threads)
-	if err != nil {
-		return nil, err
-	}
-	const batch = 64 // views between two looks at the context
-	views, rays := make([]int, 0, batch), make([]float32, batch*g.Bins)
-	for first := 0; first < len(g.Angles) && ctx.Err() == nil; first += batch {
-		views = views[:0]
-		for v := first; v < min(first+batch, len(g.Angles)); v++ {
-			views = append(views, v)
+// rows returns how many the detector needs.
+func (o Options) rows(object Object, g tomo.Geometry) (int, error) {
+	rows := max(object.Slices, 1)
+	if o.Cone {
+		if object.Slices == 0 {
+			return 0, fault.Errorf("%s is one slice, and a cone beam needs a volume; give one, or --geometry fan", object.Name)
 		}
-		rays = rays[:len(views)*g.Bins]
-		projector.Subset(views).Apply(rays, fine.Pix)
-		for i := range len(rays) / 2 {
-			lines[first*g.Bins/2+i] = (rays[2*i] + rays[2*i+1]) / 2
-		}
+		rows += 2 * int(math.Ceil(float64(rows)/2*object.radius/(o.SOD-object.radius)))
 	}
-	return lines, ctx.Err()
+	if rows*o.Views*g.Bins > maxSamples || rows*g.Size*g.Size > maxVoxels {
+		return 0, fault.Errorf("%d views of %d rows and %d bins are too large a scan; give fewer --views or --slices, or a smaller --size", o.Views, rows, g.Bins)
+	}
+	return rows, nil
 }
 
 // Peak is the truth's greatest value, against which PSNR and SSIM are taken.
-func (s Scan) Peak() float64 { return float64(slices.Max(s.Truth.Pix)) }
+func (s Scan) Peak() float64 { return float64(slices.Max(s.Volume.Pix)) }
 
-// Sinogram returns the scan as the solver takes it. A ray that counted nothing
-// gets half a photon, which keeps its logarithm finite.
-func (s Scan) Sinogram() recon.Sinogram {
-	sino := recon.Sinogram{Geometry: s.Geometry, Data: slices.Clone(s.Counts), Emission: s.Options.Emission}
+// Sinogram returns the middle row as the solver takes it.
+func (s Scan) Sinogram() recon.Sinogram { return s.row(s.Volume.D / 2) }
+
+// Rows returns the whole scan as the solver takes it.
+func (s Scan) Rows() recon.Scan {
+	scan := recon.Scan{Cone: s.Options.Cone}
+	for z := range s.Volume.D {
+		scan.Rows = append(scan.Rows, s.row(z))
+	}
+	return scan
+}
+
+// row gives half a photon to a ray that counted nothing, which keeps its logarithm finite.
+func (s Scan) row(z int) recon.Sinogram {
+	sino := recon.Sinogram{Geometry: s.Geometry, Emission: s.Options.Emission}
+	for view := range s.Geometry.Angles {
+		sino.Data = append(sino.Data, s.line(view, z)...)
+	}
 	if sino.Emission {
 		return sino
 	}
-	sino.Weights = make([]float32, len(s.Counts))
-	for i, count := range s.Counts {
+	sino.Weights = make([]float32, len(sino.Data))
+	for i, count := range sino.Data {
 		sino.Weights[i] = max(count, 0.5)
 		sino.Data[i] = float32(math.Log(s.Options.Dose / float64(sino.Weights[i])))
 	}
 	return sino
+}
+
+// line returns the counts of one row in one view.
+func (s Scan) line(view, row int) []float32 {
+	return s.Counts[(view*s.Volume.D+row)*s.Geometry.Bins:][:s.Geometry.Bins]
 }
