@@ -42,7 +42,7 @@ func TestVolumeScansMatchTheClosedForm(t *testing.T) {
 					along := u*across + o.SOD*depth + v*blobZ
 					miss = across*across + depth*depth + blobZ*blobZ - along*along/(u*u+v*v+o.SOD*o.SOD)
 				}
-				if want := blobPeak * blobWidth * math.Sqrt(math.Pi) * math.Exp(-miss/(blobWidth*blobWidth)); !(math.Abs(float64(got)-want) < 0.012) {
+				if want := blobPeak * blobWidth * math.Sqrt(math.Pi) * math.Exp(-miss/(blobWidth*blobWidth)); !(math.Abs(float64(got)-want) < 0.02) { // pixels blur the peak of 0.53 by 3%
 					t.Fatalf("%s: ray %d of row %d has %g, not %g", name, i, z, got, want)
 				}
 			}
