@@ -90,6 +90,9 @@ func (m *Model) Denoise(ctx context.Context, dst, src grid.Image, sigma float32)
 }
 
 func (m *Model) failure(src grid.Image, err error) error {
+	if errors.Is(err, errMemory) {
+		return fmt.Errorf("%s cannot denoise %d x %d pixels: %w", m.info.Name, src.W, src.H, err)
+	}
 	return fault.Errorf("%s fails on %d x %d pixels (%w); if it needs other sizes, give --model-multiple or --model-tile",
 		m.info.Name, src.W, src.H, err)
 }

@@ -3,10 +3,12 @@
 package onnx
 
 import (
+	"errors"
 	"os"
 	"path/filepath"
 	"testing"
 
+	"redrecon/internal/fault"
 	"redrecon/internal/testenv"
 )
 
@@ -24,6 +26,14 @@ func TestForeignForms(t *testing.T) {
 		} {
 			_, err := Open(path(name), Options{Threads: 1})
 			wantFault(t, err, name+".onnx", word)
+		}
+	})
+	t.Run("out of memory", func(t *testing.T) {
+		stated := Contract{Output: outputImage, Range: 1, SigmaMax: 0.1, Multiple: 1, Halo: 1}
+		for _, override := range []Contract{{}, stated} {
+			if _, err := Open(path("greedy"), Options{Threads: 1, Override: override}); !errors.Is(err, errMemory) || fault.Is(err) {
+				t.Errorf("got %v", err)
+			}
 		}
 	})
 	t.Run("external data", func(t *testing.T) {
@@ -48,7 +58,7 @@ func testFormsAreFound(t *testing.T, path func(string) string) {
 	src := sample(150, 141)
 	want := mustDenoise(t, mustOpen(t, trained, Options{}), src, sigma25)
 	for name, differs := range map[string]Contract{
-		"plane": {}, "free_axes": {}, "external": {}, "float16": {}, "float64": {}, "fixed_height": {},
+		"plane": {}, "free_axes": {}, "external": {}, "subgraph": {}, "float16": {}, "float64": {}, "fixed_height": {},
 		"nhwc": {Layout: nhwc}, "fixed": {Multiple: 1},
 		"scalar": {SigmaInput: sigmaInput}, "vector_first": {SigmaInput: sigmaInput}, "map_first": {SigmaInput: sigmaInput},
 		"sigma_255": {SigmaInput: sigmaInput, SigmaRange: 255}, "noise": {SigmaInput: sigmaInput, Output: outputNoise},
@@ -92,6 +102,14 @@ func testOverrides(t *testing.T, path func(string) string) {
 	} {
 		_, err := Open(path(c.name), Options{Override: c.Contract})
 		wantFault(t, err, word)
+	}
+}
+
+func TestOnlyALibraryThatCanLimitItsSpinningSpins(t *testing.T) {
+	for version, want := range map[string]string{"1.24.4": "0", "1.25.1": "0", "1.26.0": "500", "2.0.0": "500"} {
+		if key, value := spinning(version); value != want {
+			t.Errorf("%s: %s = %s", version, key, value)
+		}
 	}
 }
 

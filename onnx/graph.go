@@ -110,10 +110,8 @@ func parseGraph(model []byte) (*graph, error) {
 	leading := map[string]int{} // the first size of each weight
 	for _, weight := range p.all(body, 5) {
 		leading[p.text(weight.bytes, 8)] = p.leadingSize(weight.bytes)
-		if file := p.pairs(weight.bytes, 13)["location"]; file != "" && !slices.Contains(g.external, file) {
-			g.external = append(g.external, file)
-		}
 	}
+	p.findExternal(g, model, "model", 0)
 	for _, node := range p.all(body, 1) {
 		if inputs := p.all(node.bytes, 1); p.text(node.bytes, 4) == "Conv" && len(inputs) > 1 {
 			if g.width = leading[string(inputs[1].bytes)]; g.width > 4 { // fewer: a change of colours or scale
@@ -134,6 +132,40 @@ func parseGraph(model []byte) (*graph, error) {
 		return nil, errors.New("it has no graph with an input and an output")
 	}
 	return g, p.err
+}
+
+// holders lists, for each kind of message, the fields through which it can hold a tensor.
+// A graph's initialisers come first, which fixes the order in which the files are hashed.
+var holders = map[string][]struct {
+	tag  protowire.Number
+	kind string
+}{
+	"model":     {{7, "graph"}, {25, "function"}},
+	"graph":     {{5, "tensor"}, {15, "sparse"}, {1, "node"}},
+	"function":  {{7, "node"}, {11, "attribute"}},
+	"node":      {{5, "attribute"}},
+	"attribute": {{5, "tensor"}, {10, "tensor"}, {6, "graph"}, {11, "graph"}, {22, "sparse"}, {23, "sparse"}},
+	"sparse":    {{1, "tensor"}, {2, "tensor"}},
+}
+
+// findExternal adds the files that hold the weights of a message, at any depth:
+// those of subgraphs, functions and constants too.
+func (p *parser) findExternal(g *graph, message []byte, kind string, depth int) {
+	const maxDepth = 100 // as in protobuf's own parser
+	if depth > maxDepth {
+		p.err = errWire
+		return
+	}
+	if kind == "tensor" {
+		if file := p.pairs(message, 13)["location"]; file != "" && !slices.Contains(g.external, file) {
+			g.external = append(g.external, file)
+		}
+	}
+	for _, holder := range holders[kind] {
+		for _, f := range p.all(message, holder.tag) {
+			p.findExternal(g, f.bytes, holder.kind, depth+1)
+		}
+	}
 }
 
 func (p *parser) leadingSize(weight []byte) int {

@@ -3,6 +3,8 @@ package onnx
 import (
 	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"math"
 	"slices"
 
@@ -15,7 +17,9 @@ const greatestHalo = 96
 
 // findSizes finds the sizes of image that the graph takes.
 func (m *Model) findSizes(ctx context.Context) error {
-	if err := m.findMultiple(ctx); err != nil {
+	if err := m.findMultiple(ctx); errors.Is(err, errMemory) {
+		return fmt.Errorf("cannot try %s: %w", m.info.Name, err)
+	} else if err != nil {
 		return fault.Errorf("%s does not return one channel of the size that it is given (%w); give a greyscale denoiser", m.info.Name, err)
 	}
 	m.leastSide = 0
@@ -39,6 +43,9 @@ func (m *Model) findMultiple(ctx context.Context) (err error) {
 		if failure == nil {
 			m.info.Multiple = multiple
 			return nil
+		}
+		if errors.Is(failure, errMemory) {
+			return failure
 		}
 		err = cmp.Or(err, failure)
 		if m.sig.width > 0 && m.sig.height > 0 {

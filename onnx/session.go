@@ -7,7 +7,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 	"sync"
 
 	ort "github.com/yalue/onnxruntime_go"
@@ -66,7 +65,9 @@ func newSession(ctx context.Context, src source, g *graph, output string, o Opti
 	} else {
 		s.inner, err = ort.NewDynamicAdvancedSessionWithONNXData(src.data, inputs, []string{output}, options)
 	}
-	if err != nil {
+	if lack := outOfMemory(err); lack != nil {
+		return nil, fmt.Errorf("cannot load %s: %w", src.name, lack)
+	} else if err != nil {
 		return nil, fault.Errorf("%s is not a model that ONNX Runtime %s can load (%w); export it again",
 			src.name, ort.GetVersion(), brief(err))
 	}
@@ -83,7 +84,7 @@ func configure(options *ort.SessionOptions, o Options) error {
 		// The solver needs the cores as soon as a call ends.
 		options.AddSessionConfigEntry("session.force_spinning_stop", "1"),
 		// Within a call, a thread waits for the next layer but not for a busy machine.
-		options.AddSessionConfigEntry("session.intra_op.spin_duration_us", "500"),
+		options.AddSessionConfigEntry(spinning(ort.GetVersion())),
 	)
 	if err != nil {
 		return err
@@ -99,6 +100,15 @@ func configure(options *ort.SessionOptions, o Options) error {
 			o.Device, ort.GetVersion(), cmp.Or(library.path, "the path that this program chose"), brief(err), native.ONNXRuntime.Variable())
 	}
 	return nil
+}
+
+// spinning returns the setting that bounds a thread's busy wait. A library that
+// cannot limit its duration would spin for tens of milliseconds, so it must not spin.
+func spinning(version string) (key, value string) {
+	if native.Older(version, "1.26") {
+		return "session.intra_op.allow_spinning", "0"
+	}
+	return "session.intra_op.spin_duration_us", "500"
 }
 
 func appendCUDA(options *ort.SessionOptions) error {
@@ -135,7 +145,7 @@ func (s *session) run(ctx context.Context, inputs []tensor, output *tensor) erro
 		values = append(values, value)
 	}
 	if err := s.runUntilDone(ctx, values[:len(inputs)], values[len(inputs):]); err != nil {
-		return cmp.Or(ctx.Err(), brief(err))
+		return cmp.Or(ctx.Err(), outOfMemory(err), brief(err))
 	}
 	output.decode()
 	return nil
@@ -177,15 +187,3 @@ func wrap(t *tensor) (ort.Value, error) {
 }
 
 func (s *session) close() error { return s.inner.Destroy() }
-
-// brief keeps the library's own words, on one line of bounded length.
-func brief(err error) error {
-	for errors.Unwrap(err) != nil {
-		err = errors.Unwrap(err)
-	}
-	text := []rune(strings.Join(strings.Fields(err.Error()), " "))
-	if len(text) > 300 {
-		return fmt.Errorf("%s ... %s", string(text[:120]), string(text[len(text)-170:]))
-	}
-	return errors.New(string(text))
-}

@@ -52,6 +52,12 @@ FORMS = {
     "classifier": (IMAGE, "float[N] y", "y = ReduceMean<axes=[1,2,3], keepdims=0>(image)"),
     "shrinks": (IMAGE, "float[N,1,A,B] y", "y = MaxPool<kernel_shape=[2,2], strides=[2,2]>(image)"),
     "bytes": ("uint8[N,1,H,W] x", "uint8[N,1,H,W] y", "y = Identity(x)"),
+    "greedy": (  # it asks for a petabyte
+        IMAGE,
+        OUT,
+        "side = Constant<value = int64[4] {16777216, 16777216, 1, 1}>() one = ReduceMean(image) "
+        "all = Expand(one, side) mean = ReduceMean(all) y = Add(image, mean)",
+    ),
     "unknown_op": (IMAGE, OUT, "y = Sharpen(image)"),
 }
 
@@ -65,11 +71,27 @@ def build(net: onnx.GraphProto, inputs: str, output: str, body: str) -> onnx.Mod
     return helper.make_model(whole, opset_imports=[helper.make_opsetid("", 17)], ir_version=8)
 
 
+def in_subgraph(net: onnx.GraphProto) -> onnx.ModelProto:
+    """The network and its weights inside a branch of an If."""
+    model = build(net, *FORMS["plane"])
+    inputs, outputs = model.graph.input, model.graph.output
+    taken = helper.make_graph(model.graph.node, "taken", [], outputs, model.graph.initializer)
+    other = parser.parse_graph("other () => (float[N,C,H,W] same) { same = Identity(x) }")
+    nodes = [
+        helper.make_node("Constant", [], ["always"], value=numpy_helper.from_array(np.array(True))),
+        helper.make_node("If", ["always"], ["z"], then_branch=taken, else_branch=other),
+    ]
+    result = helper.make_tensor_value_info("z", onnx.TensorProto.FLOAT, ["N", 1, "H", "W"])
+    whole = helper.make_graph(nodes, "outer", inputs, [result])
+    return helper.make_model(whole, opset_imports=model.opset_import, ir_version=8)
+
+
 def main(folder: Path) -> None:
     net = onnx.load(SOURCE).graph
     for name, form in FORMS.items():
         onnx.save(build(net, *form), folder / f"{name}.onnx")
     onnx.save(build(net, *FORMS["plane"]), folder / "external.onnx", save_as_external_data=True, location="weights.bin")
+    onnx.save(in_subgraph(net), folder / "subgraph.onnx", save_as_external_data=True, location="branch.bin")
 
 
 if __name__ == "__main__":

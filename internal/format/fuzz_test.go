@@ -22,7 +22,7 @@ func fuzzReader(f *testing.F, pattern string) {
 		if file.Format, err = identify(r, r.Size()); err != nil || file.Format == HDF5 || file.Format == MAT73 || file.Format == Interfile {
 			return
 		}
-		if file.store, err = file.openStore(r, r.Size()); err != nil {
+		if file.store, err = file.openStore(t.Context(), r, r.Size()); err != nil {
 			return
 		}
 		entries, _ := file.Entries()

@@ -65,7 +65,7 @@ func Open(ctx context.Context, path string) (*File, error) {
 		}
 	}
 	if err == nil {
-		f.store, err = f.openStore(r, size)
+		f.store, err = f.openStore(ctx, r, size)
 	}
 	if err != nil {
 		return nil, errors.Join(fault.Errorf("%s %w", path, err), f.Close())
@@ -145,7 +145,7 @@ func hasUserBlock(r io.ReaderAt) bool {
 	return false
 }
 
-func (f *File) openStore(r io.ReaderAt, size int64) (array.Store, error) {
+func (f *File) openStore(ctx context.Context, r io.ReaderAt, size int64) (array.Store, error) {
 	single := func(a *array.Array, err error) (array.Store, error) { return array.Single{Only: a}, err }
 	switch f.Format {
 	case NPY:
@@ -167,7 +167,7 @@ func (f *File) openStore(r io.ReaderAt, size int64) (array.Store, error) {
 	case MAT5:
 		return mat.Open(r, size)
 	}
-	file, err := hdf5.Open(f.Path)
+	file, err := hdf5.Open(ctx, f.Path)
 	if err != nil {
 		return nil, err
 	}

@@ -1,6 +1,7 @@
 package native
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -46,6 +47,34 @@ func Locate(ctx context.Context, lib Library, o Options) (Found, error) {
 			s.needed(), strings.Join(s.looked, "\n  "), err, s.install, s.variable)
 	}
 	return s.found, nil
+}
+
+// Pinned returns the release that is fetched, for a file that the library which
+// Locate found cannot read. A library that the user gave is never replaced.
+func Pinned(ctx context.Context, lib Library, o Options) (Found, error) {
+	o = o.filled(lib)
+	s := &search{lib: lib, spec: &specs[lib]}
+	if o.Path != "" {
+		return Found{}, fault.Errorf("give %s %s or later in place of %s, or leave the flag and %s out to have it fetched", s.name, s.pinned, o.Path, s.variable)
+	}
+	if s.inCache() {
+		return s.found, nil
+	}
+	if err := s.download(ctx, o); err != nil {
+		return Found{}, cmp.Or(ctx.Err(), fault.Errorf("%s %s is needed, but %w; or set %s to its path", s.name, s.pinned, err, s.variable))
+	}
+	return s.found, nil
+}
+
+// OlderThanPinned reports whether a library of some version is older than the one that is fetched.
+func OlderThanPinned(lib Library, found string) bool { return Older(found, specs[lib].pinned.String()) }
+
+// Older reports whether one version, such as "1.24.4", comes before another.
+func Older(a, b string) bool {
+	var x, y version
+	_, _ = fmt.Sscanf(a, "%d.%d.%d", &x[0], &x[1], &x[2]) // missing parts are 0
+	_, _ = fmt.Sscanf(b, "%d.%d.%d", &y[0], &y[1], &y[2])
+	return slices.Compare(x[:], y[:]) < 0
 }
 
 // A search remembers where it has looked. Its methods report success.

@@ -31,6 +31,7 @@ type spec struct {
 	install  string   // how to get it without pip
 	project  string   // the Python package whose wheels hold it
 	release  string
+	pinned   version          // of the library in that release
 	wheels   map[string]wheel // by GOOS/GOARCH
 }
 
@@ -55,6 +56,7 @@ var specs = [...]spec{
 		install:  "unpack a release from https://github.com/microsoft/onnxruntime/releases",
 		project:  "onnxruntime",
 		release:  "1.32.0",
+		pinned:   version{1, 32, 0},
 		wheels: map[string]wheel{
 			"linux/amd64": {"manylinux_2_28_x86_64", "99e1074c4b2197accd5073052a465361be17b89c093b8ffb6e6bd8f986c52df8",
 				"onnxruntime/capi", "libonnxruntime.so.1.32.0"},
@@ -74,6 +76,7 @@ var specs = [...]spec{
 		install: "install the system's package (libhdf5-dev or hdf5)",
 		project: "h5py",
 		release: "3.16.0",
+		pinned:  version{2, 0, 0},
 		wheels: map[string]wheel{
 			"linux/amd64": {"manylinux_2_28_x86_64", "dfc21898ff025f1e8e67e194965a95a8d4754f452f83454538f98f8a3fcb207e",
 				"h5py.libs", "libhdf5-9e18f0c6.so.320.0.0"},

@@ -205,7 +205,7 @@ func (b *opener) compareAngles(given []float64) {
 		}
 		return extent(offsets) <= max(minTolerance, 2*own.rounding, min(medianStep(stored)/2, 1))
 	}
-	if !agree(1) && (!b.Guess.Sense || !agree(-1)) {
+	if !agree(1) && (!b.doubtsSense || !agree(-1)) {
 		b.warn("the angles of %s run from %.6g to %.6g degrees, but --angles %s is used, which differs from them; leave the flag out to follow the file",
 			own.origin, stored[0], stored[len(stored)-1], b.options.Angles)
 	}

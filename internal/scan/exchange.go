@@ -14,14 +14,14 @@ import (
 	"redrecon/internal/format/hdf5"
 )
 
-// readExchange reads the Data Exchange layout of HDF5.
+// readExchange reads the Data Exchange layout of HDF5, or of a Zarr group.
 func (b *opener) readExchange(ctx context.Context, c container) (bool, error) {
 	name := cmp.Or(b.dataset(), "exchange/data")
 	if strings.HasPrefix(name, "exchange") && !strings.Contains(name, "/") {
 		name += "/data"
 	}
 	group := path.Dir(name)
-	if _, ok := c.find(name); !ok || c.Format != format.HDF5 || !strings.HasPrefix(group, "exchange") || path.Base(name) != "data" {
+	if _, ok := c.find(name); !ok || c.Format != format.HDF5 && c.Format != format.Zarr || !strings.HasPrefix(group, "exchange") || path.Base(name) != "data" {
 		return false, nil
 	}
 	b.convention = "Data Exchange"

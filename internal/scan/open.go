@@ -30,6 +30,7 @@ type contents struct {
 	statesBeam           bool         // the file says which beam it is, even if parallel
 	keys                 []float64    // NXtomo's image_key of each frame of data
 	shifts               [][2]float64 // of each view, as in scanner.Header
+	doubtsSense          bool         // the file does not fix the sign of its angles
 	monitor              []float64    // the beam's intensity for each frame of data
 	flipRows, flipBins   bool         // of the stored frames
 	angles               angleList    // those in force

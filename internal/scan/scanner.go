@@ -93,6 +93,7 @@ func findXradia(folder string, files []string) (string, error) {
 func (b *opener) adoptHeader(g geometryFile) {
 	b.convention, b.kind, b.layout, b.statesBeam = g.Maker, Counts, standardLayout, true
 	b.SOD, b.SDD, b.Cone, b.shifts = g.SOD, g.SDD, g.SOD > 0, g.Shifts
+	b.doubtsSense = true
 	b.Views, b.Rows, b.Bins = len(g.Angles), g.Rows, g.Bins
 	b.setPixel(g.Pitch, "mm", g.RowPitch, "mm")
 	b.adoptAngles(g)

@@ -16,10 +16,11 @@ const (
 	noBeam         = 0.02 // share of the views' signal below which flats are mere darks
 	weakBeam       = 0.25 // share of the beam below which a flat lost it
 	shadowBlocks   = 16   // parts of a row in which a flat is compared with the brightest
-	deepShadow     = 0.35 // line integral that no drift of the beam explains
+	deepShadow     = 0.7  // line integral that no drift of the beam explains
 	faintShadow    = 0.02 // least line integral of a shadow that resembles the sample
 	sampleShare    = 0.4  // least share of the sample's mean projection in such a shadow
 	sampleFit      = 0.8  // least correlation with it
+	airShare       = 0.3  // greatest share of its depth that such a shadow has at the ends of a row
 	significance   = 6    // standard errors
 	maxScreened    = 2000 // frames; a longer list is only averaged robustly
 )
@@ -156,7 +157,8 @@ func judgeFlats(flats, views [][]float32, beam float64, bins int) []string {
 		depths, standardError := shadow(flat, open, bins)
 		depth := extent(depths)
 		share, fit := regress(depths, sample)
-		if faults[i] == "" && depth > 2*significance*standardError && (depth > deepShadow || depth > faintShadow && share > sampleShare && fit > sampleFit) {
+		resembles := depth > faintShadow && share > sampleShare && fit > sampleFit && endDepth(depths, len(flat)/bins) < airShare*depth
+		if faults[i] == "" && depth > 2*significance*standardError && (depth > deepShadow || resembles) {
 			faults[i] = "show the sample or another shadow"
 		}
 	}
@@ -181,6 +183,17 @@ func shadow(frame, open []float32, bins int) (depths []float64, standardError fl
 		}
 	}
 	return depths, noise(integrals) / math.Sqrt(max(1, float64(bins)/shadowBlocks))
+}
+
+// endDepth returns a shadow's greatest depth at the lit ends of its rows. A sample
+// leaves air there, whereas a beam that drifts does not.
+func endDepth(depths []float64, rows int) (deepest float64) {
+	for row := range slices.Chunk(slices.Clone(depths), len(depths)/rows) {
+		if row = slices.DeleteFunc(row, math.IsNaN); len(row) > 0 {
+			deepest = max(deepest, row[0], row[len(row)-1])
+		}
+	}
+	return deepest
 }
 
 // regress returns the least-squares slope of y on x, and their correlation, over the finite pairs.

@@ -8,11 +8,11 @@ import (
 	"redrecon/internal/format/array"
 )
 
-// Thresholds of wraps, as shares of the integer type's range.
+// Thresholds of isUnsigned and wraps. Shares are of the integer type's range.
 const (
-	wrapJump    = 0.5  // a step between neighbours beyond which the shorter way is round the range
-	wrapMargin  = 0.02 // wrapped counts come this close to both ends of the range
-	wrapOverrun = 4    // the step round the range is at most so many times its neighbours
+	deepShare   = 0.02 // no count lies further below zero
+	wrapStep    = 0.25 // greatest true step between neighbours at a wrap
+	wrapOverrun = 3    // and at most so many times the steps beside it
 	minWraps    = 3
 )
 
@@ -72,7 +72,7 @@ func isUnsigned(lines [][]float32, period float32, counts bool) bool {
 	var saving float64
 	deep := false
 	for _, line := range lines {
-		deep = deep || quantile(line, 0.5) < -float64(period)*wrapMargin
+		deep = deep || quantile(line, 0.5) < -float64(period)*deepShare
 		for j, v := range line[1:] {
 			// The least value often marks dead pixels.
 			if u := line[j]; (u < 0) != (v < 0) && min(u, v) != -period/2 {
@@ -84,22 +84,22 @@ func isUnsigned(lines [][]float32, period float32, counts bool) bool {
 }
 
 // wraps reports whether rows of counts pass over the top of their range and go on
-// from zero: Itoh's test (1982) for a wrapped phase. The edge of an opaque object
-// is no wrap, since the step round the range is far greater than those beside it.
+// from zero, as in Itoh's phase unwrapping (1982): the step round the range then goes on
+// from the steps beside it, in size and direction. At an opaque edge it does not.
 func wraps(lines [][]float32, period float32) bool {
-	found, nearTop, nearZero := 0, false, false
+	found := 0
 	for _, line := range lines {
+		around := func(k int) float64 { return math.Remainder(float64(line[k]-line[k-1]), float64(period)) }
 		for j := 2; j+1 < len(line); j++ {
-			low, high := min(line[j-1], line[j]), max(line[j-1], line[j])
-			around := func(k int) float64 { return math.Abs(math.Remainder(float64(line[k]-line[k-1]), float64(period))) }
-			if high-low > wrapJump*period && low > 0 && high < period-1 && around(j) <= wrapOverrun*min(around(j-1), around(j+1)) &&
-				max(around(j-1), around(j+1)) < wrapJump/2*float64(period) {
+			low, high, step := min(line[j-1], line[j]), max(line[j-1], line[j]), around(j)
+			beside := max(math.Abs(around(j-1)), math.Abs(around(j+1)))
+			if high-low > (1-wrapStep)*period && low > 0 && high < period-1 && step*(around(j-1)+around(j+1)) > 0 &&
+				math.Abs(step) <= wrapOverrun*beside && beside < wrapStep*float64(period) {
 				found++
-				nearTop, nearZero = nearTop || high > (1-wrapMargin)*period, nearZero || low < wrapMargin*period
 			}
 		}
 	}
-	return found >= max(minWraps, len(lines)/4) && nearTop && nearZero
+	return found >= max(minWraps, len(lines)/2)
 }
 
 // resolvePolarity obeys TIFF's WhiteIsZero, unless the stored values already have

@@ -34,7 +34,7 @@ def read(path: Path) -> list[Weights]:
 def contents(data: bytes) -> object:
     if data.startswith(b"PK\x03\x04"):
         return read_zip(data)
-    if data[8:10] == b'{"':
+    if data[8:9] == b"{" and int.from_bytes(data[:8], "little") < 1 << 32:
         return read_safetensors(data)
     if data.startswith(b"\x80"):
         return read_legacy(data)
@@ -88,7 +88,7 @@ def read_safetensors(data: bytes) -> object:
     start = 8 + int.from_bytes(data[:8], "little")
     tensors = {}
     for name, entry in json.loads(data[8:start]).items():
-        if entry.get("dtype") in SAFETENSORS_TYPES:
+        if name != "__metadata__" and entry.get("dtype") in SAFETENSORS_TYPES:
             begin, end = entry["data_offsets"]
             values = decode(data[start + begin : start + end], SAFETENSORS_TYPES[entry["dtype"]])
             tensors[name] = values.reshape(entry["shape"])

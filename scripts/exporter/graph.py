@@ -42,6 +42,7 @@ class Network:
     def __init__(self, description: str, takes_sigma: bool) -> None:
         self.description = description
         self.takes_sigma = takes_sigma
+        self.doubt = ""  # another network that the same keys could belong to
         self.input = self.output = Value("noisy", 2 if takes_sigma else 1)
         self.nodes: list[onnx.NodeProto] = []
         self.constants: list[onnx.TensorProto] = []

@@ -9,8 +9,14 @@ from . import Array, ExportError, Weights
 from .graph import Layer, Network, Value
 
 OWN_EXPORT = "export other networks with torch.onnx.export, and give that file to redrecon (docs/models.md)"
-# Kept by batch and spectral normalisation for training only.
-TRAINING_STATE = re.compile(r".*\.(num_batches_tracked|weight_orig|weight_u|weight_v)")
+# Kept for training only, by batch and spectral normalisation and by AveragedModel.
+TRAINING_STATE = re.compile(r"(.*\.)?(num_batches_tracked|weight_orig|weight_u|weight_v|n_averaged)")
+# The names in torch.nn.utils.parametrizations, and those of the older hooks that compute the same.
+PARAMETRIZED = {"original": "orig", "0._u": "u", "0._v": "v", "original0": "g", "original1": "v"}
+IRCNN = (
+    "IRCNN has the keys of a DnCNN of 7 layers, but dilated convolutions, which a checkpoint does not record; "
+    "export one of its noise levels with torch.onnx.export"
+)
 
 
 class Unread:
@@ -21,7 +27,7 @@ class Unread:
         self.left = {key.removeprefix(prefix): value for key, value in weights.items() if key.startswith(prefix)}
 
     def has(self, name: str) -> bool:
-        return f"{name}.weight" in self.left or f"{name}.weight_orig" in self.left
+        return any(f"{name}.weight{part}" in self.left for part in ("", "_orig", "_g"))
 
     def take(self, key: str) -> Array:
         if key not in self.left:
@@ -31,12 +37,23 @@ class Unread:
             raise ExportError(f"{self.prefix + key!r} holds NaN or Inf; use a checkpoint from before training diverged")
         return value
 
-    def layer(self, name: str) -> Layer:
-        if f"{name}.weight" not in self.left and f"{name}.weight_v" in self.left:  # PyTorch's own spectral norm
-            weight, u, v = (self.take(f"{name}.weight_{part}") for part in ("orig", "u", "v"))
-            if weight.size != u.size * v.size:
-                raise ExportError(f"unknown layout: {name} has a spectral norm of another kind; {OWN_EXPORT}")
-            weight = weight / (u.ravel() @ weight.reshape(u.size, v.size) @ v.ravel())
+    def spectral_norm(self, name: str, axis: int) -> Array:
+        """Divides a weight by the singular value that training estimated; axis is that of its outputs."""
+        weight, u, v = (self.take(f"{name}.weight_{part}") for part in ("orig", "u", "v"))
+        if weight.size != u.size * v.size or weight.ndim != 4 or weight.shape[axis] != u.size:
+            raise ExportError(f"unknown layout: {name} has a spectral norm of another kind; {OWN_EXPORT}")
+        return np.asarray(weight / (u.ravel() @ np.moveaxis(weight, axis, 0).reshape(u.size, v.size) @ v.ravel()))
+
+    def weight_norm(self, name: str) -> Array:
+        length, direction = self.take(f"{name}.weight_g"), self.take(f"{name}.weight_v")
+        axes = tuple(i for i in range(direction.ndim) if length.ndim != direction.ndim or length.shape[i] == 1)
+        return np.asarray(length * direction / np.sqrt((direction**2).sum(axes, keepdims=True)))
+
+    def layer(self, name: str, transposed: bool = False) -> Layer:
+        if f"{name}.weight_g" in self.left:
+            weight = self.weight_norm(name)
+        elif f"{name}.weight" not in self.left and f"{name}.weight_v" in self.left:
+            weight = self.spectral_norm(name, int(transposed))
         else:
             weight = self.take(f"{name}.weight")
         if weight.ndim != 4:
@@ -97,6 +114,8 @@ def sequential(tensors: Unread, stem: str, author: str, eps: float) -> Network:
     inputs, _ = channels(layers[0], layers[-1], {(1, 1), (2, 1), (5, 4)})
     name = {1: "DnCNN", 2: "FDnCNN", 5: "FFDNet"}[inputs]
     net = Network(f"{name} ({author}), {size(layers)}", takes_sigma=inputs > 1)
+    if name == "DnCNN" and len(layers) == 7 and author == "KAIR":
+        net.doubt = IRCNN
     if name == "DnCNN":
         net.combine("Sub", net.input, chain(net, net.input, layers))
     elif name == "FDnCNN":
@@ -138,7 +157,7 @@ def drunet(tensors: Unread) -> Network:
         skips.append(net.conv(x, tensors.layer(f"m_down{len(skips)}.{count}"), stride=2))
     x, _ = blocks(skips[-1], "m_body")
     for level in range(len(skips) - 1, 0, -1):
-        x = net.conv_transpose(net.combine("Add", x, skips[level]), tensors.layer(f"m_up{level}.0"))
+        x = net.conv_transpose(net.combine("Add", x, skips[level]), tensors.layer(f"m_up{level}.0", transposed=True))
         x, _ = blocks(x, f"m_up{level}", 1)
     net.conv(net.combine("Add", x, skips[0]), tail)
     return net
@@ -153,7 +172,17 @@ LAYOUTS: dict[str, Callable[[Unread], Network]] = {
 }
 
 
+def plain_key(key: str) -> str:
+    name, _, part = key.partition(".parametrizations.weight.")
+    return f"{name}.weight_{PARAMETRIZED[part]}" if part in PARAMETRIZED else key
+
+
+def is_ircnn(weights: Weights) -> bool:
+    return set(weights) == {f"model.{i}.{part}" for i in range(0, 14, 2) for part in ("weight", "bias")}
+
+
 def build(weights: Weights) -> Network | None:
+    weights = {plain_key(key): value for key, value in weights.items()}
     if any("student_grad." in key for key in weights):
         raise ExportError(
             "it is a gradient-step denoiser (keys under student_grad), whose network alone does not denoise; "
@@ -161,7 +190,7 @@ def build(weights: Weights) -> Network | None:
         )
     for first, layout in LAYOUTS.items():
         for key in weights:
-            if match := re.fullmatch(rf"(.*\.)?{re.escape(first)}\.weight(_orig)?", key):
+            if match := re.fullmatch(rf"(.*\.)?{re.escape(first)}\.weight(_orig|_g)?", key):
                 tensors = Unread(weights, match[1] or "")
                 net = layout(tensors)
                 tensors.finish()
@@ -172,6 +201,8 @@ def build(weights: Weights) -> Network | None:
 
 def recognise(candidates: list[Weights]) -> Network:
     """Builds the first set of weights that has a known layout."""
+    if len(candidates) > 2 and all(map(is_ircnn, candidates)):
+        raise ExportError(f"it holds {len(candidates)} networks, one for each noise level, as IRCNN does. {IRCNN}")
     for weights in candidates:
         if net := build(weights):
             return net

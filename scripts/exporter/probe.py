@@ -125,8 +125,11 @@ def check(network: Network, stated: Levels | None) -> tuple[Levels, str]:
             if found
             else "it works at no other level either, so it is untrained, or only its keys are those of this network"
         )
-        raise ExportError(f"as {network.description}, it {result} at sigma {trial.level:.3g}; {way_out}")
+        doubt = f". {network.doubt}" if network.doubt else ""
+        raise ExportError(f"as {network.description}, it {result} at sigma {trial.level:.3g}; {way_out}{doubt}")
     verdict = f"for {span(least, trial.level)}; gains {trial.gain:.1f} dB on a test image"
     if found and not network.takes_sigma and not 0.7 < trial.level / found[1].level < 1.4:
         verdict += f". Check --trained-sigma: {hint}"
+    if network.doubt:
+        verdict += f". Check the source: {network.doubt}"
     return stated or (least / 255, trial.level / 255), verdict

@@ -30,7 +30,7 @@ IGNORED = {
     "_codecs": {"encode"},
     "datetime": {"datetime", "date", "timedelta"},
     "pathlib": {"Path", "PosixPath", "WindowsPath", "PurePosixPath"},
-    "numpy": {"dtype", "ndarray", "scalar", "_reconstruct"},
+    "numpy": {"dtype", "ndarray", "scalar", "_reconstruct", "_frombuffer"},
     "torch": {"Size", "device", "float16", "float32", "float64", "bfloat16", "TorchVersion"},
     "pytorch_lightning": {"AttributeDict"},
     "lightning": {"AttributeDict"},
@@ -45,6 +45,7 @@ class Ignored:
     def __setstate__(self, _: object) -> None: ...
     def __setitem__(self, *_: object) -> None: ...
     def append(self, _: object) -> None: ...
+    def add(self, _: object) -> None: ...
 
 
 class Table(dict[Any, Any]):

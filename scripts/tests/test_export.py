@@ -1,6 +1,7 @@
 """The exporter, against SciPy, deepinv's stored output and the published checkpoints."""
 
 import os
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -203,3 +204,30 @@ def test_only_numpy_and_onnx_are_needed() -> None:
         [sys.executable, "-c", code], cwd=ROOT / "scripts", capture_output=True, text=True, check=True
     )
     assert done.stdout == "set()\n"
+
+
+def test_parametrized_norms_in_an_averaged_model(tmp_path: Path) -> None:
+    plain = convolutions(KAIR, [1, 4, 5, 1])
+    weights = {key: value for key, value in plain.items() if key not in ("model.0.weight", "model.2.weight")}
+    u, singular, v = np.linalg.svd(plain["model.2.weight"].reshape(5, -1))
+    parts = {
+        "0.parametrizations.weight.original0": np.sqrt((plain["model.0.weight"] ** 2).sum((1, 2, 3), keepdims=True)),
+        "0.parametrizations.weight.original1": 3 * plain["model.0.weight"],
+        "2.parametrizations.weight.original": plain["model.2.weight"],
+        "2.parametrizations.weight.0._u": u[:, 0],
+        "2.parametrizations.weight.0._v": v[0],
+    }
+    weights |= {f"model.{key}": value for key, value in parts.items()}
+    plain["model.2.weight"] = plain["model.2.weight"] / singular[0]
+    contents = {
+        "history": pickle.dumps(np.arange(3.0), 5)[11:-1],  # after the protocol and the frame
+        "state_dict": {"n_averaged": np.array(9)} | {f"module.{key}": value for key, value in weights.items()},
+    }
+    y = output(save(tmp_path / "a.pth", contents), tmp_path, IMAGE)
+    assert np.abs(y - (IMAGE - chain(IMAGE, plain, KAIR))).max() < 1e-5
+
+
+def test_ircnn_is_named(tmp_path: Path, capsys: pytest.CaptureFixture[str]) -> None:
+    weights = convolutions([f"model.{i}" for i in range(0, 14, 2)], [1, *[3] * 6, 1])
+    for contents in (weights, {str(level): weights for level in range(25)}):
+        assert "IRCNN" in refusal(save(tmp_path / "a.pth", contents), tmp_path, capsys)

@@ -19,9 +19,16 @@ const (
 )
 
 // Array opens a dataset of numbers, after checking that its values can be reached.
-func (f *File) Array(name string) (*array.Array, error) {
-	defer lock()()
-	dataset := c.H5Dopen2(f.handle, cmp.Or(name, "/"), datasetAccess)
+func (f *File) Array(name string) (a *array.Array, err error) {
+	err = f.withNewest(func() (err error) {
+		a, err = f.array(name)
+		return err
+	})
+	return a, err
+}
+
+func (f *File) array(name string) (*array.Array, error) {
+	dataset := c.H5Dopen2(f.handle, cmp.Or(name, "/"), c.datasetAccess)
 	if dataset < 0 {
 		object := c.H5Oopen(f.handle, cmp.Or(name, "/"), defaults)
 		if object < 0 {
@@ -38,18 +45,32 @@ func (f *File) Array(name string) (*array.Array, error) {
 	if _, err := array.Count(entry.Shape); err != nil {
 		return nil, err
 	}
+	if outOfFiles() { // so the sources of an unlimited dataset may not all have been counted
+		release(dataset)
+		f.datasets = f.datasets[:len(f.datasets)-1]
+		return nil, errOpenFiles
+	}
 	s, err := inspect(dataset, 0)
 	if err != nil {
 		return nil, err
 	}
 	f.linked = append(f.linked, s.files...)
+	own, crowded := f.handles, len(s.sources) > fileBudget()
+	if crowded {
+		release(dataset)
+		f.datasets = f.datasets[:len(f.datasets)-1]
+	}
 	delivered, memoryType := nearestType(declared)
 	a, err := array.New(array.Source{
 		Shape: entry.Shape, Type: delivered, Block: s.block, Scratch: 3*int64(s.chunkBytes) + 4<<20,
 		Read: func(dst []byte, start, count []int) error {
-			defer lock()()
+			defer own.library.lock()()
 			chunkLimit, filterErr = s.chunkBytes, nil
-			return readBox(dataset, memoryType, dst, start, count)
+			whole := box{start, count}
+			if crowded {
+				return readCrowded(own.handle, name, memoryType, dst, whole, s.sources)
+			}
+			return readBox(dataset, memoryType, dst, whole, whole, len(s.files) > 1)
 		},
 	})
 	if err == nil {
@@ -58,20 +79,30 @@ func (f *File) Array(name string) (*array.Array, error) {
 	return a, err
 }
 
-func readBox(dataset, memoryType id, dst []byte, start, count []int) error {
+// readBox reads a part of the box that dst holds.
+func readBox(dataset, memoryType id, dst []byte, whole, part box, virtual bool) error {
 	memory, file := defaults, defaults
-	if len(count) > 0 {
+	if rank := len(whole.count); rank > 0 {
 		const set = 0
-		memory, file = c.H5Screate_simple(int32(len(count)), sizes(count), nil), c.H5Dget_space(dataset)
+		memory, file = c.H5Screate_simple(int32(rank), sizes(whole.count), nil), c.H5Dget_space(dataset)
 		defer release(memory, file)
-		if c.H5Sselect_hyperslab(file, set, sizes(start), nil, sizes(count), nil) < 0 {
+		offset := sizes(part.start)
+		for axis := range offset {
+			offset[axis] -= uint64(whole.start[axis])
+		}
+		if c.H5Sselect_hyperslab(file, set, sizes(part.start), nil, sizes(part.count), nil) < 0 ||
+			c.H5Sselect_hyperslab(memory, set, offset, nil, sizes(part.count), nil) < 0 {
 			return failure()
 		}
 	}
+	var err error
 	if c.H5Dread(dataset, memoryType, memory, file, defaults, unsafe.Pointer(&dst[0])) < 0 {
-		return fmt.Errorf("is damaged (%w); copy the file again", cmp.Or(filterErr, failure()))
+		err = fmt.Errorf("is damaged (%w); copy the file again", cmp.Or(filterErr, failure()))
 	}
-	return nil
+	if virtual && outOfFiles() {
+		return errOpenFiles
+	}
+	return err
 }
 
 func sizes(values []int) []uint64 {
@@ -160,6 +191,7 @@ type storage struct {
 	chunkBytes int
 	files      []string
 	warnings   []string
+	sources    []box // the part of a virtual dataset that each mapping fills
 }
 
 // ErrUnwritten is wrapped by the error for a dataset whose values are all or mostly missing.

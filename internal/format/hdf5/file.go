@@ -2,6 +2,8 @@ package hdf5
 
 import (
 	"bytes"
+	"cmp"
+	"context"
 	"fmt"
 	"path"
 	"slices"
@@ -21,31 +23,54 @@ const (
 
 // A File is an open HDF5 file. It is an array.Store.
 type File struct {
+	handles
+	earlier []handles       // in a library that proved too old
+	ctx     context.Context // of Open, for fetching a newer library
+	path    string
+	linked  []string
+	entries []array.Entry
+}
+
+// handles are those of a file and its open datasets in one library.
+type handles struct {
+	library  *library
 	handle   id
 	datasets []id
-	linked   []string
-	entries  []array.Entry
 }
 
 // Open opens a file for reading. Load must have succeeded.
-func Open(name string) (*File, error) {
-	defer lock()()
-	handle := c.H5Fopen(name, 0, defaults)
-	if handle < 0 {
-		err := failure()
-		if strings.Contains(err.Error(), "already open for write") {
-			return nil, fmt.Errorf("is still being written, or its writer crashed (%w); wait, or run `h5clear -s` on it", err)
-		}
-		return nil, fmt.Errorf("is a cut-off or damaged HDF5 file (%w); copy the file again", err)
+func Open(ctx context.Context, name string) (*File, error) {
+	mutex.Lock()
+	f := &File{handles: handles{library: cmp.Or(pinned, usual)}, ctx: ctx, path: name}
+	mutex.Unlock()
+	if err := f.withNewest(f.open); err != nil {
+		return nil, err
 	}
-	return &File{handle: handle}, nil
+	return f, nil
+}
+
+func (f *File) open() error {
+	if f.handle > 0 {
+		return nil
+	}
+	if f.handle = c.H5Fopen(f.path, 0, defaults); f.handle >= 0 {
+		return nil
+	}
+	err := failure()
+	if strings.Contains(err.Error(), "already open for write") {
+		return fmt.Errorf("is still being written, or its writer crashed (%w); wait, or run `h5clear -s` on it", err)
+	}
+	return fmt.Errorf("is a cut-off or damaged HDF5 file (%w); copy the file again", err)
 }
 
 // Close closes the file and its arrays.
 func (f *File) Close() error {
-	defer lock()()
-	release(append(f.datasets, f.handle)...)
-	f.handle, f.datasets = -1, nil
+	for _, h := range append(f.earlier, f.handles) {
+		unlock := h.library.lock()
+		release(append(h.datasets, h.handle)...)
+		unlock()
+	}
+	f.handle, f.datasets, f.earlier = -1, nil, nil
 	return nil
 }
 
@@ -54,15 +79,19 @@ func (f *File) Linked() []string { return f.linked }
 
 // Entries lists the datasets and the broken links, shallow ones first.
 func (f *File) Entries() ([]array.Entry, error) {
-	defer lock()()
+	err := f.withNewest(f.list)
+	return f.entries, err
+}
+
+func (f *File) list() error {
 	if f.entries != nil {
-		return f.entries, nil
+		return nil
 	}
 	seen := 0
 	for groups := []string{""}; len(groups) > 0 && seen < array.MaxEntries; groups = groups[1:] {
 		names, err := f.children(groups[0], array.MaxEntries-seen)
 		if err != nil {
-			return nil, fmt.Errorf("is damaged: its group /%s cannot be listed (%w)", groups[0], err)
+			return fmt.Errorf("is damaged: its group /%s cannot be listed (%w)", groups[0], err)
 		}
 		seen += len(names)
 		for _, name := range names {
@@ -80,7 +109,7 @@ func (f *File) Entries() ([]array.Entry, error) {
 			release(object)
 		}
 	}
-	return f.entries, nil
+	return nil
 }
 
 // children returns the full names of at most limit members of a group.

@@ -98,15 +98,28 @@ type groupInfo struct {
 // defaults stands for any default property list, whole dataspace or error stack.
 const defaults id = 0
 
-var (
-	mutex  sync.Mutex // guards the library, which is not thread-safe, and the variables below
-	c      api
-	loaded bool
-
+// A library is one loaded libhdf5. A process has two if a file is too new for the first.
+type library struct {
+	api
+	native.Found
 	datasetAccess id
+}
+
+var (
+	mutex sync.Mutex // guards the libraries, which are not thread-safe, and the variables below
+	usual *library   // the one that Load found
+	c     *library   // the one that is locked
+
 	// cause is the innermost message of the last failure.
 	cause     string
-	noteCause uintptr
+	noteCause = sync.OnceValue(func() uintptr {
+		return purego.NewCallback(func(depth uint32, e *errorRecord, _ uintptr) uintptr {
+			if depth == 0 {
+				cause = goString(e.description)
+			}
+			return 0
+		})
+	})
 )
 
 // environment holds the settings that must reach the files which the library
@@ -118,12 +131,11 @@ var environment = map[string]string{
 
 // lock takes the library and returns the function that gives it back. Builds that
 // are thread-safe keep their error settings for each thread.
-func lock() func() {
+func (l *library) lock() func() {
 	mutex.Lock()
 	runtime.LockOSThread()
-	if loaded {
-		c.H5Eset_auto2(defaults, 0, 0)
-	}
+	c = l
+	c.H5Eset_auto2(defaults, 0, 0)
 	return func() {
 		runtime.UnlockOSThread()
 		mutex.Unlock()
@@ -132,8 +144,9 @@ func lock() func() {
 
 // Load finds the library and loads it, once.
 func Load(ctx context.Context) error {
-	defer lock()()
-	if loaded {
+	mutex.Lock()
+	defer mutex.Unlock()
+	if usual != nil {
 		return nil
 	}
 	for name, value := range environment {
@@ -143,36 +156,37 @@ func Load(ctx context.Context) error {
 			}
 		}
 	}
-	path, err := native.Find(ctx, native.HDF5, native.Options{})
-	if err != nil {
-		return err
+	found, err := native.Locate(ctx, native.HDF5, native.Options{})
+	if err == nil {
+		usual, err = load(found)
 	}
-	if err := bind(path); err != nil {
-		return fmt.Errorf("cannot use %s as libhdf5, of which version 1.10 or later is needed: %w", path, err)
+	return err
+}
+
+// load starts a library. The mutex must be held.
+func load(found native.Found) (*library, error) {
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	c = &library{Found: found}
+	if err := bind(found.Path); err != nil {
+		return nil, fmt.Errorf("cannot use %s as libhdf5, of which version 1.10 or later is needed: %w", found.Path, err)
 	}
 	c.H5Eset_auto2(defaults, 0, 0)
-	datasetAccess = c.H5Pcreate(*c.H5P_CLS_DATASET_ACCESS_ID_g)
+	c.datasetAccess = c.H5Pcreate(*c.H5P_CLS_DATASET_ACCESS_ID_g)
 	const firstMissing = 0
-	c.H5Pset_virtual_view(datasetAccess, firstMissing)
-	c.H5Pset_chunk_cache(datasetAccess, 0, 0, 1) // a read takes from each chunk once
-	noteCause = purego.NewCallback(func(depth uint32, e *errorRecord, _ uintptr) uintptr {
-		if depth == 0 {
-			cause = goString(e.description)
-		}
-		return 0
-	})
+	c.H5Pset_virtual_view(c.datasetAccess, firstMissing)
+	c.H5Pset_chunk_cache(c.datasetAccess, 0, 0, 1) // a read takes from each chunk once
 	registerFilters()
-	loaded = true
-	return nil
+	return c, nil
 }
 
 func bind(path string) error {
-	library, err := purego.Dlopen(path, purego.RTLD_NOW|purego.RTLD_LOCAL)
+	handle, err := purego.Dlopen(path, purego.RTLD_NOW|purego.RTLD_LOCAL)
 	if err != nil {
 		return err
 	}
-	for field, value := range reflect.ValueOf(&c).Elem().Fields() {
-		symbol, err := purego.Dlsym(library, field.Name)
+	for field, value := range reflect.ValueOf(&c.api).Elem().Fields() {
+		symbol, err := purego.Dlsym(handle, field.Name)
 		switch {
 		case err != nil && field.Tag.Get("hdf5") == "optional":
 		case err != nil:
@@ -200,7 +214,8 @@ type errorRecord struct {
 func failure() error {
 	const upward = 0
 	cause = "libhdf5 gives no reason"
-	c.H5Ewalk2(defaults, upward, noteCause, 0)
+	c.H5Ewalk2(defaults, upward, noteCause(), 0)
+	unknownVersion = unknownVersion || badVersion.MatchString(cause)
 	return errors.New(cause)
 }
 

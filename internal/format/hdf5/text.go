@@ -15,8 +15,8 @@ const maxStrings = 32
 
 // Text returns a dataset that holds a string, or "".
 func (f *File) Text(name string) string {
-	defer lock()()
-	dataset := c.H5Dopen2(f.handle, name, datasetAccess)
+	defer f.library.lock()()
+	dataset := c.H5Dopen2(f.handle, name, c.datasetAccess)
 	if dataset < 0 {
 		return ""
 	}
@@ -32,7 +32,7 @@ func (f *File) Text(name string) string {
 
 // Attribute returns an attribute as text, with ":" between several values, or "".
 func (f *File) Attribute(name, key string) string {
-	defer lock()()
+	defer f.library.lock()()
 	name = cmp.Or(name, "/")
 	if c.H5Aexists_by_name(f.handle, name, key, defaults) <= 0 {
 		return ""

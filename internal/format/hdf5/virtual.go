@@ -36,6 +36,9 @@ func (s *storage) addSources(dataset, creation id, entry array.Entry, depth int)
 			}
 			known[key] = source
 		}
+		if file != "." {
+			s.sources = append(s.sources, filled(creation, i, entry.Shape))
+		}
 		points, fits := mapping(creation, i, source)
 		if !fits {
 			return fmt.Errorf("is a virtual dataset that links to more of %s in %s than its %s values; the acquisition was probably aborted",
@@ -46,6 +49,20 @@ func (s *storage) addSources(dataset, creation id, entry array.Entry, depth int)
 		}
 	}
 	return s.noteGaps(covered, entry.Len(), "values")
+}
+
+// filled returns the bounds of what a mapping fills, or the whole dataset if it has none.
+func filled(creation id, i uintptr, shape []int) box {
+	target := c.H5Pget_virtual_vspace(creation, i)
+	defer release(target)
+	b := box{make([]int, len(shape)), slices.Clone(shape)}
+	var first, last [array.MaxAxes]uint64
+	if c.H5Sget_select_npoints(target) > 0 && c.H5Sget_select_bounds(target, &first[0], &last[0]) >= 0 {
+		for axis := range shape {
+			b.start[axis], b.count[axis] = int(first[axis]), int(last[axis]-first[axis]+1)
+		}
+	}
+	return b
 }
 
 // mapping returns how many values a source provides, or -1 if it has no end, and
@@ -71,7 +88,7 @@ func mapping(creation id, i uintptr, source array.Entry) (points int, fits bool)
 }
 
 func (s *storage) addSource(virtual id, file, name string, rank, depth int) (array.Entry, error) {
-	holder := &File{handle: virtual}
+	holder := &File{handles: handles{handle: virtual}}
 	if file == "." {
 		name = "/" + name
 	} else {
@@ -80,13 +97,16 @@ func (s *storage) addSource(virtual id, file, name string, rank, depth int) (arr
 			if holder.handle = c.H5Fopen(path, 0, defaults); holder.handle >= 0 {
 				break
 			}
+			_ = failure() // it notes a format that is too new
 		}
-		if holder.handle < 0 {
+		if holder.handle < 0 && outOfFiles() {
+			return array.Entry{}, errOpenFiles
+		} else if holder.handle < 0 {
 			return array.Entry{}, fmt.Errorf("is missing or unreadable; put that file beside %s, under the same name", filepath.Base(s.files[0]))
 		}
 		defer release(holder.handle)
 	}
-	dataset := c.H5Dopen2(holder.handle, name, datasetAccess)
+	dataset := c.H5Dopen2(holder.handle, name, c.datasetAccess)
 	if dataset < 0 {
 		return array.Entry{}, fmt.Errorf("cannot be opened: %v", holder.whyUnreachable(name)) //nolint:errorlint // the virtual dataset itself exists
 	}
