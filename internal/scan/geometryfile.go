@@ -108,7 +108,7 @@ func (g geometryFile) hasSiblings() bool {
 func (g geometryFile) projections() ([]string, error) {
 	names, files, views := g.Images, g.numbered(g.Images.Prefix), len(g.Angles)
 	if len(files) == 0 {
-		return nil, fault.Errorf("%s describes %d projections named %s, but they are missing; put them in %s",
+		return nil, fault.Errorf("%s describes %d projections named %s, but they are missing; put them in %s, or name other images of the folder with --dataset",
 			g.path, views, names.Prefix+"NUMBER.tif", filepath.Join(filepath.Dir(g.path), names.Folder))
 	}
 	if names.Counted != "" && len(files) == views-1 && files[names.First+views-1] == "" && exists(filepath.Join(filepath.Dir(g.path), names.Counted)) {

@@ -157,8 +157,8 @@ func judgeFlats(flats, views [][]float32, beam float64, bins int) []string {
 		depths, standardError := shadow(flat, open, bins)
 		depth := extent(depths)
 		share, fit := regress(depths, sample)
-		resembles := depth > faintShadow && share > sampleShare && fit > sampleFit && endDepth(depths, len(flat)/bins) < airShare*depth
-		if faults[i] == "" && depth > 2*significance*standardError && (depth > deepShadow || resembles) {
+		resembles := depth > max(faintShadow, 2*significance*standardError) && share > sampleShare && fit > sampleFit && endDepth(depths, len(flat)/bins) < airShare*depth
+		if faults[i] == "" && (depth > max(deepShadow, 3*significance*standardError) || resembles) {
 			faults[i] = "show the sample or another shadow"
 		}
 	}

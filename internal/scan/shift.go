@@ -114,10 +114,11 @@ func newTaps(shift float64, length int) taps {
 // source returns the index of the k-th of the four values that make the one at i.
 func (t taps) source(i, k int) int { return max(0, min(i+t.offset+k, t.length-1)) }
 
-// interpolate never undershoots its values, so that no count beside an edge turns negative.
+// interpolate undershoots its values by at most half, so that no count beside an edge turns negative.
 func (t taps) interpolate(a, b, c, d float32) float32 {
 	if t.weights[1] == 1 {
 		return b
 	}
-	return max(t.weights[0]*a+t.weights[1]*b+t.weights[2]*c+t.weights[3]*d, min(a, b, c, d))
+	least := min(a, b, c, d)
+	return max(t.weights[0]*a+t.weights[1]*b+t.weights[2]*c+t.weights[3]*d, min(least, least/2))
 }

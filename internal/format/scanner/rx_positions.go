@@ -47,7 +47,8 @@ func parsePositions(content string) (positions []position, err error) {
 			continue
 		}
 		if len(v) != numbers || len(cells) != 1+numbers || len(positions) == MaxViews {
-			return nil, fmt.Errorf("has %d numbers on line %d of %s, where each of at most %d views needs %d; copy the file again", len(v), i+1, rxGeometry, MaxViews, numbers)
+			return nil, fmt.Errorf("cannot be used: line %d of %s is not a file's name and %d numbers, or lies past the limit of %d views; use the file as the scanner wrote it",
+				i+1, rxGeometry, numbers, MaxViews)
 		}
 		at := func(k int) r3.Vec { return r3.Vec{X: v[3*k], Y: v[3*k+1], Z: v[3*k+2]} }
 		positions = append(positions, position{at(0), at(1), at(2), at(3)})
@@ -84,12 +85,12 @@ func (h *Header) readPositions(content string, offset float64) error {
 		return err
 	}
 	if len(positions) != len(h.Angles) {
-		return fmt.Errorf("counts %d images, but %s lists %d; copy both files again", len(h.Angles), rxGeometry, len(positions))
+		return fmt.Errorf("cannot be used: %s counts %d images, but %s lists %d; copy both files again", rxSettings, len(h.Angles), rxGeometry, len(positions))
 	}
 	first, voxel := positions[0].pose(), h.Pitch*h.SOD/h.SDD
 	if !(math.Abs(first.sod/h.SOD-1) < distanceTolerance && math.Abs(first.sdd/h.SDD-1) < distanceTolerance && first.width+first.height < 2*MaxSide*h.Pitch) {
-		return fmt.Errorf("has the distances %g and %g mm, but %s gives %.6g and %.6g, for a panel of %.4g x %.4g; use the two files of one scan",
-			h.SOD, h.SDD, rxGeometry, first.sod, first.sdd, first.width, first.height)
+		return fmt.Errorf("cannot be used: %s has the distances %g and %g mm, but %s gives %.6g and %.6g, for a panel of %.4g x %.4g; use the two files of one scan",
+			rxSettings, h.SOD, h.SDD, rxGeometry, first.sod, first.sdd, first.width, first.height)
 	}
 	var across, down float64
 	shifts := make([][2]float64, len(positions))
