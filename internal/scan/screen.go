@@ -28,7 +28,7 @@ const (
 // screenReferences leaves out the flats and darks that are none. It assumes that a
 // fault can only add light to a dark, and only take light from a flat.
 func (b *opener) screenReferences(ctx context.Context) error {
-	flat, dark := &b.Scan.flat, &b.Scan.dark
+	flat, dark := &b.flat, &b.dark
 	if n := max(len(flat.picks), len(dark.picks)); n == 0 || n > maxScreened {
 		return nil
 	}

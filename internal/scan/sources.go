@@ -44,16 +44,16 @@ func exists(path string) bool {
 // findReferences gives the scan its flat and dark: a flag's, or else the file's.
 func (b *opener) findReferences(ctx context.Context) error {
 	if kind := Kind(b.options.Kind); kind != "" && kind != Counts {
-		if len(b.flats) > 0 || b.Scan.flat.present() {
+		if len(b.flats) > 0 || b.flat.present() {
 			b.warn("%s has flats, so it holds counts, but --kind %s leaves them unused; leave the flag out to follow the file", b.Path, kind)
 		}
-		b.Scan.flat, b.Scan.dark = reference{}, reference{}
+		b.flat, b.dark = reference{}, reference{}
 		return nil
 	}
-	if err := b.findReference(ctx, &b.Scan.flat, "Flat", b.options.Flat, b.flats); err != nil {
+	if err := b.findReference(ctx, &b.flat, "Flat", b.options.Flat, b.flats); err != nil {
 		return err
 	}
-	if err := b.findReference(ctx, &b.Scan.dark, "Dark", b.options.Dark, b.darks); err != nil {
+	if err := b.findReference(ctx, &b.dark, "Dark", b.options.Dark, b.darks); err != nil {
 		return err
 	}
 	if !b.flat.present() {

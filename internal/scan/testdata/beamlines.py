@@ -65,7 +65,9 @@ def write_exchange() -> None:
             INSTRUMENT + "detector/exposure_time": [0.1],
         }
         exchange("exposure_" + word.lower(), exposures, data_white=counts(share * BEAM, 3))
-    exchange("start_step", {PLAN + "rotation/rotation_start": [0.0], PLAN + "rotation/rotation_step": [7.5]}, theta=None)
+    exchange(
+        "start_step", {PLAN + "rotation/rotation_start": [0.0], PLAN + "rotation/rotation_step": [7.5]}, theta=None
+    )
     exchange("no_angles", theta=None)
     exchange("mrad", theta=(1000 * np.deg2rad(DEGREES), {"units": "mrad"}))
 
