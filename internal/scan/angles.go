@@ -166,6 +166,7 @@ func (b *opener) resolveAngles(context.Context) error {
 	}
 	if order := b.matchNames(list.scaled(degreesIn(unit))); order != nil {
 		list.values = pick(list.values, order)
+		b.corrected("the files' order")
 		b.note("the files' names hold the angles of %s in another order, so each file gets the angle in its name", list.origin)
 	}
 	if b.Angles = list.values; unit != radians {

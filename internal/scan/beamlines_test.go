@@ -92,6 +92,9 @@ func TestBeamlineFiles(t *testing.T) {
 			if !says(s.Notes, c.note) || !says(s.Warnings, c.warning) || c.warning == "" && len(s.Warnings) > 0 {
 				t.Errorf("notes %q, warnings %q", s.Notes, s.Warnings)
 			}
+			if says(s.Notes, "flipped") && s.Corrections == nil || c.note+c.warning == "" && s.Corrections != nil {
+				t.Errorf("corrections %q", s.Corrections)
+			}
 		})
 	}
 

@@ -74,6 +74,9 @@ func (b *opener) exchangeFlats(ctx context.Context, c container, group string, f
 	if b.flats, names, err = b.exchangeFrames(c, "flat", b.flatLevel, white+"_pre", white, white+"_post"); err != nil {
 		return err
 	}
+	if len(names) > 0 && !slices.Contains(names, white) {
+		b.corrected("the flats")
+	}
 	different := c.word(ctx, instrument+"detector/different_flat_exposure", fields+"different_flat_exposure")
 	if gain := found[exposure].seconds() / found[flatExposure].seconds(); different != "" && different != "same" && gain > 0 && finite(gain) && gain != 1 {
 		b.flatGain = gain

@@ -146,7 +146,8 @@ func (c container) measures(ctx context.Context, table []location, facility stri
 func (b *opener) adopt(found map[quantity]measure) {
 	width, height := found[pixelWidth], found[pixelHeight]
 	if width.value == 0 {
-		if width, height = found[cameraPixel], (measure{}); found[magnification].value > 0 {
+		if width, height = found[cameraPixel], (measure{}); found[magnification].value > 0 && width.value > 0 {
+			b.corrected("the objective's magnification")
 			width.value /= found[magnification].value
 		}
 	}

@@ -119,6 +119,7 @@ func TestAPatternUnderAFolderWithBracketsOrCommas(t *testing.T) {
 			saveImage(t, filepath.Join(folder, file), float32(i))
 		}
 		s := mustOpen(t, folder, Options{Angles: "0:180", Flat: filepath.Join(folder, "x*.tif") + "," + filepath.Join(folder, "y[1]*")})
+		mustRefuse(t, filepath.Join(folder, "p*.tif"), Options{}, "--dataset 'p*.tif'")
 		if s.Views != 3 || s.flat.count() != 3 {
 			t.Errorf("%s: %d views, %d flats", name, s.Views, s.flat.count())
 		}

@@ -104,7 +104,9 @@ func (b *opener) orderFiles(f family) []string {
 	}
 	paths := f.paths
 	if key != nil {
-		paths = pick(paths, key.order())
+		if paths = pick(paths, key.order()); !slices.Equal(paths, f.paths) {
+			b.corrected("the files' order")
+		}
 		b.warnOfGaps(paths, nameColumns(paths), slices.IndexFunc(columns, func(c column) bool { return slices.Equal(c.values, key.values) }))
 	} else if n := len(columns); n > 1 && columns[0].distinct()*columns[n-1].distinct() == len(paths) {
 		b.warn("the names %s in %s have two numbers, with %d and %d values, as several scans or exposures would; choose one scan with --dataset",

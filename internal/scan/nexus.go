@@ -64,6 +64,7 @@ func (b *opener) readNeXus(ctx context.Context, c container) (bool, error) {
 	}
 	if c.Attribute(name, "axis") == "0" && b.options.Layout == "" { // as ISIS's nxtomowriter marks it
 		b.layout = "views,bins,rows"
+		b.corrected("the horizontal axis")
 		b.note("the file says that the rotation axis is horizontal, so the columns of the frames are the rows (--layout)")
 	}
 	return true, b.storedAngles(ctx, c, name)

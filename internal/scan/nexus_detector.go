@@ -92,6 +92,7 @@ func (b *opener) applyFlips(context.Context) error {
 		for _, f := range b.allFrames() {
 			f.array = f.array.Flipped(flip.axis)
 		}
+		b.corrected("the detector's flips")
 		b.note("the file says that the detector is flipped %s, so the frames are flipped back; --center and --slices count in the result", flip.name)
 	}
 	return nil

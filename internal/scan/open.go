@@ -5,7 +5,9 @@ import (
 	"context"
 	"errors"
 	"os"
+	"path/filepath"
 	"slices"
+	"strings"
 
 	"redrecon/internal/fault"
 	"redrecon/internal/format"
@@ -104,6 +106,9 @@ func (b *opener) findContents(ctx context.Context) error {
 			return b.readFolder(ctx)
 		}
 	}
+	if strings.ContainsAny(filepath.Base(path), "*?[") && !exists(path) {
+		return fault.Settingf("Dataset", "%s is a pattern, not a file; give the folder %s as the scan, and {Dataset} '%s'", path, filepath.Dir(path), filepath.Base(path))
+	}
 	file, err := b.openFile(ctx, path)
 	if errors.Is(err, format.ErrUnknown) {
 		if g, err := parseGeometryFile(path); err != nil {
@@ -154,6 +159,7 @@ func (b *opener) finish() {
 	data := b.Scan.data.array
 	b.RowBlock = data.Block(1)
 	if data.Orientation != "" {
+		b.corrected("the TIFF Orientation")
 		b.note("the images are %s, as their TIFF Orientation says", data.Orientation)
 	}
 	for i, f := range b.allFrames() {

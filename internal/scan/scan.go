@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 )
 
 // Limits on a scan, far above real use.
@@ -93,6 +94,8 @@ type Scan struct {
 
 	Notes    []string // what was assumed
 	Warnings []string
+	// Corrections lists what is read otherwise than in release 1, whose slices of this scan would not match.
+	Corrections []string
 
 	data       frames
 	flat, dark reference
@@ -118,6 +121,12 @@ func (s *Scan) Close() error {
 
 func (s *Scan) note(format string, args ...any) {
 	s.Notes = append(s.Notes, fmt.Sprintf(format, args...))
+}
+
+func (s *Scan) corrected(what string) {
+	if !slices.Contains(s.Corrections, what) {
+		s.Corrections = append(s.Corrections, what)
+	}
 }
 
 func (s *Scan) warn(format string, args ...any) {

@@ -41,6 +41,7 @@ func (b *opener) screenReferences(ctx context.Context) error {
 	beam := quantile(brightLevels(views), brightQuantile)
 	if blank(darks) && b.darkLevel != nil {
 		*dark, darks = reference{level: b.darkLevel}, nil
+		b.corrected("the dark")
 		b.note("the dark frame is blank, so the dark is the file's dark_field_value, %g (--dark)", *dark.level)
 	}
 	darks = b.leaveOut(dark, "dark", darks, judgeDarks(darks, beam))

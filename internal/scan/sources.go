@@ -116,6 +116,7 @@ func (b *opener) findReference(ctx context.Context, r *reference, field, spec st
 func (b *opener) describeFlats(stacks []*array.Array) {
 	if b.flatGain > 0 {
 		b.flat.gains = slices.Repeat([]float32{float32(b.flatGain)}, len(b.flat.picks))
+		b.corrected("the flats' exposure")
 		b.note("the views were exposed %.4g times as long as the flats, which are scaled to match", b.flatGain)
 	}
 	if b.flatTime == nil {

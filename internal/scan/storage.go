@@ -64,6 +64,7 @@ func (b *opener) remap(applies func(*array.Array) bool, f func(float32) float32)
 		}
 	}
 	b.probed = nil
+	b.corrected("the stored values' sign or polarity")
 }
 
 // isUnsigned reports whether signed integers are unsigned ones: whether the rows have
