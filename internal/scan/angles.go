@@ -144,7 +144,7 @@ func (b *opener) resolveAngles(context.Context) error {
 			b.angles.values = append(b.angles.values, from+(to-from)*float64(view)/float64(steps))
 		}
 	}
-	if len(b.angles.values) == 0 && b.convention == "Data Exchange" && b.undecided == nil && b.Views > 1 {
+	if len(b.angles.values) == 0 && b.convention == "Data Exchange" && b.Views > 1 {
 		b.angles, b.Source.Angles, b.AngleRange = evenAngles(0, 180/float64(b.Views-1), b.Views, "dxchange's default"), Inferred, true
 		b.warn("%s holds no angles, so 0 to 180 degrees, both included, are assumed, as in dxchange; give the true ones with --angles", b.Path)
 	}

@@ -119,6 +119,9 @@ func (b *opener) readFolder(ctx context.Context) error {
 		}
 	}
 	b.name, b.flatNumbers = projections.pattern, lastNumbers(flats)
+	if slices.ContainsFunc(lastNumbers(projections.paths), b.fills) { // the flats have a counter of their own
+		b.flatNumbers = nil
+	}
 	b.note("the projections are the %d files named %s, in the order of their numbers (--dataset)", len(projections.paths), projections.pattern)
 	b.projectionFiles = b.orderFiles(projections)
 	if b.contents.data, err = b.openSeries(ctx, b.Path, b.projectionFiles); err != nil {
@@ -140,6 +143,10 @@ func (b *opener) readFolder(ctx context.Context) error {
 		if err := b.folderAngles(ctx, lists[0]); err != nil {
 			return err
 		}
+	}
+	if within := filepath.Dir(projections.paths[0]); within != filepath.Clean(b.Path) {
+		_, beside, _ := listFolder(within)
+		others = append(beside, others...)
 	}
 	return b.readTomcatLog(others, projections, b.contents.data.Shape[0])
 }

@@ -111,6 +111,9 @@ func (g geometryFile) projections() ([]string, error) {
 		return nil, fault.Errorf("%s describes %d projections named %s, but they are missing; put them in %s, or name other images of the folder with --dataset",
 			g.path, views, names.Prefix+"NUMBER.tif", filepath.Join(filepath.Dir(g.path), names.Folder))
 	}
+	if other := 1 - names.First; len(files) == views && files[other] != "" && files[other+views-1] != "" {
+		names.First = other // a whole series that starts at 0 in place of 1, or the reverse
+	}
 	if names.Counted != "" && len(files) == views-1 && files[names.First+views-1] == "" && exists(filepath.Join(filepath.Dir(g.path), names.Counted)) {
 		views--
 	}

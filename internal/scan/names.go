@@ -93,21 +93,21 @@ func newColumn(signs, wholes, fractions []string, afterSeparator bool) column {
 // names, or by the one number that varies. It keeps the numbers for matchNames.
 func (b *opener) orderFiles(f family) []string {
 	columns := nameColumns(f.paths)
-	var key *column
+	key := slices.IndexFunc(columns, func(c column) bool { return c.labelled || slices.Min(c.values) < 0 })
 	for i, c := range columns {
 		if c.counts() || len(columns) == 1 {
-			key = &columns[i]
+			key = i
 		}
-	}
-	if signed := slices.IndexFunc(columns, func(c column) bool { return c.labelled || slices.Min(c.values) < 0 }); key == nil && signed >= 0 {
-		key = &columns[signed]
 	}
 	paths := f.paths
-	if key != nil {
-		if paths = pick(paths, key.order()); !slices.Equal(paths, f.paths) {
+	if key >= 0 {
+		order := columns[key].order()
+		if paths = pick(paths, order); !slices.Equal(paths, f.paths) {
 			b.corrected("the files' order")
 		}
-		b.warnOfGaps(paths, nameColumns(paths), slices.IndexFunc(columns, func(c column) bool { return slices.Equal(c.values, key.values) }))
+		if columns[key].plain {
+			b.warnOfGaps(paths, pick(columns[key].values, order))
+		}
 	} else if n := len(columns); n > 1 && columns[0].distinct()*columns[n-1].distinct() == len(paths) {
 		b.warn("the names %s in %s have two numbers, with %d and %d values, as several scans or exposures would; choose one scan with --dataset",
 			f.pattern, b.Path, columns[0].distinct(), columns[n-1].distinct())
@@ -121,11 +121,10 @@ func (b *opener) orderFiles(f family) []string {
 
 // warnOfGaps tells of files that are missing from a numbered series, since evenly
 // spaced angles would then be wrong for all that follow.
-func (b *opener) warnOfGaps(paths []string, columns []column, key int) {
-	c := columns[key]
-	step, gaps := medianStep(c.values), []string(nil)
+func (b *opener) warnOfGaps(paths []string, numbers []float64) {
+	step, gaps := medianStep(numbers), []string(nil)
 	for i := 1; i < len(paths); i++ {
-		if gap := c.values[i] - c.values[i-1]; gap > step && math.Abs(math.Remainder(gap, step)) < 1e-6 && c.plain && !b.fills(c.values[i-1]+step) {
+		if gap := numbers[i] - numbers[i-1]; gap > step && math.Mod(gap, step) == 0 && !b.fills(numbers[i-1]+step) {
 			gaps = append(gaps, filepath.Base(paths[i-1]))
 		}
 	}
@@ -137,8 +136,8 @@ func (b *opener) warnOfGaps(paths []string, columns []column, key int) {
 // fills reports whether a flat has a number of the projections' own series.
 func (b *opener) fills(number float64) bool { return slices.Contains(b.flatNumbers, number) }
 
-// matchNames returns a list of angles, in degrees, in the order of the files, where the
-// files' names hold the same angles in another order. Otherwise it returns nil.
+// matchNames returns for each file the index of its angle in a list of degrees, where
+// the files' names hold the same angles in another order. Otherwise it returns nil.
 func (b *opener) matchNames(angles []float64) []int {
 	list := column{values: angles}
 	near := func(c column) func(x, y float64) bool {

@@ -114,6 +114,12 @@ func TestDoubtfulFolders(t *testing.T) {
 	if s := mustOpen(t, folder, o); firstRow(t, s).Flat[0] != 2 || !says(s.Warnings, "after a3.tif") {
 		t.Errorf("warnings %q", s.Warnings)
 	}
+	for i := range 5 {
+		saveImage(t, filepath.Join(folder, fmt.Sprintf("flat%d.tif", i)), 9)
+	}
+	if s := mustOpen(t, folder, Options{Angles: "0:180", Dataset: "a*"}); !says(s.Warnings, "after a3.tif") {
+		t.Errorf("a flat's own number hides the gap: %q", s.Warnings)
+	}
 	check(t, os.Truncate(filepath.Join(folder, "b5.tif"), 250))
 	mustRefuse(t, folder, Options{Dataset: "b*"}, "b5.tif", "cut off")
 }

@@ -12,15 +12,13 @@ import (
 // readTomcatLog applies the log of a TOMCAT scan, if one is among some files. That
 // beamline numbers darks, flats, projections and closing flats in one series of images.
 func (b *opener) readTomcatLog(files []string, images family, frames int) error {
-	for _, path := range files {
-		if !strings.EqualFold(filepath.Ext(path), ".log") {
+	logs := slices.DeleteFunc(slices.Clone(files), func(path string) bool { return !strings.EqualFold(filepath.Ext(path), ".log") })
+	for _, path := range logs {
+		if len(logs) > 1 && !strings.HasPrefix(filepath.Base(images.paths[0]), stem(path)) {
 			continue
 		}
-		content, err := text.ReadFile(path)
-		log := text.ParseKeys(content, ":")
-		isOwn := len(files) == 1 || strings.HasPrefix(filepath.Base(images.paths[0]), stem(path)) ||
-			!slices.ContainsFunc(files, func(other string) bool { return other != path && filepath.Ext(other) == filepath.Ext(path) })
-		if err == nil && isOwn && log.Has("Number of projections") && log.Has("Number of flats") {
+		content, _ := text.ReadFile(path) // an unreadable log is none of TOMCAT's
+		if log := text.ParseKeys(content, ":"); log.Has("Number of projections") && log.Has("Number of flats") {
 			return b.applyTomcatLog(path, log, frames)
 		}
 	}
