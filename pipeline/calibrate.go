@@ -86,20 +86,20 @@ func (in *input) calibrate(ctx context.Context) (j job, err error) {
 
 // calibrateScan finds the open-beam level, the axis and the image's grid.
 func (in *input) calibrateScan(ctx context.Context, rows func() ([]prep.Sample, error)) (*prep.Plan, error) {
-	options := in.Prepare
+	options, estimate := in.Prepare, prep.Calibrate
 	if n := len(in.Centers); n > 0 {
 		options.Center = &in.Centers[n/2]
 	}
 	if e := in.earlier.Record; e != nil && e.Calibration != nil {
 		return prep.Restore(in.scan, e.Preparation, *e.Calibration)
 	} else if e != nil { // of version 1
-		options = e.Preparation
+		options, estimate = e.Preparation, prep.Migrate
 	}
 	sample, err := rows()
 	if err != nil {
 		return nil, err
 	}
-	return prep.Calibrate(ctx, in.scan, options, sample)
+	return estimate(ctx, in.scan, options, sample)
 }
 
 // selectSlices returns the slices asked for, and refuses what does not suit their number.
@@ -190,7 +190,7 @@ func (j job) stack(rows ...system.Sinogram) system.Slab {
 
 // meta is what an output file says about its pixels.
 func (j job) meta() format.Meta {
-	meta := format.Meta{Pixel: j.prep.Geometry.Pixel, Spacing: j.spacing(), Unit: j.scan.Unit}
+	meta := format.Meta{Pixel: j.prep.Geometry.Pixel, Spacing: j.spacing(), Unit: j.prep.Unit}
 	if len(j.selected) > 1 {
 		meta.Spacing *= math.Abs(float64(j.selected[1] - j.selected[0]))
 	}
@@ -202,10 +202,13 @@ func (j job) describe(window *[2]float64) (Record, error) {
 	r, err := j.identity()
 	g := j.prep.Geometry
 	r.Preparation, r.Calibration, r.Settings = j.prep.Options, &j.prep.Calibration, record.SettingsOf(j.plan)
-	r.Pixel, r.Unit, r.Views, r.Kind = g.Pixel, j.scan.Unit, len(g.Angles), string(j.scan.Kind)
+	r.Pixel, r.Unit, r.Views, r.Kind = g.Pixel, j.prep.Unit, len(g.Angles), string(j.scan.Kind)
 	r.Center, r.Shape = *j.prep.Options.Center, []int{j.frame.h, j.frame.w}
 	if j.scan.Stack {
 		r.Shape = slices.Insert(r.Shape, 0, len(j.selected))
+	}
+	if r.CenterRow = j.prep.Options.CenterRow; j.prep.Options.Roll != nil {
+		r.Roll = *j.prep.Options.Roll
 	}
 	r.Window, r.Force, r.Checksums = window, j.Force, true
 	if j.earlier.resumed {

@@ -28,7 +28,7 @@ func (j job) newFrame() (f frame, err error) {
 	}
 	if j.Mask {
 		radius := fieldOfView(j.prep.Geometry)
-		f.radius = func(int) float64 { return radius / j.prep.Geometry.Pixel }
+		f.radius = func(slice int) float64 { return min(radius, j.coneRadius(slice)) / j.prep.Geometry.Pixel }
 	}
 	return f, err
 }

@@ -52,7 +52,7 @@ func (j job) newLoader(ctx context.Context, slabs []slab, buffer int64, threads 
 	var added, wanted []int // sinograms, and detector rows
 	var first, end int
 	for _, s := range slabs {
-		lo, hi := j.band(s)
+		lo, hi := s.first, s.end
 		for k := lo; k < hi; k++ {
 			if k < first || k >= end {
 				added = append(added, k)
@@ -118,19 +118,23 @@ func (j job) read(ctx context.Context, reader *rows.Reader, k int) func() (prepa
 			return p, err
 		}
 		p.sinogram, p.faults, err = j.prep.Sinogram(k, data)
-		if data = nil; j.plan.Method == plan.FBP && !j.Validate && j.Uncertainty == "" {
+		if data = nil; !j.needsWeights() {
 			p.sinogram.Weights = nil
 		}
 		return p, err
 	})
 }
 
+// needsWeights reports whether anything reads the samples' weights, which FBP does not.
+func (j job) needsWeights() bool {
+	return j.plan.Method != plan.FBP || j.Validate || j.Uncertainty != ""
+}
+
 // loaded is a slab with the sinograms of its band of rows.
 type loaded struct {
 	slab
-	first int // the band's first row
-	rows  []prepared
-	errs  []error // for each row
+	rows []prepared
+	errs []error // for each row
 }
 
 // next returns the next slab, or false if there is none or the context has ended.
@@ -139,8 +143,7 @@ func (l *loader) next() (loaded, bool) {
 	if !ok {
 		return loaded{}, false
 	}
-	first, _ := l.band(s)
-	out := loaded{s, first, make([]prepared, len(pending)), make([]error, len(pending))}
+	out := loaded{s, make([]prepared, len(pending)), make([]error, len(pending))}
 	par.For(l.threads, len(pending), func(_, i int) { out.rows[i], out.errs[i] = pending[i]() })
 	return out, true
 }
@@ -153,7 +156,7 @@ func (l *loader) take() (s slab, band []func() (prepared, error), ok bool) {
 		return s, nil, false
 	}
 	s, l.queue = l.queue[0], l.queue[1:]
-	first, end := l.band(s)
+	first, end := s.first, s.end
 	var fresh []func() (prepared, error)
 	for k := first; k < end; k++ {
 		row, shared := l.shared[k]
@@ -171,7 +174,7 @@ func (l *loader) take() (s slab, band []func() (prepared, error), ok bool) {
 		band = append(band, row)
 	}
 	if l.shared = map[int]func() (prepared, error){}; len(l.queue) > 0 {
-		lo, hi := l.band(l.queue[0])
+		lo, hi := l.queue[0].first, l.queue[0].end
 		for k := max(lo, first); k < min(hi, end); k++ {
 			l.shared[k] = band[k-first]
 		}
@@ -196,7 +199,7 @@ func (j job) load(ctx context.Context, s slab) (system.Slab, prep.Faults, error)
 
 // assemble returns what the solver takes, the faults in the slices kept, and those of
 // them that cannot be made. In a stack, the nearest good row stands in for one that cannot
-// be read, so that its neighbours can still be made.
+// be read, so that its neighbours can still be made. In a cone beam, all the slices depend on it.
 func (j job) assemble(in loaded) (data system.Slab, faults prep.Faults, failed map[int]error) {
 	failed = map[int]error{}
 	var good []int
@@ -206,10 +209,15 @@ func (j job) assemble(in loaded) (data system.Slab, faults prep.Faults, failed m
 		}
 	}
 	for _, slice := range in.kept {
-		if err := in.errs[slice-in.first]; err != nil {
+		own := min(max(slice-in.first, 0), len(in.rows)-1)
+		err := in.errs[own]
+		if j.prep.Cone {
+			err = cmp.Or(in.errs...)
+		}
+		if err != nil {
 			failed[slice] = err
 		}
-		faults.Add(in.rows[slice-in.first].faults)
+		faults.Add(in.rows[own].faults)
 	}
 	if len(failed) == len(in.kept) {
 		return data, faults, failed
@@ -219,8 +227,8 @@ func (j job) assemble(in loaded) (data system.Slab, faults prep.Faults, failed m
 		nearest := slices.MinFunc(good, func(a, b int) int { return max(a-i, i-a) - max(b-i, i-b) })
 		sinograms[i] = in.rows[nearest].sinogram
 	}
+	if j.prep.Cone {
+		return system.Cone(sinograms, j.cone(in.slab).Band(in.first, in.end)), faults, failed
+	}
 	return j.stack(sinograms...), faults, failed
 }
-
-// band returns the rows, after binning, that a slab is made from.
-func (j job) band(s slab) (first, end int) { return s.lo, s.hi }

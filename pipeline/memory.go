@@ -2,11 +2,9 @@ package pipeline
 
 import (
 	"context"
-	"slices"
 
 	"redrecon/internal/fault"
 	"redrecon/internal/machine"
-	"redrecon/internal/plan"
 	"redrecon/internal/prep"
 	"redrecon/internal/record"
 	"redrecon/internal/solve"
@@ -77,8 +75,7 @@ func (j job) schedule(slabs []slab) schedule {
 	b, depth := j.budget, 1
 	b.slab = j.slabMemory(slabs)
 	for _, s := range slabs {
-		first, end := j.band(s)
-		depth = max(depth, end-first)
+		depth = max(depth, s.end-s.first)
 	}
 	return b.schedule(j.Memory, j.Settings.Threads, len(slabs), depth)
 }
@@ -87,11 +84,21 @@ func (j job) schedule(slabs []slab) schedule {
 func padded(bytes int64) int64 { return bytes + bytes/8 }
 
 // slabMemory is that of the largest of the slabs: its sinograms with their weights, and the solver's arrays.
-func (j job) slabMemory(slabs []slab) int64 {
+func (j job) slabMemory(slabs []slab) (most int64) {
 	g := j.prep.Geometry
-	depth := slices.MaxFunc(slabs, func(a, b slab) int { return a.depth() - b.depth() }).depth()
-	sinograms := 2 * 4 * int64(depth) * int64(len(g.Angles)) * int64(g.Bins)
-	return padded(sinograms + j.plan.Memory(g, depth) + 4*int64(g.Size)*int64(g.Size))
+	for _, s := range slabs {
+		bytes := 4 * int64(s.end-s.first) * int64(len(g.Angles)) * int64(g.Bins)
+		if j.needsWeights() {
+			bytes *= 2
+		}
+		if j.prep.Cone {
+			bytes += j.coneMemory(s)
+		} else {
+			bytes += j.plan.Memory(g, s.depth())
+		}
+		most = max(most, padded(bytes+4*int64(g.Size)*int64(g.Size)))
+	}
+	return most
 }
 
 func (in *input) fixedMemory() int64 {
@@ -162,7 +169,7 @@ func (j job) measureModel(ctx context.Context, b *budget) error {
 
 // withCut returns the job with its slices in those slabs. A sheet runs one thin slab, whatever is selected.
 func (j job) withCut(c record.Slabs) job {
-	j.cut, j.slabs = c, slabsOf(c, j.selected, j.prep.Slices)
+	j.cut, j.slabs = c, j.withBands(slabsOf(c, j.selected, j.prep.Slices))
 	if j.sweep() > 0 {
 		j.slabs = []slab{j.around(j.middle())}
 	}
@@ -173,32 +180,38 @@ func (j job) withCut(c record.Slabs) job {
 // withDeepestCut returns the job with the usual slabs, or with thinner ones if those do
 // not fit. The threads of this process do not bear on that.
 func (j job) withDeepestCut() job {
-	margin := min(j.plan.Margin(), j.prep.Slices-1)
-	if e := j.earlier.Record; e != nil && e.Slabs != nil && e.Flags["slices"] == j.Flags["slices"] {
+	margin, deepest, thinnest := min(j.plan.Margin(), j.prep.Slices-1), stackDepth, 3
+	switch e := j.earlier.Record; {
+	case e != nil && e.Slabs != nil && e.Flags["slices"] == j.Flags["slices"]:
 		return j.withCut(*e.Slabs)
-	} else if margin == 0 {
+	case j.prep.Cone:
+		deepest, thinnest = j.coneDepth(margin), leastConeDepth
+	case margin == 0:
 		return j.withCut(sliceBySlice)
 	}
-	thread := j.budget.row + j.budget.model
-	room := j.Memory - min((slabThreads-1)*thread, int64(threadShare*float64(j.Memory)))
-	usual := j.withCut(cut(record.Slabs{Depth: stackDepth, Margin: margin}, j.selected))
+	withDepth := func(depth int) job {
+		return j.withCut(cut(record.Slabs{Depth: depth, Margin: min(margin, depth/3)}, j.selected))
+	}
+	room := j.Memory - min((slabThreads-1)*(j.budget.row+j.budget.model), int64(threadShare*float64(j.Memory)))
+	usual := withDepth(deepest)
 	if usual.budget.need(1, 1) <= room {
 		return usual
 	}
-	for depth := stackDepth - 1; depth >= 3; depth-- {
+	for depth := deepest - 1; depth >= thinnest; depth-- {
 		if depth > 2*planeMultiple && depth%planeMultiple != 0 {
 			continue
 		}
-		c := record.Slabs{Depth: depth, Margin: min(margin, depth/3)}
-		if thinner := j.withCut(cut(c, j.selected)); thinner.budget.need(1, 1) <= room {
-			j.log.notef("to stay within %s, the slabs are %d slices deep, with margins of %d; {Memory} %s would hold the usual ones",
-				machine.FormatBytes(j.Memory), depth, c.Margin, j.enough(usual.budget))
+		if thinner := withDepth(depth); thinner.budget.need(1, 1) <= room || j.prep.Cone && depth == thinnest {
+			if thinner.budget.need(1, 1) <= j.Memory {
+				j.log.notef("to stay within %s, the slabs are %d slices deep with margins of %d, which takes %.1f times the work; {Memory} %s would hold the usual ones",
+					machine.FormatBytes(j.Memory), depth, thinner.cut.Margin, j.work(thinner.cut)/j.work(usual.cut), j.enough(usual.budget))
+			}
 			return thinner
 		}
 	}
 	j.log.warnf("%s of memory holds no slab, so each slice is reconstructed on its own; {Memory} %s would hold the usual slabs",
 		machine.FormatBytes(j.Memory), j.enough(usual.budget))
-	j.plan.Slicewise = j.plan.Method != plan.FBP
+	j.plan.Slicewise = true
 	return j.withCut(sliceBySlice)
 }
 
@@ -212,10 +225,14 @@ func (in *input) tooLarge(how string, need int64) error {
 	if in.Memory >= machine.Mappable()/10*8 {
 		way = "raise the limit that ulimit sets"
 	}
+	gain := ""
+	if in.scan.Cone {
+		gain = ": twice the binning takes an eighth of the memory"
+	}
 	if in.earlier.resumed {
 		way += ", or start again with thinner slabs"
 	}
-	return fault.Settingf("Memory", "%s needs %s %s of memory, but %s is allowed; "+way+", or make the job smaller with {Bin} or {Views}",
+	return fault.Settingf("Memory", "%s needs %s %s of memory, but %s is allowed; "+way+", or make the job smaller with {Bin} or {Views}"+gain,
 		in.Scan, how, machine.FormatBytes(need), machine.FormatBytes(in.Memory))
 }
 

@@ -118,5 +118,3 @@ func TestAPanicCostsOneSlab(t *testing.T) {
 		t.Errorf("%v: %+v", err, record)
 	}
 }
-
-

@@ -80,9 +80,9 @@ func (j job) prepareRows(ctx context.Context, list []int) (map[int]prepared, err
 	var runs []slab
 	for i, row := range list {
 		if i == 0 || row > list[i-1]+1 {
-			runs = append(runs, slab{lo: row})
+			runs = append(runs, slab{first: row})
 		}
-		runs[len(runs)-1].hi = row + 1
+		runs[len(runs)-1].end = row + 1
 	}
 	threads := int(max(1, min(int64(j.Settings.Threads), j.Memory/4/j.prep.Memory())))
 	l, err := j.newLoader(ctx, runs, j.sparseMemory(), threads)

@@ -139,9 +139,9 @@ func (j job) writeSheet(ctx context.Context) (r *Record, err error) {
 
 // readAround returns a cache of the detector rows of a slice's thin slab.
 func (j job) readAround(ctx context.Context, slice int) (cache, error) {
-	first, end := j.band(j.around(slice))
-	lo, _ := j.prep.Rows(first)
-	_, hi := j.prep.Rows(end - 1)
+	s := j.around(slice)
+	lo, _ := j.prep.Rows(s.first)
+	_, hi := j.prep.Rows(s.end - 1)
 	var wanted []int
 	for row := lo; row < hi; row++ {
 		wanted = append(wanted, row)

@@ -19,6 +19,8 @@ const (
 type slab struct {
 	lo, hi int
 	kept   []int // those of them that it gives to the output, ascending; the rest are margins or gaps
+	// first and end bound its band: the detector rows, after binning, that it is made from.
+	first, end int
 }
 
 func (s slab) depth() int { return s.hi - s.lo }
@@ -61,7 +63,7 @@ func cut(c record.Slabs, selected []int) record.Slabs {
 
 func ceilDiv(a, b int) int { return (a + b - 1) / b }
 
-// slabsOf returns the slabs of a cut, in ascending order.
+// slabsOf returns the slabs of a cut, in ascending order, with the bands of a stack of slices.
 func slabsOf(c record.Slabs, selected []int, total int) (slabs []slab) {
 	for i, slice := range slices.Compact(slices.Sorted(slices.Values(selected))) {
 		if _, starts := slices.BinarySearch(c.Starts, slice); starts || i == 0 || c.Depth == 1 {
@@ -69,13 +71,14 @@ func slabsOf(c record.Slabs, selected []int, total int) (slabs []slab) {
 		}
 		s := &slabs[len(slabs)-1]
 		s.hi, s.kept = min(slice+1+c.Margin, total), append(s.kept, slice)
+		s.first, s.end = s.lo, s.hi
 	}
 	return slabs
 }
 
 // around returns the thin slab that gives one slice.
 func (j job) around(slice int) slab {
-	return slabsOf(j.cut, []int{slice}, j.prep.Slices)[0]
+	return j.withBands(slabsOf(j.cut, []int{slice}, j.prep.Slices))[0]
 }
 
 // keptBy lists the slices that the slabs give to the output.

@@ -242,7 +242,7 @@ func TestAShortSampleInATallHolderSetsTheParameters(t *testing.T) {
 }
 
 func TestAnUnreadableRowCostsOneSliceOfItsSlab(t *testing.T) {
-	in := loaded{slab: slab{0, 4, []int{0, 1, 2}}, rows: make([]prepared, 4), errs: []error{nil, os.ErrClosed, nil, os.ErrClosed}}
+	in := loaded{slab: slab{hi: 4, kept: []int{0, 1, 2}, end: 4}, rows: make([]prepared, 4), errs: []error{nil, os.ErrClosed, nil, os.ErrClosed}}
 	in.rows[0].sinogram.Data, in.rows[2].sinogram.Data = []float32{0}, []float32{2}
 	source, err := open(t.Context(), cylinder(t, 4, uniform), false)
 	if err != nil {

@@ -63,16 +63,47 @@ func BenchmarkSlice2048(b *testing.B) {
 	}
 }
 
-// The ratio should be 11 at most.
+// The ratio should be 11 at most. Once a scan has several slabs, its memory is level.
 func BenchmarkTenTimesTheSlices(b *testing.B) {
-	g := newGauge(b)
-	for _, rows := range []int{16, 160} {
-		g.writeScan(fmt.Sprintf("%d.npy", rows), 180, rows, 128)
+	for _, rows := range []int{16, 84} {
+		b.Run(fmt.Sprint(rows), func(b *testing.B) {
+			g := newGauge(b)
+			g.writeScan("few.npy", 180, rows, 128)
+			g.writeScan("many.npy", 180, 10*rows, 128)
+			for b.Loop() {
+				few := g.run("few", "few.npy"+counts+"-o out/ --memory 256MiB", 256*mebibyte)
+				many := g.run("many", "many.npy"+counts+"-o out/ --memory 256MiB", 256*mebibyte)
+				b.ReportMetric(many/few, "ratio")
+			}
+		})
 	}
+}
+
+// Two epochs reach the peak of memory, in two slabs that are as deep as it allows.
+func BenchmarkSlabsOf2048(b *testing.B) {
+	g := newGauge(b)
+	g.writeScan("scan.npy", 1500, 28, 2048)
 	for b.Loop() {
-		few := g.run("16", "16.npy"+counts+"-o out/ --memory 256MiB", 256*mebibyte)
-		many := g.run("160", "160.npy"+counts+"-o out/ --memory 256MiB", 256*mebibyte)
-		b.ReportMetric(many/few, "ratio")
+		g.run("volume", "scan.npy"+counts+"--epochs 2 -o out/ --memory 8GiB", 8192*mebibyte)
+		if !strings.Contains(string(g.read("out/run.json")), `"slabs"`) {
+			b.Error("the volume was made slice by slice")
+		}
+	}
+}
+
+// The scan is of a ball, in a cone of 14 degrees either way.
+func BenchmarkFDKOf1024Cubed(b *testing.B) {
+	g := newGauge(b)
+	g.python(`t = np.arange(1024) - 511.5
+apart = 2048 * np.sin(np.arctan(np.hypot(t, t[:, None]) / 2048))
+mean = 10000 * np.exp(-np.sqrt(np.maximum(0, 450**2 - apart**2)) / 450)
+frames = [np.random.default_rng(i).poisson(mean).astype("<u2") for i in range(37)]
+scan = np.lib.format.open_memmap("scan.npy", "w+", "<u2", (900, 1024, 1024))
+for view in range(900):
+    scan[view] = frames[view % 37]`)
+	for b.Loop() {
+		g.run("volume", "scan.npy --geometry cone --sod 2048 --sdd 4096 --detector-pixel 2 --angles 0:360 --flat 10000 --method fbp -o out/ --memory 4GiB", 4096*mebibyte)
+		g.python(`for k in 200, 511, 900: assert abs(tifffile.imread(f"out/slice_{k:05}.tif")[480:544, 480:544].mean() * 900 - 1) < 0.08, k`)
 	}
 }
 

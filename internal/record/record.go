@@ -59,8 +59,11 @@ type Record struct {
 	Pixel  float64     `json:"pixel"`
 	Unit   string      `json:"unit,omitempty"`
 	Center float64     `json:"center"`
-	Views  int         `json:"views"`
-	Kind   string      `json:"kind"`
+	// CenterRow is in the detector's own rows, and Roll in degrees.
+	CenterRow *float64 `json:"center_row,omitempty"`
+	Roll      float64  `json:"roll"`
+	Views     int      `json:"views"`
+	Kind      string   `json:"kind"`
 
 	// The rest is about the process that wrote the record.
 	Shard         string            `json:"shard,omitempty"`

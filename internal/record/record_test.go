@@ -57,7 +57,7 @@ func TestVersion1StillLoads(t *testing.T) {
 		t.Fatal(err)
 	}
 	before["settings"].(map[string]any)["slicewise"] = true
-	if before["version"] = 2.0; !reflect.DeepEqual(before, after) {
+	if before["version"], before["roll"] = 2.0, 0.0; !reflect.DeepEqual(before, after) {
 		t.Errorf("the migration gives %s", data)
 	}
 	for _, bad := range [][2]string{{`"version": 1`, `"version": 3`}, {`"ered"`, `"art"`}, {"\n}", ""}} {
