@@ -146,7 +146,7 @@ func (j job) newPlan(ctx context.Context, samples map[int]prepared) (plan.Plan, 
 	}
 	request := plan.Request(j.Settings)
 	request.Denoiser, request.Start = m.Denoiser, j.start
-	return plan.New(ctx, request, j.sampleSlabs(samples))
+	return plan.New(ctx, request, j.sampleSlabs(ctx, samples))
 }
 
 // fullestOf returns the slice of the sample that holds most.

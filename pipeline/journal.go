@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"redrecon/internal/detector"
 	"redrecon/internal/fault"
 	"redrecon/internal/prep"
 	"redrecon/internal/record"
@@ -47,6 +48,7 @@ type journal struct {
 	heard                 map[string]bool
 	notes, warnings       []string
 	faults                prep.Faults
+	findings              []finding
 	failed                []record.Failure
 	slices, epochs, calls int
 	validation            *solve.Validation
@@ -90,13 +92,14 @@ func (l *journal) warnOnce(prefix, text string) {
 }
 
 // solved counts the work of a slab, and passes on its warnings.
-func (l *journal) solved(prefix string, result solve.Result, faults prep.Faults) {
+func (l *journal) solved(prefix string, slices int, result solve.Result, faults prep.Faults) {
 	for _, message := range result.Warnings {
 		l.warnOnce(prefix, message.Text(l.spell))
 	}
 	l.mutex.Lock()
 	defer l.mutex.Unlock()
 	l.faults.Add(faults)
+	l.findings = append(l.findings, finding{result.Detector, slices})
 	l.epochs, l.calls = max(l.epochs, result.Epochs), l.calls+result.DenoiserCalls
 }
 
@@ -104,6 +107,24 @@ func (l *journal) countSlice() {
 	l.mutex.Lock()
 	defer l.mutex.Unlock()
 	l.slices++
+}
+
+// A finding is what the detector model took out of a slab of so many slices.
+type finding struct {
+	detector.Findings
+	slices int
+}
+
+func meanOf(findings []finding) (mean detector.Findings) {
+	total := 0
+	for _, f := range findings {
+		total += f.slices
+	}
+	for _, f := range findings {
+		share := float64(f.slices) / float64(total)
+		mean = detector.Findings{Gain: mean.Gain + share*f.Gain, Level: mean.Level + share*f.Level, Zingers: mean.Zingers + share*f.Zingers}
+	}
+	return mean
 }
 
 // reportedFailures keeps a fault that strikes every slice from flooding the log.
@@ -125,6 +146,10 @@ func (l *journal) fail(s slab, err error) {
 func (j job) record(complete bool) *Record {
 	r, l := j.header, j.log
 	l.tell(nil, l.faults.Warnings())
+	if found := meanOf(l.findings); found != (detector.Findings{}) {
+		r.Detector = &found
+		l.notef("%s", found)
+	}
 	r.Complete, r.Slices, r.Epochs, r.DenoiserCalls = complete, l.slices, l.epochs, l.calls
 	r.Force = r.Force && !complete
 	r.Failed = slices.SortedFunc(slices.Values(l.failed), func(a, b record.Failure) int { return a.Slice - b.Slice })

@@ -23,7 +23,7 @@ const (
 	// slabThreads share a deep slab. Further threads take further slabs.
 	slabThreads = 8
 	// threadShare is the most of the memory that the depth of the slabs leaves to those threads.
-	threadShare = 0.2
+	threadShare = 0.125
 )
 
 // A budget is the memory, in bytes, that a job's parts need.
@@ -90,6 +90,9 @@ func (j job) slabMemory(slabs []slab) (most int64) {
 		bytes := 4 * int64(s.end-s.first) * int64(len(g.Angles)) * int64(g.Bins)
 		if j.needsWeights() {
 			bytes *= 2
+		}
+		if j.Uncertainty != "" || (j.Validate || j.AutoStrength) && len(s.kept) == 1 { // copies of the sinograms, and two more images
+			bytes = 3*bytes + 2*4*int64(s.depth())*int64(g.Size)*int64(g.Size)
 		}
 		if j.prep.Cone {
 			bytes += j.coneMemory(s)

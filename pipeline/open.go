@@ -34,12 +34,34 @@ func open(ctx context.Context, r Request, lock bool) (*input, error) {
 	if r.Scan == "" || r.Output == "" {
 		return nil, fault.Errorf("a run needs both a scan and an output")
 	}
-	r = r.withDefaults()
-	in := &input{Request: r, out: newOutput(r), log: newJournal(r), unlock: func() {}}
-	if err := in.out.check(r); err != nil {
+	out := newOutput(r)
+	if err := out.check(r); err != nil {
 		return nil, err
 	}
-	in.Scratch = cmp.Or(r.Scratch, in.out.home())
+	r.Scratch = cmp.Or(r.Scratch, out.home())
+	in, err := openScan(ctx, r)
+	if err != nil {
+		return nil, err
+	}
+	in.out = out
+	inputs := append([]string{r.Scan, r.StartFile, r.Model.Name}, in.scan.Files...)
+	if err = in.out.spare(r.Scan, append(inputs, r.Protect...)); err == nil && lock {
+		in.unlock, err = in.out.lock(false)
+	}
+	if err == nil {
+		in.earlier, err = in.findEarlier()
+	}
+	if err != nil {
+		in.close()
+		return nil, err
+	}
+	return in, nil
+}
+
+// openScan is open without an output.
+func openScan(ctx context.Context, r Request) (*input, error) {
+	r = r.withDefaults()
+	in := &input{Request: r, log: newJournal(r), unlock: func() {}}
 	if r.usesDenoiser(false) {
 		in.denoiser = startDenoiser(ctx, r)
 	}
@@ -55,18 +77,6 @@ func open(ctx context.Context, r Request, lock bool) (*input, error) {
 	hash := sync.OnceValues(func() (record.Input, error) { return record.Identify(r.Scan, in.scan.Files) })
 	go func() { _, _ = hash() }()
 	in.identity = sync.OnceValues(func() (Record, error) { return in.identify(ctx, hash) })
-
-	inputs := append([]string{r.Scan, r.StartFile, r.Model.Name}, in.scan.Files...)
-	if err = in.out.spare(r.Scan, append(inputs, r.Protect...)); err == nil && lock {
-		in.unlock, err = in.out.lock(false)
-	}
-	if err == nil {
-		in.earlier, err = in.findEarlier()
-	}
-	if err != nil {
-		in.close()
-		return nil, err
-	}
 	return in, nil
 }
 

@@ -52,7 +52,7 @@ func newOutput(r Request) output {
 }
 
 // isPicture reports whether the output is its own preview.
-func (o output) isPicture() bool { return o.preview == o.path }
+func (o output) isPicture() bool { return o.preview == o.path && o.path != "" }
 
 // files are all that is written, but for slices.
 func (o output) files() (files []string) {

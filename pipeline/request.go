@@ -2,6 +2,8 @@ package pipeline
 
 import (
 	"cmp"
+	"fmt"
+	"reflect"
 	"slices"
 
 	"redrecon/internal/fault"
@@ -164,6 +166,11 @@ func (r Request) derivedFlags() map[string]string {
 		"model-sigma-input": o.SigmaInput, "model-output": o.Output, "model-range": o.Range, "model-sigma-range": o.SigmaRange,
 		"model-multiple": o.Multiple, "model-tile": o.Tile, "model-halo": o.Halo,
 	})
+	if d := r.Settings.Detector; d != nil {
+		if flags["detector"] = fmt.Sprintf("%+v", *d); reflect.ValueOf(*d).IsZero() {
+			flags["detector"] = "ideal"
+		}
+	}
 	if r.AutoStrength {
 		flags["strength"] = "auto"
 	}

@@ -10,8 +10,10 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -50,6 +52,26 @@ func Run(ctx context.Context, request Request) (r *Record, err error) {
 		j.Report.Note(summary(r, j.out))
 	}
 	return r, err
+}
+
+// Inspect returns the record with which a run would start: all that is measured and
+// chosen. It reconstructs and writes nothing, so it needs no Output.
+func Inspect(ctx context.Context, request Request) (r *Record, err error) {
+	defer par.Recover(&err)
+	if err := request.Check(); err != nil {
+		return nil, err
+	}
+	request.Scratch = cmp.Or(request.Scratch, os.TempDir())
+	in, err := openScan(ctx, request)
+	if err != nil {
+		return nil, err
+	}
+	defer in.close()
+	j, err := in.calibrate(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return j.record(false), nil
 }
 
 // summary is the last note of a run that went well.

@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"context"
 	"maps"
+	"math"
 	"slices"
+	"strconv"
 
 	"redrecon/internal/plan"
 	"redrecon/internal/prep"
@@ -107,16 +109,61 @@ func (j job) prepareRows(ctx context.Context, list []int) (map[int]prepared, err
 	return samples, nil
 }
 
-// sampleSlabs groups the sinograms that are neighbours.
-func (j job) sampleSlabs(samples map[int]prepared) (slabs []system.Slab) {
+// sampleSlabs groups the sinograms that are neighbours, and adds what the detector model must know of them.
+func (j job) sampleSlabs(ctx context.Context, samples map[int]prepared) (slabs []system.Slab) {
+	o := j.prep.Options
+	strength, err := strconv.ParseFloat(o.Rings, 64)
+	keep := system.Keep{Outliers: o.Outliers == "off", Rings: o.Rings == "off" || err == nil && strength == 0, Levels: o.Air == "off", Blur: o.Paganin > 0}
 	var run []system.Sinogram
 	for _, slice := range sortedKeys(samples) {
 		run = append(run, samples[slice].sinogram)
 		if _, more := samples[slice+1]; !more {
-			slabs, run = append(slabs, j.stack(run...)), nil
+			s := j.stack(run...)
+			s.Keep, s.Flats = keep, j.singleFlats(ctx, slice+1-len(run), slice+1)
+			slabs, run = append(slabs, s), nil
 		}
 	}
 	return slabs
+}
+
+// mostFlats are read for the noise spectrum.
+const mostFlats = 16
+
+// singleFlats returns, for each slice from lo up to hi, the single flat frames as the views of a
+// sinogram of air. It is nil if there are none, or if preparation changes the noise by resampling.
+func (j job) singleFlats(ctx context.Context, lo, hi int) (flats []system.Sinogram) {
+	g := j.prep.Geometry
+	if first, end := j.prep.Rows(lo); end-first > 1 || j.prep.Options.Paganin > 0 || j.prep.Calibration.Shifts != nil ||
+		g.Bins != j.scan.Bins || j.scan.Kind != scan.Counts || j.Settings.Method == string(plan.FBP) {
+		return nil
+	}
+	frames, err := j.scan.FlatFrames(ctx, lo, hi, mostFlats)
+	if err != nil || frames == nil {
+		return nil // the scan itself then serves
+	}
+	references, err := j.scan.References(ctx, lo, hi)
+	if err != nil {
+		return nil
+	}
+	g.Angles = make([]float64, len(frames))
+	for i := range g.Angles {
+		g.Angles[i] = float64(i)
+	}
+	for row, reference := range references {
+		flat := system.Sinogram{Geometry: g, Data: make([]float32, len(frames)*g.Bins), Weights: make([]float32, len(frames)*g.Bins)}
+		for i := range flat.Data {
+			bin, dark := i%g.Bins, float32(0)
+			if reference.Dark != nil {
+				dark = reference.Dark[bin]
+			}
+			count, mean := frames[i/g.Bins][row*g.Bins+bin]-dark, reference.Flat[bin]-dark
+			if line := math.Log(float64(mean / count)); count > 0 && math.Abs(line) < math.Inf(1) {
+				flat.Data[i], flat.Weights[i] = float32(line), count
+			}
+		}
+		flats = append(flats, flat)
+	}
+	return flats
 }
 
 func sortedKeys[V any](m map[int]V) []int { return slices.Sorted(maps.Keys(m)) }

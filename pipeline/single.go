@@ -43,7 +43,13 @@ func (j job) validate(ctx context.Context, t thin, of string) (*solve.Validation
 		j.log.warnf("no validation%s: its views hold nothing but noise; choose another slice with {Slices}", of)
 		return nil, nil
 	}
-	j.log.notef("validation%s: the error on %d views left out is %.4f (FBP %.4f, noise alone %.4f)", of, v.Views, v.Error, v.FBP, v.Noise)
+	j.log.notef("validation%s: the error on %d views left out is %.4f (FBP %.4f, smoothed FBP %.4f, noise alone %.4f)",
+		of, v.Views, v.Error, v.FBP, v.SmoothedFBP, v.Noise)
+	for _, doubt := range v.Warnings() {
+		if j.plan.Method != plan.FBP {
+			j.log.tell(nil, []string{"validation" + of + ": " + doubt.Text(j.Spell)})
+		}
+	}
 	return &v, nil
 }
 
@@ -84,7 +90,9 @@ func (j job) writeSlice(ctx context.Context) (*Record, error) {
 	}
 	history := []byte("epoch,seconds,objective\n")
 	t.options.History, t.options.Progress = j.History != "", func(e plan.Epoch) {
-		history = fmt.Appendf(history, "%d,%.6f,%.12g\n", e.Number, e.Seconds, e.Objective)
+		if e.Image.Pix != nil { // it is of the run that History follows
+			history = fmt.Appendf(history, "%d,%.6f,%.12g\n", e.Number, e.Seconds, e.Objective)
+		}
 		j.Report.Progress(Progress{Done: e.Number, Total: max(e.Number, e.Expected), Unit: "epochs"})
 	}
 	j.Report.Progress(Progress{Unit: "epochs"})

@@ -27,6 +27,9 @@ func (j job) options(ctx context.Context, s schedule) (solve.Options, error) {
 // Each has the slab's depth.
 func (j job) solveSlab(ctx context.Context, s slab, data system.Slab, faults prep.Faults, o solve.Options) (volumes []grid.Volume, err error) {
 	defer par.Recover(&err)
+	if j.Uncertainty != "" && o.Progress != nil {
+		o.Progress = overRuns(1+solve.Reruns, o.Progress)
+	}
 	result, err := solve.Run(ctx, j.planOf(s), data, o)
 	if err != nil {
 		return nil, err
@@ -35,8 +38,28 @@ func (j job) solveSlab(ctx context.Context, s slab, data system.Slab, faults pre
 	if len(j.selected) > 1 && j.sweep() == 0 {
 		prefix = s.String() + ", and perhaps others: "
 	}
-	j.log.solved(prefix, result, faults)
-	return []grid.Volume{result.Volume}, nil
+	j.log.solved(prefix, len(s.kept), result, faults)
+	if j.Uncertainty == "" {
+		return []grid.Volume{result.Volume}, nil
+	}
+	deviation, err := solve.Uncertainty(ctx, j.planOf(s), data, o, result)
+	if err != nil {
+		return nil, err
+	}
+	return []grid.Volume{result.Volume, deviation}, nil
+}
+
+// overRuns reports the epochs of several runs as those of one.
+func overRuns(runs int, report func(plan.Epoch)) func(plan.Epoch) {
+	var before, last int // the epochs of the runs that have ended, and of the one under way
+	return func(e plan.Epoch) {
+		if e.Number <= last {
+			before, runs = before+last, max(runs-1, 1)
+		}
+		last = e.Number
+		e.Number, e.Expected = before+e.Number, before+runs*max(e.Number, e.Expected)
+		report(e)
+	}
 }
 
 // A batch is the slabs of one call to solveSlabs.

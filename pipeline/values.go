@@ -72,7 +72,7 @@ func (s span) window() *[2]float64 {
 }
 
 // headroom is the share of the sample's range that a window leaves, at each end, for the other slices.
-const headroom = 0.25
+const headroom = 0.4
 
 // estimatesWindow reports whether the window of the integers is needed before the volume is there.
 func (j job) estimatesWindow() bool {
@@ -90,7 +90,7 @@ func (j job) chooseWindow(ctx context.Context, samples map[int]prepared) (*[2]fl
 	case !j.estimatesWindow():
 		return j.Window, nil
 	}
-	direct, values := plan.Plan{Method: plan.FBP, Filter: tomo.Hann}, noValues
+	direct, values := plan.Plan{Method: plan.FBP, Filter: tomo.Ramp}, noValues // a smoother filter would lower thin features
 	if j.plan.Method == plan.FBP {
 		direct = j.plan
 	}

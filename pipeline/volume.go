@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"reflect"
 	"slices"
 	"sync"
 	"time"
@@ -168,7 +169,8 @@ func (v volume) fill(ctx context.Context, share []slab, good presence) (r *Recor
 
 // begin prepares for making so many slices.
 func (v volume) begin(ctx context.Context, count int) (err error) {
-	if count > 0 && v.earlier.resumed && (v.Shard.Count == 0 || v.earlier.Complete) {
+	// The stored record must not call the volume complete, nor lack an output that is begun.
+	if e := v.earlier; count > 0 && e.resumed && (e.Complete || !reflect.DeepEqual(e.Uncertainty, v.header.Uncertainty)) {
 		if err := v.record(false).Save(v.out.work.file(recordName)); err != nil {
 			return err
 		}

@@ -1,10 +1,13 @@
 package main_test
 
 import (
+	"bytes"
 	"fmt"
+	"image/png"
 	"os"
 	"os/exec"
 	"runtime"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -119,5 +122,71 @@ func TestThePrintedWeightsAreThoseInForce(t *testing.T) {
 	r := d.record("scan.npy"+quick+"--beta 3 --strength 2 -o a.tif", "beta 6")
 	if help := strings.Join(strings.Fields(d.succeed("--help-all")), " "); !strings.Contains(help, fmt.Sprintf("large differences (default: %g,", r.Settings.Q)) {
 		t.Errorf("the help does not give q = %g", r.Settings.Q)
+	}
+}
+
+func TestUncertaintyIsTheSpreadOverScans(t *testing.T) {
+	d := newDesk(t)
+	d.writeScan("scan.npy", 60, 0, 48)
+	d.python(`mean = np.load("scan.npy")
+np.save("many.npy", np.random.default_rng(0).poisson(mean[:, None], (60, 40, 48)).astype("u2"))`)
+	const flags = fbp + "--center 23.5 --rings off --outliers off --air off "
+	d.succeed("many.npy" + flags + "-o many.tif")
+	d.succeed("many.npy" + flags + "--slices 3 -o one.npy --uncertainty sd.npy")
+	d.python(`sd, spread = np.load("sd.npy"), tifffile.imread("many.tif").std(0, ddof=1)
+ratio = np.sqrt((sd[0, 12:36, 12:36] ** 2).mean() / (spread[12:36, 12:36] ** 2).mean())
+assert sd.shape == (1, 48, 48) and 0.8 < ratio < 1.25, ratio`)
+	if preview, err := png.DecodeConfig(bytes.NewReader(d.read("one.npy.png"))); err != nil || preview.Width < 3*preview.Height/2 {
+		t.Errorf("the preview does not hold two images side by side: %+v, %v", preview, err)
+	}
+	d.refuse("many.npy"+flags+"-o a.npy --uncertainty sd.npy", "sd.npy exists")
+	d.refuse("many.npy"+flags+"-o a.npy --uncertainty a.npy", "twice")
+	d.refuse("many.npy"+flags+"-o a/ --shard 0/2 --uncertainty a.npy", "--uncertainty DIR/")
+}
+
+func TestUncertaintyOfAVolumeIsResumedAndSharded(t *testing.T) {
+	d := newDesk(t)
+	d.writeScan("scan.npy", 60, 12, 48)
+	const line = "scan.npy" + counts + "--method tos-spdhg --epochs 8 --slicewise "
+	d.succeed(line + "-o whole.npy --uncertainty whole-sd.npy")
+	d.interrupt(line+"-o a.npy --uncertainty a-sd.npy --threads 1", "a.npy.partial", os.Kill)
+	d.succeed(line+"-o a.npy --uncertainty a-sd.npy --resume", "resuming")
+	d.succeed(line+"-o a.npy --uncertainty a-sd.npy --resume", "already")
+	d.succeed(line + "-o b/ --shard 0/2") // the uncertainty may be asked for later
+	d.succeed(line + "-o b/ --shard 1/2 --uncertainty b-sd/")
+	d.succeed(line + "-o b/ --resume --uncertainty b-sd/")
+	d.python(`assert np.array_equal(np.load("whole-sd.npy"), [tifffile.imread(f"b-sd/slice_{i:05}.tif") for i in range(12)])`)
+	if !d.same("a.npy", "whole.npy") || !d.same("a-sd.npy", "whole-sd.npy") || !d.same("a.npy.png", "b/preview.png") {
+		t.Error("the resumed runs differ from the plain one")
+	}
+	if left := slices.DeleteFunc(d.list("."), func(name string) bool { return !strings.HasSuffix(name, ".partial") }); len(left) > 0 {
+		t.Errorf("%v is left", left)
+	}
+}
+
+func TestTheDetectorModelIsReportedAndCanBeSwitchedOff(t *testing.T) {
+	d := newDesk(t)
+	d.writeScan("scan.npy", 120, 3, 96)
+	d.python(`rng = np.random.default_rng(0)
+def camera(mean):
+    x = rng.poisson(mean).astype(float)
+    return (0.5 * x + 0.25 * np.roll(x, 1, -1) + 0.25 * np.roll(x, -1, -1)).round().astype("u2")
+t = np.linspace(-0.5, 0.5, 96)
+gains = 1 + 0.01 * rng.standard_normal(96)
+np.save("scan.npy", camera(np.broadcast_to(1e4 * np.exp(-4 * np.sqrt(np.maximum(0, 0.16 - t**2))) * gains, (120, 3, 96))))
+np.save("flats.npy", camera(np.full((20, 3, 96), 1e4)))`)
+	const read = "scan.npy --angles 0:180 --flat flats.npy "
+	if report := d.succeed("info " + read); !strings.Contains(report, "noise is correlated") {
+		t.Errorf("info says\n%s", report)
+	}
+	const line = read + "--method tos-spdhg --epochs 30 --slices 1 --force -o a.npy "
+	if r := d.record(line, "whitened", "took out"); r.Settings.Detector.Transfer == nil || r.Detector == nil || !(r.Detector.Gain > 0) {
+		t.Errorf("the record has the model %+v and the findings %+v", r.Settings.Detector, r.Detector)
+	}
+	if r := d.record(line + "--rings off"); r.Settings.Detector.Gains {
+		t.Error("--rings off still fits the columns' gains")
+	}
+	if r := d.record(line + "--detector ideal"); r.Settings.Detector.Transfer != nil || r.Detector != nil {
+		t.Errorf("an ideal detector has the model %+v", r.Settings.Detector)
 	}
 }

@@ -51,12 +51,19 @@ func newInfoCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			found := measureDetector(cmd.Context(), d, options)
+			if err := cmd.Context().Err(); err != nil {
+				return err
+			}
 			if !asJSON {
-				return printDescription(out, d)
+				return printDescription(out, d, found.lines())
 			}
 			encoder := json.NewEncoder(out)
 			encoder.SetIndent("", "  ")
-			return encoder.Encode(d)
+			return encoder.Encode(struct {
+				*scan.Description
+				Detector *detectorReport `json:"detector,omitempty"`
+			}{d, found})
 		},
 	}
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON, with every array of the file")
@@ -65,7 +72,7 @@ func newInfoCommand() *cobra.Command {
 	return cmd
 }
 
-func printDescription(out io.Writer, d *scan.Description) error {
+func printDescription(out io.Writer, d *scan.Description, detector []string) error {
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	row := func(label, format string, args ...any) {
 		fmt.Fprintf(table, "%s\t%s\n", label, strings.Map(visible, fmt.Sprintf(format, args...)))
@@ -87,7 +94,7 @@ func printDescription(out io.Writer, d *scan.Description) error {
 	for _, list := range []struct {
 		label string
 		lines []string
-	}{{"assumed", d.Notes}, {"warning", d.Warnings}, {"needs", d.Needs}, {"holds", entryLines(d)}} {
+	}{{"detector", detector}, {"assumed", d.Notes}, {"warning", d.Warnings}, {"needs", d.Needs}, {"holds", entryLines(d)}} {
 		for _, line := range list.lines {
 			row(list.label, "%s", line)
 			list.label = ""

@@ -35,6 +35,7 @@ type jobFlags struct {
 func (f *jobFlags) outputFlags(usage string) *pflag.FlagSet {
 	group := newGroup("Output")
 	group.StringVarP(&f.output, "output", "o", "", usage)
+	group.StringVar(&f.uncertainty, "uncertainty", "", "also write each pixel's standard deviation to this `file`, or to DIR/")
 	group.BoolVar(&f.force, "force", false, "replace what is there")
 	group.BoolVar(&f.resume, "resume", false, "keep the slices that are done, and make the rest")
 	group.StringVar(&f.config, "config", "", "`file` of flags: TOML, or the record of a run to repeat")

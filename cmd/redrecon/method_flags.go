@@ -19,8 +19,8 @@ const mostTiles = 100
 
 // methodFlags fill recon.Settings. Those that are more than one word or number wait as text.
 type methodFlags struct {
-	settings                               recon.Settings
-	strength, start, bounds, probabilities string
+	settings                                         recon.Settings
+	strength, start, bounds, probabilities, detector string
 }
 
 func (m *methodFlags) groups() (method, weights, solver *pflag.FlagSet) {
@@ -34,6 +34,7 @@ func (m *methodFlags) groups() (method, weights, solver *pflag.FlagSet) {
 	method.StringVar(&s.Group, "group", "", "eRED's `group`: d4 (default), rot90, flips, shifts or rotations, or several joined by +")
 	method.BoolVar(&s.GroupMean, "group-mean", false, "average over the whole group at each call, in place of one draw")
 	method.BoolVar(&s.Slicewise, "slicewise", false, "reconstruct each slice on its own, with no prior across slices")
+	method.StringVar(&m.detector, "detector", "", "the detector's `model`: auto (default) or ideal")
 	method.StringVar(&s.Filter, "filter", "", "FBP's `window`: ramp, shepp-logan, cosine, hamming or hann (default)")
 
 	weights = newGroup("Raw parameters (default: chosen from the data)")
@@ -71,6 +72,14 @@ func (m *methodFlags) fill(r *pipeline.Request) (err error) {
 	}
 	if s.Bounds, err = parseBounds(m.bounds); err != nil {
 		return err
+	}
+	switch {
+	case m.detector != "" && s.Method == "fbp":
+		return fault.NoEffect("Detector", "Method", s.Method)
+	case m.detector == "ideal":
+		s.Detector = new(recon.Detector)
+	case m.detector != "" && m.detector != "auto":
+		return fault.Settingf("Detector", "{Detector} %q is unknown; give auto or ideal", m.detector)
 	}
 	if m.start == "fbp" || m.start == "coarse" || m.start == "zero" {
 		s.Init = m.start

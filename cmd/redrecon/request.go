@@ -92,7 +92,7 @@ func (f *jobFlags) imageRequest() (r pipeline.Request, err error) {
 // Flags that take only words, and the words that others take beside numbers or files.
 var (
 	wordFlags = strings.Fields("method preset fit prior group filter sampling steps type device kind geometry layout angle-unit " +
-		"length-unit rings outliers air align hardening model-layout model-sigma-input model-output strength center bounds")
+		"length-unit rings outliers air align hardening model-layout model-sigma-input model-output strength center bounds detector")
 	keywords = map[string][]string{"model": {"bm3d", "nlm", "default"}, "init": {"fbp", "coarse", "zero"}}
 )
 

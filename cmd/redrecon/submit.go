@@ -126,7 +126,7 @@ func (c *submitCommand) taskCommand(cmd *cobra.Command, request pipeline.Request
 			flags[name] = path
 		}
 	}
-	for _, name := range []string{"output", "threads", "memory", "scratch", "onnxruntime", "hdf5"} {
+	for _, name := range []string{"output", "uncertainty", "threads", "memory", "scratch", "onnxruntime", "hdf5"} {
 		if flag := cmd.Flag(name); flag.Changed {
 			flags[name] = flag.Value.String()
 		}

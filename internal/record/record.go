@@ -12,6 +12,7 @@ import (
 	"slices"
 
 	"redrecon/internal/atomicfile"
+	"redrecon/internal/detector"
 	"redrecon/internal/fault"
 	"redrecon/internal/prep"
 	"redrecon/internal/solve"
@@ -66,18 +67,19 @@ type Record struct {
 	Kind      string   `json:"kind"`
 
 	// The rest is about the process that wrote the record.
-	Shard         string            `json:"shard,omitempty"`
-	Slices        int               `json:"slices_done"`
-	Failed        []Failure         `json:"failed,omitempty"`
-	Kernel        string            `json:"kernel"`
-	Threads       int               `json:"threads"`
-	Seconds       float64           `json:"seconds"`
-	Epochs        int               `json:"epochs"`
-	DenoiserCalls int               `json:"denoiser_calls"`
-	Validation    *solve.Validation `json:"validation,omitempty"`
-	Sheet         []string          `json:"sheet,omitempty"`
-	Notes         []string          `json:"notes"`
-	Warnings      []string          `json:"warnings"`
+	Shard         string             `json:"shard,omitempty"`
+	Slices        int                `json:"slices_done"`
+	Failed        []Failure          `json:"failed,omitempty"`
+	Kernel        string             `json:"kernel"`
+	Threads       int                `json:"threads"`
+	Seconds       float64            `json:"seconds"`
+	Epochs        int                `json:"epochs"`
+	DenoiserCalls int                `json:"denoiser_calls"`
+	Detector      *detector.Findings `json:"detector,omitempty"`
+	Validation    *solve.Validation  `json:"validation,omitempty"`
+	Sheet         []string           `json:"sheet,omitempty"`
+	Notes         []string           `json:"notes"`
+	Warnings      []string           `json:"warnings"`
 }
 
 // A Model identifies the denoiser.

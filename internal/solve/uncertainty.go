@@ -13,8 +13,8 @@ import (
 )
 
 const (
-	// reruns is the number of reconstructions that Uncertainty makes.
-	reruns = 8
+	// Reruns is the number of reconstructions that Uncertainty makes.
+	Reruns = 8
 	// perturbation is the noise that each adds, over the scan's own.
 	perturbation = 0.7
 )
@@ -28,11 +28,11 @@ func Uncertainty(ctx context.Context, p plan.Plan, slab system.Slab, o Options, 
 		return grid.Volume{}, err
 	}
 	slab, _ = p.Correct(slab, o.Threads)
-	o.Progress, o.History = nil, false
+	o.History = false
 	const stream = 0x7364 // apart from the solver's draws with the same seed
 	base, rng := result.Volume, rand.New(rand.NewPCG(p.Seed, stream))
 	deviation := grid.NewVolume(base.W, base.H, base.D)
-	for range reruns {
+	for range Reruns {
 		noisier := system.Slab{System: slab.System, Rows: slices.Clone(slab.Rows)}
 		for z, row := range slab.Rows {
 			noisier.Rows[z] = measured.Detector.Perturb(row, perturbation, p.Method == plan.FBP, rng)
@@ -45,6 +45,6 @@ func Uncertainty(ctx context.Context, p plan.Plan, slab system.Slab, o Options, 
 			deviation.Pix[i] = float32(math.Hypot(float64(deviation.Pix[i]), float64(v-base.Pix[i])))
 		}
 	}
-	scale(deviation.Pix, float32(1/(perturbation*math.Sqrt(float64(reruns)))))
+	scale(deviation.Pix, float32(1/(perturbation*math.Sqrt(float64(Reruns)))))
 	return deviation, nil
 }
