@@ -10,7 +10,6 @@ import (
 const (
 	agreement        = 4    // standard errors within which estimates are averaged
 	recenterShift    = 0.5  // bins from the first guess at which a fan is rebinned again
-	reversedMisfit   = 0.3  // of the stated sense's misfit, under which the other sense fits
 	conjugateStdErr  = 0.25 // bins: conjugate rays this precise need no other estimator
 	refinedStdErr    = 0.05 // bins: no more smoothing is tried beyond this precision
 	minOverlap       = 0.3  // share of the detector that mirrored views must have in common
@@ -25,7 +24,6 @@ const (
 // An Estimate is a position of the axis and its standard error, both in bins.
 type Estimate struct {
 	Center, StdErr float64
-	Reversed       bool // the views of a fan beam fit the opposite sense of rotation
 }
 
 var unknown = Estimate{StdErr: math.Inf(1)}
@@ -80,18 +78,7 @@ func FindAxis(s Sinogram, o Orbit, g tomo.Geometry) Estimate {
 		t.setCenter(found.Center) // the fan's angles count from the axis
 		found = t.axis()
 	}
-	if g.SDD > 0 && t.closed && found.Known() {
-		found.Reversed = t.fitsReversed(found.Center)
-	}
 	return found
-}
-
-// fitsReversed reports whether opposite rays differ much less with the fan mirrored.
-func (t *rebinner) fitsReversed(center float64) bool {
-	mirrored := *t
-	mirrored.fan = stats.Sub(make([]float64, t.Bins), t.fan)
-	sum := int(math.Round(2 * center))
-	return misfit(smoothed(mirrored.conjugatePairs(), 2), sum) < reversedMisfit*misfit(smoothed(t.conjugatePairs(), 2), sum)
 }
 
 func (t *rebinner) axis() Estimate {

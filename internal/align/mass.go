@@ -19,8 +19,16 @@ const (
 // (Azevedo et al., 1990). It needs no conjugate rays, but assumes that no view is truncated.
 func (t *rebinner) byCenterOfMass() Estimate {
 	lo, hi, whole := t.support()
-	angles := t.massAngles()
-	if !whole || len(angles) < 5 {
+	if !whole {
+		return unknown
+	}
+	return t.centerOfMass(lo, hi)
+}
+
+// centerOfMass takes the object to lie within the bins [lo, hi).
+func (t *rebinner) centerOfMass(lo, hi int) Estimate {
+	angles, projections := t.projections()
+	if len(angles) < 5 {
 		return unknown
 	}
 	n := len(angles)
@@ -29,7 +37,7 @@ func (t *rebinner) byCenterOfMass() Estimate {
 	extent := 0.0
 	for i, angle := range angles {
 		var moment, second float64
-		for j, value := range t.at(angle).values[lo:hi] {
+		for j, value := range projections[i][lo:hi] {
 			m, x := float64(value)*widths[lo+j], places[lo+j]
 			masses[i], moment, second = masses[i]+m, moment+m*x, second+m*x*x
 		}
@@ -55,16 +63,27 @@ func (t *rebinner) byCenterOfMass() Estimate {
 	return Estimate{Center: t.geometry.Center + fit.AtVec(0), StdErr: math.Sqrt(variance + stats.Square(minMassStdErr*float64(hi-lo)))}
 }
 
-// massAngles returns the angles at which projections are complete.
-func (t *rebinner) massAngles() []float64 {
-	if t.geometry.SDD == 0 || t.closed {
-		return t.angles
+// projections returns the parallel projections that are complete, and their angles.
+func (t *rebinner) projections() (angles []float64, values [][]float32) {
+	if t.geometry.SDD == 0 {
+		for v := range t.Views {
+			values = append(values, t.view(v))
+		}
+		return t.angles, values
 	}
-	var angles []float64
-	for angle := t.first; angle <= t.last && t.step > 0; angle += t.step {
-		angles = append(angles, angle)
+	candidates := t.angles
+	if !t.closed {
+		candidates = nil
+		for angle := t.first; angle <= t.last && t.step > 0; angle += t.step {
+			candidates = append(candidates, angle)
+		}
 	}
-	return angles
+	for _, angle := range candidates {
+		if p := t.at(angle); p.lo < p.hi {
+			angles, values = append(angles, angle), append(values, p.values)
+		}
+	}
+	return angles, values
 }
 
 // places returns how far each bin's ray passes from the axis, and how wide it is

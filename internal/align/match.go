@@ -64,6 +64,9 @@ func (p profile) shrunk(n int) profile {
 // search tries every axis that leaves the pairs a given share of the detector in
 // common. It returns the best, unless that is poor or has a rival, and its mismatch.
 func search(pairs []pair, bins int, share float64) (Estimate, float64) {
+	if len(pairs) == 0 {
+		return unknown, 1
+	}
 	factor := (bins + 255) / 256
 	var coarse []pair
 	for i := 0; i < len(pairs); i += len(pairs)/48 + 1 {

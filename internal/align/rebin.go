@@ -8,6 +8,12 @@ import (
 	"redrecon/tomo"
 )
 
+// No projection is interpolated across a gap wider than both of these.
+const (
+	maxGapSteps = 4
+	maxGap      = 0.1 // radians
+)
+
 // A rebinner gives a sinogram's parallel projections at any angle. A fan beam is
 // rebinned along the views only: its projections keep the detector's bins, which are
 // unevenly spaced but still symmetric about the axis.
@@ -57,7 +63,8 @@ func (t *rebinner) setCenter(center float64) {
 	t.first, t.last = t.angles[0]-t.fan[0], t.angles[t.Views-1]-t.fan[t.Bins-1]
 }
 
-// at returns the projection at an angle, interpolated between views.
+// at returns the projection at an angle, interpolated between views. It is empty
+// where views are missing.
 func (t *rebinner) at(angle float64) profile {
 	p := profile{values: make([]float32, t.Bins), lo: t.Bins}
 	var before, after []float32
@@ -71,6 +78,9 @@ func (t *rebinner) at(angle float64) profile {
 		}
 		if a < from || a > to {
 			before, after, from, to = t.bracket(a)
+		}
+		if to-from > max(maxGapSteps*t.step, maxGap) && min(a-from, to-a) > sameAngle {
+			return profile{values: make([]float32, t.Bins)}
 		}
 		p.values[j] = before[j] + (after[j]-before[j])*float32(min(max((a-from)/max(to-from, sameAngle), 0), 1))
 		p.lo, p.hi = min(p.lo, j), j+1
@@ -112,7 +122,11 @@ func (t *rebinner) extrapolated(from, step float64, n int, to float64) profile {
 	middle, squares := float64(n-1)/2, float64(n*(n*n-1))/12
 	for i := range n {
 		weight := float32(1/float64(n) + (float64(i)-middle)*((to-from)/step-middle)/squares)
-		for j, value := range t.at(from + float64(i)*step).values {
+		p := t.at(from + float64(i)*step)
+		if p.hi == 0 {
+			return p
+		}
+		for j, value := range p.values {
 			out.values[j] += weight * value
 		}
 	}

@@ -2,6 +2,13 @@
 // returns its standard error with its result.
 package align
 
+import (
+	"math"
+
+	"redrecon/internal/stats"
+	"redrecon/tomo"
+)
+
 // A Sinogram holds the line integrals of one detector row, with the views in the
 // order of their Orbit. Every sample is finite.
 type Sinogram struct {
@@ -28,4 +35,62 @@ func (s Sinogram) AverageViews(n int) Sinogram {
 		}
 	}
 	return out
+}
+
+// Coarsen averages neighbouring bins until at most the given number are left. It also
+// returns their geometry, with an image of one pixel a bin.
+func (s Sinogram) Coarsen(g tomo.Geometry, most int) (Sinogram, tomo.Geometry) {
+	n := (s.Bins + most - 1) / most
+	out := s
+	out.Bins, out.Noise = s.Bins/n, s.Noise/math.Sqrt(float64(n))
+	out.Data = make([]float32, 0, s.Views*out.Bins)
+	for v := range s.Views {
+		out.Data = append(out.Data, profile{s.view(v), 0, s.Bins}.shrunk(n).values...)
+	}
+	g.Bins, g.Pitch, g.Center = out.Bins, g.Pitch*float64(n), (g.Center-float64(n-1)/2)/float64(n)
+	g.Size, g.Pixel = g.Bins, g.AxisPitch()
+	return out, g
+}
+
+// Shift sets dst[j] to src at j+by, and continues src with its end values. The Lanczos
+// kernel of three lobes keeps white noise nearly white.
+func Shift(dst, src []float32, by float64) {
+	const lobes = 3
+	whole := math.Floor(by)
+	var taps [2 * lobes]float32
+	var sum float32
+	for k := range taps {
+		taps[k] = 1
+		if x := math.Pi * (float64(k-lobes+1) - (by - whole)); x != 0 {
+			taps[k] = float32(lobes * math.Sin(x) * math.Sin(x/lobes) / (x * x))
+		}
+		sum += taps[k]
+	}
+	for j := range dst {
+		var value float32
+		for k, tap := range taps {
+			value += tap * src[min(max(j+int(whole)+k-lobes+1, 0), len(src)-1)]
+		}
+		dst[j] = value / sum
+	}
+}
+
+// pick returns a copy of some views.
+func (s Sinogram) pick(views []int) Sinogram {
+	out := s
+	out.Views, out.Data = len(views), make([]float32, 0, len(views)*s.Bins)
+	for _, v := range views {
+		out.Data = append(out.Data, s.view(v)...)
+	}
+	return out
+}
+
+// variance estimates that of a sample's noise, from the second differences along the bins.
+func (s Sinogram) variance() float64 {
+	const probes = 2000
+	var sizes []float32
+	for i := 1; i < len(s.Data)-1; i += len(s.Data)/probes | 1 {
+		sizes = append(sizes, stats.Abs(s.Data[i-1]-2*s.Data[i]+s.Data[i+1]))
+	}
+	return stats.Square(stats.MADToSigma*float64(stats.Median(sizes))) / 6
 }

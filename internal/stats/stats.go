@@ -99,6 +99,15 @@ func RunningMedian(values []float64, reach int) []float64 {
 	return out
 }
 
+// RunningMean returns the mean of the values within reach of each.
+func RunningMean(values []float64, reach int) []float64 {
+	out := make([]float64, len(values))
+	for i := range out {
+		out[i] = Mean(Around(values, i, reach))
+	}
+	return out
+}
+
 // Around returns the elements within reach of index i.
 func Around[T any](values []T, i, reach int) []T {
 	return Between(values, i-reach, i+reach+1)

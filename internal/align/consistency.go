@@ -1,0 +1,285 @@
+package align
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"redrecon/internal/stats"
+	"redrecon/tomo"
+)
+
+const (
+	testBins  = 128 // the most on which consistency is tested, and
+	testViews = 192 // the most views
+	minViews  = 12
+
+	// Shares are of variances.
+	minShare          = 2e-4 // of the views' variation: a smaller slow misfit needs no explanation
+	minConjugateShare = 0.01 // the same for conjugate rays
+	slowExcess        = 0.3  // of the white misfit, which the slow misfit must exceed too
+	explainedShare    = 0.25 // of the slow misfit that an explanation may leave, and
+	leftShare         = 0.1  // of the views' variation
+	minEvidence       = 60   // fall of the sum of squares, in variances of what is left
+	grossShare        = 0.15 // of the views' variation: such a misfit spoils the image, if it is also
+	grossNoise        = 10   // this many times the noise, and
+	grossObject       = 4e-4 // this share of the object's own square
+	disorderShare     = 0.6  // of the views' variation, by which disordered neighbours differ
+	maxOrderedStep    = 0.15 // radians between views whose order can be judged
+	repeatShare       = 0.3  // of the difference between neighbours, under which a view is a repeat
+
+	maxArcScale  = 3    // the arcs that are tried are up to this many times longer or shorter,
+	arcScaleStep = 1.05 // each this many times the last
+	minPairs     = 5    // of conjugate views, to tell an arc that is not a half or a full turn
+	maxFanSlope  = 0.6  // tangent of the widest half angle of a fan that is tried,
+	fanSteps     = 6    // in this many steps each way
+)
+
+// A Misfit says how far projections are from those of one still object, in variances.
+// The zero Misfit says that they cannot be tested.
+type Misfit struct {
+	Residual  float64 // what no object explains, of which
+	White     float64 // this much is independent from view to view
+	Variation float64 // of the projections over the views
+	Object    float64 // their mean square
+	freedom   float64 // the residual's degrees of freedom, or pairs of views
+}
+
+func (m Misfit) tested() bool { return m.freedom > 0 && m.Variation > 0 }
+
+// Share returns the part of the views' variation that no object explains.
+func (m Misfit) Share() float64 { return m.Residual / m.Variation }
+
+// A Test measures the consistency of one row under several accounts of its geometry.
+type Test struct {
+	// Stated is the misfit of the geometry as it is given.
+	Stated Misfit
+	// Whole says that no view is truncated, so that the test is by moments.
+	Whole bool
+
+	data     Sinogram      // coarse, in the order of the angles
+	geometry tomo.Geometry // of data, with angles that are not wrapped
+	lo, hi   int           // the bins that the object covers
+	order    int
+	arc      float64
+	repeats  bool
+	noise    float64 // the variance of a coarse sample
+}
+
+// NewTest takes a sinogram whose views are at g.Angles, in any order. It returns nil if
+// there is too little to test.
+func NewTest(s Sinogram, g tomo.Geometry) *Test {
+	if s.Views < minViews || s.Bins < 32 || !(s.Contrast > 0 && s.Contrast < 1e15) {
+		return nil
+	}
+	byAngle := make([]int, s.Views)
+	for v := range byAngle {
+		byAngle[v] = v
+	}
+	slices.SortStableFunc(byAngle, func(a, b int) int { return cmp.Compare(g.Angles[a], g.Angles[b]) })
+	picks := Spread(byAngle, testViews)
+	angles := make([]float64, len(picks))
+	for i, v := range picks {
+		angles[i] = g.Angles[v]
+	}
+	n := s.Views - 1
+	first, last := s.view(byAngle[0]), s.view(byAngle[n])
+	t := &Test{
+		arc:     (angles[len(angles)-1] - angles[0]) * float64(n+1) / float64(n),
+		repeats: difference(first, last) < repeatShare*min(difference(first, s.view(byAngle[1])), difference(last, s.view(byAngle[n-1]))),
+	}
+	t.data, t.geometry = s.pick(picks).Coarsen(g, testBins)
+	t.geometry.Angles = angles
+	orbit := NewOrbit(angles)
+	if orbit.Step == 0 {
+		return nil
+	}
+	t.order = min(maxOrder, int(math.Pi/orbit.Step)/viewsPerOrder, len(angles)/viewsPerOrder)
+	t.lo, t.hi, t.Whole = t.rebinner(t.geometry).support()
+	t.Whole = t.Whole && t.order >= 2
+	t.noise, t.Stated = t.data.variance(), t.misfit(t.geometry)
+	return t
+}
+
+// Spread returns up to n of the values, evenly spaced, with the first and the last.
+func Spread(values []int, n int) []int {
+	if len(values) <= n {
+		return values
+	}
+	out := make([]int, n)
+	for i := range out {
+		out[i] = values[(i*(len(values)-1)+(n-1)/2)/(n-1)]
+	}
+	return out
+}
+
+func (t *Test) rebinner(g tomo.Geometry) *rebinner {
+	o := NewOrbit(g.Angles)
+	return newRebinner(t.data.pick(o.Order), o, g)
+}
+
+func (t *Test) misfit(g tomo.Geometry) Misfit {
+	r := t.rebinner(g)
+	if t.Whole {
+		return r.moments(t.lo, t.hi, t.order)
+	}
+	if g.SDD > 0 { // the fan's angles count from the axis
+		if e, _ := search(r.conjugatePairs(), r.Bins, minOffsetOverlap); e.Known() {
+			r.setCenter(e.Center)
+		}
+	}
+	return r.conjugates()
+}
+
+// Scaled returns the misfit with all angles multiplied by scale.
+func (t *Test) Scaled(scale float64) Misfit {
+	g := t.geometry
+	g.Angles = slices.Clone(g.Angles)
+	floats.Scale(scale, g.Angles)
+	return t.misfit(g)
+}
+
+// Signal returns by how much the views vary, beyond their noise.
+func (t *Test) Signal() float64 {
+	sum, s := 0.0, t.data
+	for v := range s.Views {
+		sum += difference(s.view(v), s.view((v+s.Views/3)%s.Views))
+	}
+	return max(sum/float64(2*s.Views)-t.noise, 0)
+}
+
+// Consistent reports whether the views vary by much more than noise, and the stated
+// geometry explains all but this share of that.
+func (t *Test) Consistent(share float64) bool {
+	m := t.Stated
+	return m.tested() && t.Signal() > t.noise && m.Residual-min(m.White, float64(t.order+1)*t.noise) < share*m.Variation && !t.Disordered()
+}
+
+// Suspect reports whether the stated misfit is more than noise, and large enough to matter.
+func (t *Test) Suspect() bool {
+	m := t.Stated
+	if !t.Whole {
+		return m.tested() && m.Residual > minConjugateShare
+	}
+	return m.tested() && m.Residual-m.White > max(slowExcess*m.White, minShare*m.Variation)
+}
+
+// Gross reports whether the stated misfit spoils the image. It needs the moments: noise
+// and drift alone can part conjugate rays as far.
+func (t *Test) Gross() bool {
+	m := t.Stated
+	return t.Whole && m.tested() && m.Residual > max(grossShare*m.Variation, grossNoise*float64(t.order+1)*t.noise, grossObject*m.Object)
+}
+
+// Explains reports whether another account removes most of the stated misfit.
+func (t *Test) Explains(other Misfit) bool {
+	m := t.Stated
+	if !m.tested() || !other.tested() {
+		return false
+	}
+	if !t.Whole {
+		return other.Residual < min(explainedShare*m.Residual, leftShare)
+	}
+	noise := min(m.White, other.White)
+	return other.Residual-noise < min(explainedShare*(m.Residual-noise), leftShare*other.Variation) && t.Evidence(other) > minEvidence
+}
+
+// Evidence returns by how many of its own variances another account lowers the sum of
+// squares; it is negative if the stated one fits better.
+func (t *Test) Evidence(other Misfit) float64 {
+	m := t.Stated
+	if !m.tested() || !other.tested() {
+		return 0
+	}
+	return (m.Residual - other.Residual) / min(m.Residual, other.Residual) * min(m.freedom, other.freedom)
+}
+
+// BestScale returns the factor on the angles that fits best, of the sign given, and its misfit.
+func (t *Test) BestScale(sign float64) (float64, Misfit) {
+	var logs []float64
+	for scale := 1.0; scale < maxArcScale; scale *= arcScaleStep {
+		logs = append(logs, math.Log(scale), -math.Log(scale))
+	}
+	x, best := minimize(logs[1:], math.Log(arcScaleStep), func(x float64) Misfit {
+		if m := t.Scaled(sign * math.Exp(x)); t.Whole || m.freedom >= minPairs {
+			return m
+		}
+		return Misfit{}
+	})
+	scale := math.Exp(x)
+	for _, arc := range []float64{math.Pi, 2 * math.Pi} { // where nearly as good, the usual arcs win
+		usual := arc / t.Arc()
+		if m := t.Scaled(sign * usual); m.tested() && (!best.tested() || m.Residual < (1+explainedShare)*best.Residual) {
+			scale, best = usual, m
+		}
+	}
+	return sign * scale, best
+}
+
+// Arc returns the angle that the views stand for, with one step beyond the last.
+func (t *Test) Arc() float64 { return t.arc }
+
+// BestFan returns the distance from source to axis, in widths of the detector, at which a
+// fan beam fits best. It is negative if the angles must then be negated.
+func (t *Test) BestFan() (float64, Misfit) {
+	var slopes []float64
+	for i := range fanSteps {
+		slopes = append(slopes, maxFanSlope*float64(i+1)/fanSteps, -maxFanSlope*float64(i+1)/fanSteps)
+	}
+	slope, best := minimize(slopes, maxFanSlope/fanSteps, func(slope float64) Misfit {
+		g := t.geometry
+		g.SDD = float64(g.Bins) / 2 * g.Pitch / stats.Abs(slope)
+		g.SOD, g.Angles = g.SDD, slices.Clone(g.Angles)
+		floats.Scale(math.Copysign(1, slope), g.Angles)
+		return t.misfit(g)
+	})
+	return 0.5 / slope, best
+}
+
+// minimize takes the best of the starts, and refines it by halving the step.
+func minimize(starts []float64, step float64, misfit func(float64) Misfit) (x float64, best Misfit) {
+	try := func(candidates ...float64) {
+		for _, candidate := range candidates {
+			if m := misfit(candidate); m.tested() && (!best.tested() || m.Residual < best.Residual) {
+				x, best = candidate, m
+			}
+		}
+	}
+	try(starts...)
+	for range 6 {
+		if step /= 2; best.tested() {
+			try(x-step, x+step)
+		}
+	}
+	return x, best
+}
+
+// Disordered reports whether views that are neighbours in angle differ about as much as any two.
+func (t *Test) Disordered() bool {
+	o := NewOrbit(t.geometry.Angles)
+	s := t.data.pick(o.Order)
+	var neighbours, far []float64
+	for v := 1; v < s.Views; v++ {
+		neighbours = append(neighbours, difference(s.view(v), s.view(v-1)))
+		far = append(far, difference(s.view(v), s.view((v+1+v*v%(s.Views-1))%s.Views)))
+	}
+	near := stats.Median(neighbours)
+	return o.Step < maxOrderedStep && near > disorderShare*stats.Median(far) && near > 2*grossNoise*t.noise && near > grossObject*stats.Square(s.Contrast)
+}
+
+// RepeatsFirst reports whether the last view is the first again, as at the end of a full
+// turn: it is far nearer to it than either is to its neighbour.
+func (t *Test) RepeatsFirst() bool { return t.repeats }
+
+// difference returns the variance of the difference of two views.
+func difference(a, b []float32) float64 {
+	var sum, squares float64
+	for j := range a {
+		d := float64(a[j] - b[j])
+		sum, squares = sum+d, squares+d*d
+	}
+	n := float64(len(a))
+	return squares/n - stats.Square(sum/n)
+}

@@ -1,0 +1,144 @@
+package align
+
+import (
+	"math"
+	"slices"
+
+	"redrecon/grid"
+	"redrecon/internal/stats"
+	"redrecon/tomo"
+)
+
+const (
+	epipolarViews  = 20   // frames, all pairs of which are compared
+	epipolarPlanes = 48   // through the sources of each pair
+	radonAngles    = 180  // over a half turn
+	borderLevel    = 0.05 // share of the frames' peak from which the border is not air
+	senseRatio     = 0.5  // of the other sense's misfit, under which one sense is the true one
+	senseShare     = 0.1  // of the derivatives' mean square that its misfit may have
+)
+
+// A Sense says whether the angles have the sign that the data show.
+type Sense int
+
+// The senses.
+const (
+	Undecided Sense = iota
+	AsStated
+	Reversed
+)
+
+// ByEpipolar finds the axis and the sense of rotation on any arc, from the epipolar
+// consistency of Aichert et al. (2015). By Grangeat's theorem, each frame gives the
+// derivative of the object's integral over any plane through its source, so two frames
+// must agree on the planes through both. Planes that leave the detector within the
+// object are left out, so an object that is wider than the detector tells nothing.
+func (f Frames) ByEpipolar(start Axis) (Axis, Sense) {
+	all := make([]int, len(f.Images))
+	for i := range all {
+		all[i] = i
+	}
+	views := Spread(all, epipolarViews)
+	tables, power := f.grangeat(views, start.Center)
+	if tables == nil {
+		return unknownAxis, Undecided
+	}
+	var axes [2]Axis
+	var misfits [2]float64
+	for i, sign := range []float64{1, -1} {
+		axes[i], misfits[i] = f.fit(start, 2*epipolarViews, func(a Axis, residuals []float64) []float64 {
+			for i, first := range views {
+				for j, second := range views[:i] {
+					residuals = f.comparePair(residuals, a, [2]grid.Image{tables[i], tables[j]}, [2]float64{sign * f.Angles[first], sign * f.Angles[second]})
+				}
+			}
+			return residuals
+		})
+	}
+	switch {
+	case misfits[1] < min(senseRatio*misfits[0], senseShare*power):
+		return axes[1], Reversed
+	case misfits[0] < min(senseRatio*misfits[1], senseShare*power):
+		return axes[0], AsStated
+	case misfits[0] < senseShare*power:
+		return axes[0], Undecided
+	}
+	return unknownAxis, Undecided
+}
+
+// grangeat returns, for each view, the derivative of the Radon transform of its
+// cosine-weighted frame, as angles by offsets, with NaN for the lines that are truncated.
+// It also returns the mean square of the others.
+func (f Frames) grangeat(views []int, center float64) (tables []grid.Image, power float64) {
+	w, h := f.Images[0].W, f.Images[0].H
+	angles := make([]float64, radonAngles+1)
+	for i := range angles {
+		angles[i] = -math.Pi * float64(i) / radonAngles // rows count downwards
+	}
+	g := tomo.Parallel(angles, int(math.Hypot(float64(w), float64(h)))+4)
+	g.Size = max(w, h) + 2
+	projector, err := tomo.NewProjector(g, 1)
+	if err != nil {
+		return nil, 0
+	}
+	var peak float32
+	var frames []grid.Image
+	for _, v := range views {
+		frames = append(frames, blurred(f.Images[v]))
+		peak = max(peak, slices.Max(frames[len(frames)-1].Pix))
+	}
+	left, top := (g.Size-w)/2, (g.Size-h)/2
+	weighted, border := make([]float32, g.Size*g.Size), make([]float32, g.Size*g.Size)
+	sums, cut, count := make([]float32, len(angles)*g.Bins), make([]float32, len(angles)*g.Bins), 0.0
+	for _, frame := range frames {
+		clear(border)
+		for i, value := range frame.Pix {
+			x, y := i%w, i/w
+			at := (y+top)*g.Size + x + left
+			weighted[at] = value * float32(f.SDD/math.Sqrt(f.SDD*f.SDD+stats.Square(float64(x)-center)+stats.Square(float64(y)-f.CenterRow)))
+			if (x == 0 || y == 0 || x == w-1 || y == h-1) && value > borderLevel*peak {
+				border[at] = 1
+			}
+		}
+		projector.Apply(sums, weighted)
+		projector.Apply(cut, border)
+		table := grid.New(g.Bins, len(angles))
+		for i := 1; i < len(sums)-1; i++ {
+			if table.Pix[i] = (sums[i+1] - sums[i-1]) / 2; cut[i-1]+cut[i]+cut[i+1] > 0 {
+				table.Pix[i] = float32(math.NaN())
+			} else if sums[i] != 0 {
+				power, count = power+stats.Square(float64(table.Pix[i])), count+1
+			}
+		}
+		tables = append(tables, table)
+	}
+	return tables, power / count
+}
+
+// comparePair appends the differences between two views on a pencil of planes through
+// both sources.
+func (f Frames) comparePair(residuals []float64, a Axis, tables [2]grid.Image, angles [2]float64) []float64 {
+	w, h := f.Images[0].W, f.Images[0].H
+	size := max(w, h) + 2
+	middleX, middleY := float64(size-1)/2-float64((size-w)/2), float64(size-1)/2-float64((size-h)/2)
+	sinRoll, cosRoll := math.Sincos(math.Atan(a.Slope))
+	sinHalf, cosHalf := math.Sincos((angles[0] - angles[1]) / 2)
+	widest := math.Asin(min(math.Hypot(float64(w), float64(h))/2/f.SDD/stats.Abs(cosHalf), 1))
+	for k := range epipolarPlanes {
+		// The plane's normal leans from the axis towards the middle of the two sources.
+		sin, cos := math.Sincos(widest * (float64(2*k+1)/epipolarPlanes - 1))
+		difference := 0.0
+		for side, sign := range [2]float64{1, -1} {
+			across, along := -sign*sin*sinHalf, -sin*cosHalf
+			norm := math.Hypot(across, cos)
+			x, y := (cosRoll*across+sinRoll*cos)/norm, (cosRoll*cos-sinRoll*across)/norm
+			offset, factor := -f.SDD*along/norm+x*(a.Center-middleX)+y*(f.CenterRow-middleY), sign/(norm*norm)
+			if y < 0 {
+				x, y, offset, factor = -x, -y, -offset, -factor
+			}
+			difference += factor * bilinear(tables[side], offset+float64(tables[side].W-1)/2, math.Atan2(y, x)*radonAngles/math.Pi)
+		}
+		residuals = append(residuals, difference)
+	}
+	return residuals
+}
