@@ -1,9 +1,11 @@
 package prep
 
 import (
+	"context"
 	"math"
 	"slices"
 
+	"redrecon/internal/scan"
 	"redrecon/internal/stats"
 )
 
@@ -11,6 +13,10 @@ const (
 	// Levels are shares of the sinogram's contrast.
 	maxAirLevel       = 0.05  // above it, plus the noise, a margin is matter
 	guessedAirFactor  = 5     // times that, if the open beam is a guess
+	knownAirFactor    = 1.5   // times the calibration's air level is added to that limit
+	maxDimming        = 1.2   // line integral of air: a beam at 30% of its flat
+	maxSag            = 0.25  // share of the object's height that the margins' slopes may add up to,
+	minSag            = 0.02  // or this share, if they are significant
 	airQuantile       = 0.05  // of a margin's level over the views, which is held to that limit
 	marginFlatness    = 0.003 // level by which the blocks of a margin may differ, plus
 	marginNoise       = 1.5   // this many standard deviations
@@ -34,18 +40,21 @@ type air struct {
 
 // A margin is the columns at one end of the detector that see only air.
 type margin struct {
-	blocks   [][]float64 // for each few columns, their mean in each view
-	levels   []float64   // the mean of all, in each view
-	level    float64     // the mean of levels
-	uneven   float64     // the standard deviation between the blocks' means
-	position float64     // the bin of its middle
+	blocks          [][]float64 // for each few columns, their mean in each view
+	levels          []float64   // the mean of all, in each view
+	level           float64     // the mean of levels
+	uneven          float64     // the standard deviation between the blocks' means
+	spread          float64     // the standard deviation between their places
+	slope, slopeErr float64     // of those means, per bin
+	position        float64     // the bin of its middle
 }
 
 // levelAir makes the air beside the sample read zero in every view, if it clearly
 // does not: the beam has then changed since the flat was taken, or during the
-// scan. With a guessed open beam, air may be far from zero. It assumes that a
+// scan. With a guessed open beam, or a level known from the sample rows, air may be far from zero.
+// It assumes that a
 // flat, unchanging margin at an end of the detector is air.
-func (s *sinogram) levelAir(guessed bool) (found air) {
+func (s *sinogram) levelAir(guessed bool, known float64) (found air) {
 	if s.views < 8 || s.bins < 32 {
 		return found
 	}
@@ -53,6 +62,7 @@ func (s *sinogram) levelAir(guessed bool) (found air) {
 	if guessed {
 		limit *= guessedAirFactor
 	}
+	limit += knownAirFactor * known
 	var margins []margin
 	for _, side := range []int{1, -1} {
 		if m, ok := s.findMargin(side); ok && stats.Quantile(slices.Clone(m.levels), airQuantile) < limit {
@@ -109,6 +119,15 @@ func (s *sinogram) findMargin(side int) (m margin, ok bool) {
 	}
 	m.levels, m.level, m.uneven = average(m.blocks), stats.Mean(means), stats.StdDev(means)
 	m.position = float64(len(m.blocks)*width-1) / 2
+	places := make([]float64, len(means))
+	for k := range places {
+		places[k] = float64(side * k * width)
+	}
+	spread := stats.Covariance(places, places)
+	m.spread = math.Sqrt(spread)
+	m.slope = stats.Covariance(places, means) / spread
+	scatter := max(stats.Square(m.uneven)-stats.Square(m.slope)*spread, stats.Square(s.noise.inAir())/float64(width*s.views))
+	m.slopeErr = math.Sqrt(scatter / spread / float64(max(len(means)-2, 1)))
 	if side < 0 {
 		m.position = float64(s.bins-1) - m.position
 	}
@@ -154,27 +173,67 @@ func (s *sinogram) findDrift(margins []margin) []float64 {
 // a margin is off zero by much more than it varies, between columns and between
 // views. Faint material would vary. Noise-free line integrals are left alone.
 func (s *sinogram) findOffsets(margins []margin, drift []float64) []float64 {
-	offsets, significant := make([]float64, s.bins), false
+	first, last := margins[0], margins[len(margins)-1]
+	offsets, slope := make([]float64, s.bins), (last.level-first.level)/max(last.position-first.position, 1)
+	for j := range offsets {
+		offsets[j] = first.level + (last.level-first.level)*(float64(j)-first.position)/max(last.position-first.position, 1)
+	}
+	significant, uneven := false, 0.0
 	for _, m := range margins {
+		if m.slope*slope > 0 { // the part that the line explains is no unevenness
+			explained := min(stats.Abs(slope/m.slope), 1) * m.slope * m.spread
+			m.uneven = math.Sqrt(max(stats.Square(m.uneven)-explained*(2*m.slope*m.spread-explained), 0))
+		}
 		left := stats.Sub(m.levels, drift)
 		stdErr := m.uneven + stats.SlowStdDev(left) + stats.FastStdDev(left)/math.Sqrt(float64(s.views))
 		significant = significant || stats.Abs(m.level) > max(4*stdErr, minOffset*s.noise.contrast())
+		uneven = max(uneven, m.uneven)
 	}
-	first, last := margins[0], margins[len(margins)-1]
 	// Air has the lowest line integrals of a view; the inside of a tube has not.
-	if level := max(first.level, last.level); level > 0 && s.minColumnMean() < level/2-2*max(first.uneven, last.uneven) {
-		return offsets
-	}
-	if !significant || s.counts == nil && s.noise.inAir() < noiseFree*s.noise.contrast() {
-		return offsets
-	}
-	for j := range offsets {
-		offsets[j] = first.level + (last.level-first.level)*(float64(j)-first.position)/max(last.position-first.position, 1)
+	level, lowest := max(first.level, last.level), slices.Min(stats.RunningMedian(stats.Sub(s.columnMeans(), offsets), 3))
+	if !significant || level > 0 && lowest < -level/2-2*uneven || s.counts == nil && s.noise.inAir() < noiseFree*s.noise.contrast() {
+		clear(offsets)
 	}
 	return offsets
 }
 
-// minColumnMean returns the least mean of a few neighbouring columns.
-func (s *sinogram) minColumnMean() float64 {
-	return slices.Min(stats.RunningMedian(s.columnMeans(), 3))
+// findAirLevel looks for air that is far from zero, as under a beam that has dimmed
+// since the flat, or on a black level. Most sample rows must show it.
+func (c *calibrator) findAirLevel(context.Context) error {
+	if c.kind == scan.Emission || c.Options.Air == "off" {
+		return nil
+	}
+	var levels []float64
+	for _, sample := range c.samples {
+		s := c.load(sample.Row)
+		s.fill()
+		s.noise = s.measureNoise()
+		levels = append(levels, s.raisedAir())
+	}
+	c.Calibration.AirLevel = stats.Median(levels)
+	return nil
+}
+
+// raisedAir returns the level of margins that are too high for levelAir to take for air,
+// and yet flat; or zero. The margins of an object that overhangs slope towards its middle.
+func (s *sinogram) raisedAir() float64 {
+	if s.views < 8 || s.bins < 32 {
+		return 0
+	}
+	var levels []float64
+	var sag, variance float64
+	for _, side := range []int{1, -1} {
+		if m, ok := s.findMargin(side); ok && stats.SlowStdDev(m.levels) < m.level/2 {
+			levels, sag, variance = append(levels, m.level), sag+float64(side)*m.slope, variance+stats.Square(m.slopeErr)
+		}
+	}
+	level, reach := stats.Mean(levels), float64(s.bins)/2/float64(max(len(levels), 1))
+	if level < maxAirLevel*s.noise.contrast() || s.counts != nil && level > maxDimming {
+		return 0
+	}
+	height, stdErr := float64(s.noise.hi)-level, math.Sqrt(variance)*reach
+	if sag = stats.Abs(sag) * reach; sag+2*stdErr > maxSag*height || sag > max(3*stdErr, minSag*height) {
+		return 0
+	}
+	return level
 }

@@ -50,8 +50,8 @@ func TestAxisIsFound(t *testing.T) {
 			if seed == 2 && u.photons > 0 {
 				x.withGains(0.003, 1).withGains(0.2, 0.03)
 			}
-			p := x.prepare(t, Options{Views: "::5"})
-			if off := *p.Options.Center - x.center; stats.Abs(off) > c.within || len(p.Warnings) > 0 {
+			p := x.prepare(t, Options{})
+			if off := *p.Options.Center - x.center; stats.Abs(off) > c.within || len(p.doubts()) > 0 {
 				t.Errorf("%s, seed %d: off by %.2f; %v", name, seed, off, p.Warnings)
 			}
 		}

@@ -21,8 +21,25 @@ type Calibration struct {
 	OpenBeam float32 `json:"open_beam,omitempty"`
 	// Saturation is the count at which the detector clips; zero if none is known.
 	Saturation float32 `json:"saturation,omitempty"`
+	// AirLevel is the line integral that air shows, if that is far from zero.
+	AirLevel float64 `json:"air_level,omitempty"`
 	// FaintRings says that small gain errors are removed from all columns.
 	FaintRings bool `json:"faint_rings,omitempty"`
+	// LostViews are the file's views that are left out, in ascending order.
+	LostViews []int `json:"lost_views,omitempty"`
+	// Shaded counts the bins at each end of the detector that see no usable beam.
+	Shaded [2]int `json:"shaded,omitzero"`
+	// Padding is the constant with which the ends of the views were filled.
+	Padding *float32 `json:"padding,omitempty"`
+	// AngleScale, unless it is zero, multiplies the angles; -1 reverses the rotation.
+	AngleScale float64 `json:"angle_scale,omitempty"`
+	// Shifts holds the displacement, in bins, that is taken out of each of the file's views.
+	Shifts []float32 `json:"shifts,omitempty"`
+	// Hardening holds the coefficients of p, p², ... that replace a line integral p.
+	Hardening []float64 `json:"hardening_coefficients,omitempty"`
+	// Release1 says that, as in that release, the corrections draw on the views that
+	// were not selected too, and all flats are averaged.
+	Release1 bool `json:"release_1,omitempty"`
 }
 
 // A Sample is one detector row, with its index in the scan.
@@ -41,30 +58,57 @@ func SampleRows(s *scan.Scan) []int {
 	return rows
 }
 
-// Calibrate estimates all that the slices of a scan share: the open-beam level, the
-// axis, whether there are faint rings, and the image's grid. The samples are a few
-// rows that show the object, in ascending order; they are left unchanged.
+// A calibrator is a Plan in the making, with the data that it is estimated from.
+// Its steps hold one or two of the samples as sinograms at a time.
+type calibrator struct {
+	*Plan
+	scan    *scan.Scan
+	samples []Sample
+
+	senseKnown  bool    // the data have shown the sense of rotation
+	unexplained float64 // the share of the views' variation that nothing accounts for, if it is gross
+}
+
+// A step is one stage of the calibration.
+type step func(*calibrator, context.Context) error
+
+// Calibrate estimates all that the slices of a scan share. It first finds the valid
+// samples, so that nothing else bears on the levels, the geometry and the rings. The
+// samples are a few rows that show the object, in ascending order; they are left
+// unchanged. For a cone beam or a tilted axis it reads a little more of the scan.
 func Calibrate(ctx context.Context, s *scan.Scan, o Options, samples []Sample) (*Plan, error) {
-	p, err := newPlan(s, o)
+	return calibrate(ctx, s, o, Calibration{}, samples,
+		(*calibrator).addCentralRow, (*calibrator).findValidSamples, (*calibrator).findLevels, (*calibrator).findAirLevel,
+		(*calibrator).checkConsistency, (*calibrator).findGeometry, (*calibrator).findRings, (*calibrator).inspectObject)
+}
+
+// Migrate is Calibrate for the Options in a record of release 1, which stored no
+// Calibration. It finds only what that release found.
+func Migrate(ctx context.Context, s *scan.Scan, o Options, samples []Sample) (*Plan, error) {
+	return calibrate(ctx, s, o, Calibration{Release1: true}, samples, (*calibrator).findLevels, (*calibrator).findRings)
+}
+
+func calibrate(ctx context.Context, s *scan.Scan, o Options, start Calibration, samples []Sample, steps ...step) (*Plan, error) {
+	p, err := newPlan(s, o, start)
 	if err != nil {
 		return nil, err
 	}
 	if len(samples) == 0 {
 		return nil, fmt.Errorf("prep: no sample rows of %s", s.Path)
 	}
-	var rows []scan.Row
-	var indices []int
 	for _, sample := range samples {
-		if err := cmp.Or(ctx.Err(), p.checkRow(sample.Row)); err != nil {
+		if err := p.checkRow(sample.Row); err != nil {
 			return nil, err
 		}
-		rows, indices = append(rows, sample.Row), append(indices, sample.Index)
 	}
-	if err := p.findLevels(s, rows); err != nil {
-		return nil, err
-	}
-	if err := p.estimate(ctx, s, rows, indices); err != nil {
-		return nil, err
+	c := &calibrator{Plan: p, scan: s, samples: samples}
+	for _, step := range steps {
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		if err := step(c, ctx); err != nil {
+			return nil, err
+		}
 	}
 	return p.finish(s)
 }
@@ -72,33 +116,34 @@ func Calibrate(ctx context.Context, s *scan.Scan, o Options, samples []Sample) (
 // Restore returns the Plan that had these Options and this Calibration. It reads no
 // data and estimates nothing.
 func Restore(s *scan.Scan, o Options, c Calibration) (*Plan, error) {
-	p, err := newPlan(s, o)
+	if o.Center == nil || !c.fits(s) {
+		return nil, damaged(s)
+	}
+	p, err := newPlan(s, o, c)
 	if err != nil {
 		return nil, err
 	}
-	if o.Center == nil || !(c.OpenBeam >= 0 && c.Saturation >= 0) {
-		return nil, fault.Errorf("the stored calibration of %s is incomplete or damaged; run the scan afresh", s.Path)
-	}
-	p.Calibration = c
-	p.setCenter(*o.Center)
 	return p.finish(s)
 }
 
-func (p *Plan) finish(s *scan.Scan) (*Plan, error) {
-	p.chooseGrid()
-	if err := p.Geometry.Check(); err != nil {
-		return nil, fmt.Errorf("%s: %w", s.Path, err)
-	}
-	return p, nil
+func damaged(s *scan.Scan) error {
+	return fault.Errorf("the stored calibration is damaged, or is not that of %s; run the scan afresh", s.Path)
+}
+
+// fits reports whether c can belong to the scan.
+func (c Calibration) fits(s *scan.Scan) bool {
+	first, last := c.Shaded[0], c.Shaded[1]
+	return c.OpenBeam >= 0 && c.Saturation >= 0 && slices.IsSorted(c.LostViews) &&
+		first >= 0 && last >= 0 && first < s.Bins && last < s.Bins-first && (c.Shifts == nil || len(c.Shifts) == s.Views) &&
+		!slices.ContainsFunc(c.Shifts, func(shift float32) bool { return !(stats.Abs(shift) < float32(s.Bins)) })
 }
 
 // newPlan decides what needs no data.
-func newPlan(s *scan.Scan, o Options) (*Plan, error) {
+func newPlan(s *scan.Scan, o Options, c Calibration) (*Plan, error) {
 	if err := o.Check(); err != nil {
 		return nil, err
 	}
-	p := &Plan{Options: o, kind: s.Kind, rows: s.Rows, bin: max(o.Bin, 1)}
-	p.rings, _ = parseRings(o.Rings)
+	p := &Plan{Options: o.lowered(), Calibration: c, Cone: s.Cone, kind: s.Kind, rows: s.Rows, bin: max(o.Bin, 1), flatTimes: s.FlatTimes}
 	p.detector = tomo.Parallel(s.Angles, s.Bins)
 	p.detector.Pitch, p.detector.SOD, p.detector.SDD, p.detector.Curved = cmp.Or(s.Pitch, 1), s.SOD, s.SDD, s.Curved
 	p.detector.Pixel = p.detector.AxisPitch()
@@ -106,25 +151,24 @@ func newPlan(s *scan.Scan, o Options) (*Plan, error) {
 		return nil, fmt.Errorf("%s: %w", s.Path, err)
 	}
 	var err error
-	if p.picks, err = Select(o.Views, s.Views); err != nil {
-		return nil, fmt.Errorf("%s: --views: %w", s.Path, err)
+	if p.selected, err = Select(o.Views, s.Views); err != nil {
+		return nil, fault.Settingf("Views", "%s: {Views}: %v", s.Path, err)
 	}
-	if p.bin > max(s.Bins/2, 1) {
-		return nil, fault.Errorf("%s has %d bins, too few for --bin %d", s.Path, s.Bins, p.bin)
+	if err := p.checkAgainst(s); err != nil {
+		return nil, err
 	}
-	if o.Center != nil && !p.onDetector(*o.Center) {
-		return nil, fault.Errorf("--center is %g, but %s has bins 0 to %d; count from the first bin, before any --bin", *o.Center, s.Path, s.Bins-1)
-	}
-	p.orbit, p.Slices = align.NewOrbit(s.Angles), max(s.Rows/p.bin, 1)
-	if p.rings.auto && (p.kind == scan.Emission || !p.orbit.Sweeps()) {
-		p.rings = ringMode{} // a stripe cannot be told from the sample
-	}
-	p.Calibration.FaintRings = p.rings.faint
-	p.Geometry = p.detector
+	p.aspect, p.Unit = cmp.Or(s.RowPitch, p.detector.Pitch)/p.detector.Pitch, cmp.Or(p.Options.LengthUnit, s.Unit)
+	p.Geometry, p.Slices = p.detector, max(s.Rows/p.bin, 1)
 	p.Geometry.Bins, p.Geometry.Pitch = s.Bins/p.bin, p.detector.Pitch*float64(p.bin)
-	p.Geometry.Angles = make([]float64, len(p.picks))
-	for i, v := range p.picks {
-		p.Geometry.Angles[i] = s.Angles[v]
+	p.RowPitch = p.aspect * p.Geometry.Pitch
+	if o.Center != nil {
+		p.setCenter(*o.Center)
+	}
+	if !p.arrangeViews() {
+		return nil, damaged(s)
+	}
+	if given, _, _ := parseHardening(p.Options.Hardening); given != nil {
+		p.Calibration.Hardening = given
 	}
 	if o.Paganin > 0 {
 		err = p.planPhase(s)
@@ -132,69 +176,38 @@ func newPlan(s *scan.Scan, o Options) (*Plan, error) {
 	return p, err
 }
 
-// saturation returns the count from which a sample is taken to be clipped.
-func (p *Plan) saturation() float32 { return cmp.Or(p.Calibration.Saturation, math.MaxFloat32) }
+// checkAgainst refuses the options that do not suit the scan.
+func (p *Plan) checkAgainst(s *scan.Scan) error {
+	switch o := p.Options; {
+	case p.bin > max(s.Bins/2, 1):
+		return fault.Settingf("Bin", "%s has %d bins, too few for {Bin} %d", s.Path, s.Bins, p.bin)
+	case o.Center != nil && !p.onDetector(*o.Center):
+		return fault.Settingf("Center", "{Center} is %g, but %s has bins 0 to %d; count from the first bin, before any {Bin}", *o.Center, s.Path, s.Bins-1)
+	case o.CenterRow != nil && !(stats.Abs(*o.CenterRow-p.middleRow()) <= maxCenterRowOffset*float64(max(s.Rows, s.Bins))):
+		return fault.Settingf("CenterRow", "{CenterRow} is %g, far from the %d rows of %s; count from the first row, before any {Bin}", *o.CenterRow, s.Rows, s.Path)
+	case s.Rows == 1 && !s.Cone && o.Roll != nil && *o.Roll != 0:
+		return fault.Settingf("Roll", "%s has one row, but {Roll} needs the rows above and below it; leave it out", s.Path)
+	case s.Kind == scan.Emission && o.Hardening != "" && o.Hardening != "off":
+		return fault.Settingf("Hardening", "%s holds emission counts, which have no beam to harden; drop {Hardening}", s.Path)
+	}
+	return nil
+}
 
 func (p *Plan) onDetector(bin float64) bool {
 	return bin >= -0.5 && bin <= float64(p.detector.Bins)-0.5
 }
 
-// findLevels finds the counts at which the detector clips and, without a flat,
-// those of the open beam.
-func (p *Plan) findLevels(s *scan.Scan, rows []scan.Row) error {
-	if s.Kind != scan.Counts {
-		return nil
+// finish derives what the solver needs from the values in force.
+func (p *Plan) finish(s *scan.Scan) (*Plan, error) {
+	if p.Cone {
+		p.Options.CenterRow, p.Options.Roll = new(p.centerRow()), cmp.Or(p.Options.Roll, new(0.0))
+		p.CenterRow, p.Roll = p.binned(p.centerRow()), p.roll()
 	}
-	p.Calibration.Saturation = cmp.Or(findClipping(rows), s.Saturation)
-	if flat := rows[len(rows)/2].Flat; flat != nil {
-		const brightest = 0.9 // quantile
-		if stats.Quantile(slices.Clone(flat), brightest) >= p.saturation() {
-			p.warn("the flat reaches %g counts, at which the detector clips, so values may be too low", p.saturation())
-		}
-		return nil
+	p.chooseGrid()
+	if err := p.Geometry.Check(); err != nil {
+		return nil, fmt.Errorf("%s: %w", s.Path, err)
 	}
-	level, atEdge := findOpenBeam(rows, s.Bins)
-	if !(level > 0) {
-		return fault.Errorf("%s has no flat and hardly any counts above the dark level; check --kind and --dark, or give --flat", s.Path)
-	}
-	p.Calibration.OpenBeam = level
-	if atEdge {
-		p.note("no flat: the open beam is taken as %.5g counts, the level at the ends of the detector", level)
-	} else {
-		p.warn("no flat, and no air beside the sample: the open beam is taken as %.5g counts, from the brightest samples, so values may be too low; give --flat", level)
-	}
-	return nil
-}
-
-// findClipping returns the top of a converter with fewer bits than the file's
-// type, if counts pile up there, or else zero.
-func findClipping(rows []scan.Row) float32 {
-	var top float32
-	for _, row := range rows {
-		for _, value := range row.Data {
-			if value > top {
-				top = value
-			}
-		}
-	}
-	if !slices.Contains([]float32{1<<10 - 1, 1<<12 - 1, 1<<14 - 1, 1<<16 - 1}, top) {
-		return 0
-	}
-	at, under := 0, 0
-	for _, row := range rows {
-		for _, value := range row.Data {
-			switch value {
-			case top:
-				at++
-			case top - 1:
-				under++
-			}
-		}
-	}
-	if at < 5*(under+1) {
-		return 0
-	}
-	return top
+	return p, nil
 }
 
 // chooseGrid sizes the image. A full turn about an axis far from the middle sees
@@ -203,7 +216,7 @@ func (p *Plan) chooseGrid() {
 	g, o := &p.Geometry, &p.Options
 	field := g.Bins
 	offset := math.Abs(g.Center - float64(g.Bins-1)/2)
-	if offset > float64(g.Bins)/8 && align.NewOrbit(g.Angles).Closed() {
+	if offset > float64(g.Bins)/8 && align.NewOrbit(p.anglesOf(p.selected)).Closed() {
 		field += 2 * int(math.Round(offset))
 	}
 	g.Size, g.Pixel = cmp.Or(o.Size, field), cmp.Or(o.Pixel, g.AxisPitch())

@@ -2,13 +2,16 @@ package prep
 
 import "redrecon/internal/scan"
 
-// correct returns a row with its faults marked, filled in and corrected.
-func (p *Plan) correct(row scan.Row) *sinogram {
+// correct returns a row, of this index, with its faults marked, filled in and corrected.
+func (p *Plan) correct(row scan.Row, index int) *sinogram {
 	s, _ := p.correctSamples(row)
-	p.correctColumns(s, p.detector.Center)
+	p.correctColumns(s, p.axisInWindow(index))
 	s.correctStarved()
-	return s
+	return p.widen(s)
 }
+
+// axisInWindow returns the axis of a row, counted from the first loaded column.
+func (p *Plan) axisInWindow(row int) float64 { return p.axisAt(row) - float64(p.Calibration.Shaded[0]) }
 
 // correctSamples takes the steps that need no axis.
 func (p *Plan) correctSamples(row scan.Row) (*sinogram, air) {
@@ -17,7 +20,7 @@ func (p *Plan) correctSamples(row scan.Row) (*sinogram, air) {
 		s.markStuck()
 	}
 	s.fill()
-	if p.seeksOutliers() && s.markLostViews() {
+	if p.seeksOutliers() && !p.Cone && s.markLostViews() {
 		s.fill()
 	}
 	s.noise = s.measureNoise()
@@ -27,7 +30,7 @@ func (p *Plan) correctSamples(row scan.Row) (*sinogram, air) {
 	if p.kind == scan.Emission || p.Options.Air == "off" {
 		return s, air{}
 	}
-	return s, s.levelAir(p.Calibration.OpenBeam > 0)
+	return s, s.levelAir(p.Calibration.OpenBeam > 0, p.Calibration.AirLevel)
 }
 
 // Emission counts are too few, and their zeros too common, to tell an outlier.

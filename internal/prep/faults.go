@@ -14,8 +14,10 @@ const (
 	zinger
 	faultyPixel
 	lostView
-	statuses // the number of kinds
+	border // shaded, padded, or shifted in from beyond the detector; reported once, and not counted
 )
+
+const statuses = border // the number that are counted
 
 var statusText = [statuses]string{
 	notFinite:   "not finite, or impossible",

@@ -177,6 +177,11 @@ func (x *trial) plain() Options {
 	return Options{Center: &x.center, Rings: "off", Outliers: "off", Air: "off"}
 }
 
+// doubts returns the warnings, but for that of a sample wider than the detector.
+func (o outcome) doubts() []string {
+	return slices.DeleteFunc(slices.Clone(o.Warnings), func(w string) bool { return strings.Contains(w, "wider than the field") })
+}
+
 func (o outcome) lost() (n int64) {
 	for _, count := range o.faults.Counts {
 		n += count

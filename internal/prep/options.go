@@ -7,6 +7,7 @@ package prep
 import (
 	"math"
 	"strconv"
+	"strings"
 
 	"redrecon/internal/fault"
 )
@@ -15,7 +16,12 @@ import (
 type Options struct {
 	// Center is the bin of the rotation axis, counted before binning.
 	Center *float64 `json:"center,omitempty"`
-	// Views selects views, as a Python slice.
+	// CenterRow is the row of a cone's central ray, and the one for which Center holds.
+	CenterRow *float64 `json:"center_row,omitempty"`
+	// Roll turns the detector in its plane, in degrees: the axis is at the bin
+	// Center + tan(Roll) (row - CenterRow).
+	Roll *float64 `json:"roll,omitempty"`
+	// Views selects views, as Python slices with commas between them.
 	Views string `json:"views,omitempty"`
 	// Size is the image's side in pixels, and Pixel the width of one.
 	Size  int     `json:"size,omitempty"`
@@ -28,6 +34,10 @@ type Options struct {
 	// and the correction of the beam's level by the air beside the sample.
 	Outliers string `json:"outliers,omitempty"`
 	Air      string `json:"air,omitempty"`
+	// Align is auto or off: the correction of each view's sideways shift.
+	Align string `json:"align,omitempty"`
+	// Hardening is off, auto, or the coefficients of p, p², ... with commas between them.
+	Hardening string `json:"hardening,omitempty"`
 
 	// Paganin is the sample's delta over beta; zero retrieves no phase. Energy in
 	// keV, Distance from sample to detector in metres, and LengthUnit, that of the
@@ -40,6 +50,7 @@ type Options struct {
 
 // Check refuses the options that are wrong for any scan.
 func (o Options) Check() error {
+	o = o.lowered()
 	for _, field := range []struct {
 		name  string
 		value float64
@@ -51,19 +62,33 @@ func (o Options) Check() error {
 			return fault.Settingf(field.name, "{"+field.name+"} is %g; give a positive number", field.value)
 		}
 	}
-	for _, field := range [][2]string{{"Outliers", o.Outliers}, {"Air", o.Air}} {
+	for _, field := range [][2]string{{"Outliers", o.Outliers}, {"Air", o.Air}, {"Align", o.Align}} {
 		if word := field[1]; word != "" && word != "auto" && word != "off" {
 			return fault.Settingf(field[0], "{"+field[0]+"} is %q; give auto or off", word)
 		}
 	}
-	if o.Paganin == 0 && (o.Energy != 0 || o.Distance != 0 || o.LengthUnit != "") {
-		return fault.Settingf("Paganin", "{Energy}, {Distance} and {LengthUnit} serve only phase retrieval; add {Paganin} DELTA/BETA, or drop them")
+	if o.Paganin == 0 && (o.Energy != 0 || o.Distance != 0) {
+		return fault.Settingf("Paganin", "{Energy} and {Distance} serve only phase retrieval; add {Paganin} DELTA/BETA, or drop them")
 	}
 	if _, known := metres[o.LengthUnit]; !known && o.LengthUnit != "" {
 		return fault.Settingf("LengthUnit", "{LengthUnit} is %q; give m, cm, mm, um or nm", o.LengthUnit)
 	}
+	if o.Roll != nil && !(math.Abs(*o.Roll) <= maxRoll) {
+		return fault.Settingf("Roll", "{Roll} is %g; give degrees from -%d to %[2]d, or {Layout} for a horizontal axis", *o.Roll, maxRoll)
+	}
+	if _, _, err := parseHardening(o.Hardening); err != nil {
+		return err
+	}
 	_, err := parseRings(o.Rings)
 	return err
+}
+
+// lowered returns the options with their words in lower case.
+func (o Options) lowered() Options {
+	for _, word := range []*string{&o.Rings, &o.Outliers, &o.Air, &o.Align, &o.Hardening, &o.LengthUnit} {
+		*word = strings.ToLower(strings.TrimSpace(*word))
+	}
+	return o
 }
 
 // metres holds the length of each unit.

@@ -96,14 +96,14 @@ func (f *paganin) weights(distance int) []float64 {
 	return weights
 }
 
-// retrieve filters s, which is rows[at] after correction.
-func (p *Plan) retrieve(s *sinogram, rows []scan.Row, at int) {
+// retrieve filters s, which is source(at) after correction.
+func (p *Plan) retrieve(s *sinogram, source func(row int) scan.Row, at int) {
 	f := p.phase
 	fft, line, spectrum := fourier.NewFFT(f.n), make([]float64, f.n), make([]complex128, len(f.gain))
 	sums := make([]complex64, len(p.picks)*len(spectrum))
 	var above, below *sinogram
 	for distance := range f.margin + 1 {
-		above, below = p.neighbour(s, above, rows, at-distance, distance), p.neighbour(s, below, rows, at+distance, distance)
+		above, below = p.neighbour(s, above, source, at-distance, distance), p.neighbour(s, below, source, at+distance, distance)
 		weights := f.weights(distance)
 		for i, v := range p.picks {
 			f.padSum(line, above.view(p.orbit.Place[v]), below.view(p.orbit.Place[v]))
@@ -124,21 +124,22 @@ func (p *Plan) retrieve(s *sinogram, rows []scan.Row, at int) {
 	}
 }
 
-// neighbour returns rows[row] as a sinogram, or last if the detector ends before it.
+// neighbour returns a row as a sinogram, or last if the detector ends before it.
 // Far rows count so little each that only their invalid samples are filled in.
-func (p *Plan) neighbour(own, last *sinogram, rows []scan.Row, row, distance int) *sinogram {
+func (p *Plan) neighbour(own, last *sinogram, source func(int) scan.Row, row, distance int) *sinogram {
 	if distance == 0 {
 		return own
 	}
-	if row < 0 || row >= len(rows) {
+	if row < 0 || row >= p.rows {
 		return last
 	}
 	var s *sinogram
 	if distance <= 2 {
-		s = p.correct(rows[row])
+		s = p.correct(source(row), row)
 	} else {
-		s = p.load(rows[row])
+		s = p.load(source(row))
 		s.fill()
+		s = p.widen(s)
 	}
 	if s.blank() {
 		return last

@@ -12,34 +12,46 @@ import (
 
 // A Plan prepares every slice of one scan in the same way.
 type Plan struct {
-	// Options have the axis and the image's grid filled in: they repeat the run.
+	// Options have the axis and the image's grid filled in.
 	Options Options
 	// Calibration holds the other values in force. Restore takes both.
 	Calibration Calibration
 	// Geometry is that of each sinogram, after binning and the choice of views.
 	Geometry tomo.Geometry
-	// Slices is the number of slices, after binning.
+	// Slices is the number of slices, after binning. In a cone beam, the sinogram of
+	// a slice is the detector row of the same index.
 	Slices int
+	// RowPitch is the height of a binned row on the detector, and Unit that of all lengths.
+	RowPitch float64
+	Unit     string
+	// Cone says that the rows diverge. CenterRow, in binned rows, and Roll, in radians,
+	// are then for the projector. A parallel beam's roll is corrected here, and Roll is zero.
+	Cone            bool
+	CenterRow, Roll float64
 	// Notes say what was found or assumed, and Warnings what may spoil the image.
 	Notes, Warnings []string
 
-	kind     scan.Kind
-	detector tomo.Geometry // the scan's own: all views, and no binning
-	rows     int
-	orbit    align.Orbit
-	picks    []int // the file's views that are kept
-	bin      int
-	rings    ringMode
-	phase    *paganin // nil without phase retrieval
+	kind      scan.Kind
+	detector  tomo.Geometry // the scan's own: all views at their stated angles, and no binning
+	rows      int
+	aspect    float64 // a pixel's height over its width
+	flatTimes []float64
+	selected  []int       // the file's views that were asked for
+	picks     []int       // those of them that are kept
+	orbit     align.Orbit // of the views that are loaded; its indices are the file's
+	bin       int
+	rings     ringMode
+	phase     *paganin // nil without phase retrieval
 }
 
 // Rows returns the detector rows [lo, hi) that a slice is made from.
 func (p *Plan) Rows(slice int) (lo, hi int) {
 	lo, hi = p.ownRows(slice)
+	margin := p.rollMargin()
 	if p.phase != nil {
-		lo, hi = max(lo-p.phase.margin, 0), min(hi+p.phase.margin, p.rows)
+		margin += p.phase.margin
 	}
-	return lo, hi
+	return max(lo-margin, 0), min(hi+margin, p.rows)
 }
 
 // ownRows returns the rows that are binned into a slice.
@@ -54,7 +66,10 @@ func (p *Plan) Memory() int64 {
 	if p.phase != nil {
 		perSample += 32
 	}
-	return perSample * int64(len(p.orbit.Order)) * int64(p.detector.Bins)
+	if p.rollMargin() > 0 || p.Calibration.Shaded != [2]int{} {
+		perSample += 9
+	}
+	return perSample * int64(len(p.detector.Angles)) * int64(p.detector.Bins)
 }
 
 // WithCenter returns a plan that differs in the axis alone, given in unbinned bins.
@@ -66,7 +81,12 @@ func (p *Plan) WithCenter(center float64) *Plan {
 
 func (p *Plan) setCenter(center float64) {
 	p.Options.Center, p.detector.Center = &center, center
-	p.Geometry.Center = (center - float64(p.bin-1)/2) / float64(p.bin)
+	p.Geometry.Center = p.binned(center)
+}
+
+// binned converts a position in bins or rows to the binned detector.
+func (p *Plan) binned(position float64) float64 {
+	return (position - float64(p.bin-1)/2) / float64(p.bin)
 }
 
 // Sinogram prepares one slice from the rows that Rows names, and leaves those
@@ -81,13 +101,15 @@ func (p *Plan) Sinogram(slice int, rows []scan.Row) (system.Sinogram, Faults, er
 			return system.Sinogram{}, Faults{}, err
 		}
 	}
+	source := func(index int) scan.Row { return p.levelRow(rows, first, index) }
 	var faults Faults
-	prepare := func(row int) *sinogram {
-		s := p.correct(rows[row-first])
+	prepare := func(index int) *sinogram {
+		s := p.correct(source(index), index)
 		faults.Add(p.count(s))
 		if p.phase != nil {
-			p.retrieve(s, rows, row-first)
+			p.retrieve(s, source, index)
 		}
+		p.shiftViews(s, p.rollShift(index))
 		return s
 	}
 	lo, hi := p.ownRows(slice)
@@ -103,9 +125,10 @@ func (p *Plan) Sinogram(slice int, rows []scan.Row) (system.Sinogram, Faults, er
 }
 
 func (p *Plan) checkRow(row scan.Row) error {
-	bins := p.detector.Bins
-	if len(row.Data) != len(p.orbit.Order)*bins || row.Flat != nil && len(row.Flat) != bins || row.Dark != nil && len(row.Dark) != bins {
-		return fmt.Errorf("prep: a row does not have the scan's %d views of %d bins", len(p.orbit.Order), bins)
+	views, bins := len(p.detector.Angles), p.detector.Bins
+	misfit := func(line []float32) bool { return line != nil && len(line) != bins }
+	if len(row.Data) != views*bins || misfit(row.Flat) || misfit(row.Dark) || len(row.Flats) != len(p.flatTimes) || slices.ContainsFunc(row.Flats, misfit) {
+		return fmt.Errorf("prep: a row does not have the scan's %d views of %d bins, and its flats", views, bins)
 	}
 	return nil
 }
@@ -115,7 +138,7 @@ func (p *Plan) count(s *sinogram) Faults {
 	faults := Faults{Samples: int64(len(p.picks) * s.bins)}
 	for _, v := range p.picks {
 		for _, f := range s.status[p.orbit.Place[v]*s.bins:][:s.bins] {
-			if f != valid {
+			if f != valid && f != border {
 				faults.Counts[f]++
 			}
 		}
@@ -144,6 +167,9 @@ func (p *Plan) export(s *sinogram) system.Sinogram {
 	}
 	if s.counts != nil || slices.Contains(weights, 0) {
 		sino.Weights = weights
+	}
+	if c := polynomial(p.Calibration.Hardening); len(c) > 0 {
+		c.linearize(sino.Data, sino.Weights)
 	}
 	return sino
 }

@@ -125,7 +125,7 @@ func TestResolvedOptionsRepeatTheRun(t *testing.T) {
 func TestRefusals(t *testing.T) {
 	phase := Options{Paganin: 100, Energy: 20, Distance: 0.1, LengthUnit: "m"}
 	for word, o := range map[string]Options{
-		"--center": {Center: new(500.0)}, "NaN": {Center: new(math.NaN())}, "--views": {Views: "500:"}, "--bin": {Bin: 100},
+		"Center": {Center: new(500.0)}, "NaN": {Center: new(math.NaN())}, "Views": {Views: "500:"}, "Bin": {Bin: 100},
 		"Size": {Size: -1}, "Pixel": {Pixel: math.Inf(1)}, "pixel size": {Pixel: 1e6}, "Rings": {Rings: "yes"},
 		"Air": {Air: "on"}, "Outliers": {Outliers: "1"}, "Paganin": {Energy: 20}, "--length-unit": {Paganin: 100},
 		"--energy": {Paganin: 100, LengthUnit: "um"}, "--distance": {Paganin: 100, LengthUnit: "um", Energy: 20}, "units": phase,

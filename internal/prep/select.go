@@ -8,18 +8,36 @@ import (
 )
 
 // Select returns the indices below n that a Python index or slice, such as "5",
-// "::6" or "-10:", picks. An empty spec picks all; to pick none is an error.
+// "::6" or "-10:", picks, or several of them with commas between. An index that is picked
+// twice keeps its first place. An empty spec picks all; to pick none is an error.
 func Select(spec string, n int) ([]int, error) {
 	if strings.TrimSpace(spec) == "" {
 		spec = ":"
 	}
+	var picks []int
+	taken := make([]bool, n)
+	for part := range strings.SplitSeq(spec, ",") {
+		more, err := selectRange(part, n)
+		if err != nil {
+			return nil, err
+		}
+		for _, i := range more {
+			if !taken[i] {
+				picks, taken[i] = append(picks, i), true
+			}
+		}
+	}
+	return picks, nil
+}
+
+func selectRange(spec string, n int) ([]int, error) {
 	parts := strings.Split(spec, ":")
 	var given [3]*int
 	for i, part := range parts {
 		part = strings.TrimSpace(part)
 		value, err := strconv.ParseInt(part, 10, 32)
-		if i > 2 || err != nil && part != "" {
-			return nil, fault.Errorf("%q is no selection; give an index, or START:STOP:STEP as in Python, such as 10:20 or ::4", spec)
+		if i > 2 || err != nil && (part != "" || len(parts) == 1) {
+			return nil, fault.Errorf("%q is no selection; give an index, or START:STOP:STEP as in Python, such as 10:20, ::4 or 0:70,90:180", spec)
 		}
 		if part != "" {
 			given[i] = new(int(value))

@@ -16,7 +16,7 @@ func TestSelectFollowsPython(t *testing.T) {
 			t.Errorf("%q gives %v, %v; want %v", spec, got, err, want)
 		}
 	}
-	for _, spec := range []string{"7", "-8", "3:3", "5:2", "::0", "a", "1.5", "1:2:3:4", "1,2", "0:99999999999999"} {
+	for _, spec := range []string{"7", "-8", "3:3", "5:2", "::0", "a", "1.5", "1:2:3:4", "1,,2", "0:99999999999999"} {
 		if _, err := Select(spec, 7); !fault.Is(err) {
 			t.Errorf("%q: want a refusal, got %v", spec, err)
 		}

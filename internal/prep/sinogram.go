@@ -3,6 +3,7 @@ package prep
 import (
 	"math"
 	"slices"
+	"sort"
 
 	"redrecon/internal/align"
 	"redrecon/internal/scan"
@@ -15,8 +16,7 @@ const (
 	upperQuartile = 0.75
 )
 
-// A sinogram holds one detector row, with all the scan's views in the
-// order of their angles.
+// A sinogram holds one detector row, with its views in the order of their angles.
 type sinogram struct {
 	views, bins int
 	data        []float32 // line integrals, or emission counts
@@ -80,30 +80,62 @@ func (s *sinogram) subtract(profile []float64, growth float64) {
 	}
 }
 
-// load converts a row to a sinogram, and marks the samples that cannot be right
-// whatever their neighbours are.
+// load converts the valid views and columns of a row to a sinogram, and marks the
+// samples that cannot be right whatever their neighbours are.
 func (p *Plan) load(row scan.Row) *sinogram {
-	bins := p.detector.Bins
-	s := newSinogram(len(p.orbit.Order), bins, p.kind == scan.Counts)
+	lo, hi := p.columns()
+	s := newSinogram(len(p.orbit.Order), hi-lo, p.kind == scan.Counts)
 	var dark, open []float32
 	if s.counts != nil {
 		dark, open = p.references(row)
 	}
+	current := slices.Clone(open)
 	for v, source := range p.orbit.Order {
-		raw, at := row.Data[source*bins:][:bins], v*bins
+		whole := row.Data[source*p.detector.Bins:][:p.detector.Bins]
+		raw, at := whole[lo:hi], v*s.bins
 		if s.counts != nil {
-			p.loadCounts(s, at, raw, dark, open)
-			continue
+			p.interpolateFlats(current, row, source, dark, open)
+			p.loadCounts(s, at, raw, dark[lo:hi], current[lo:hi])
+		} else {
+			p.loadValues(s, at, raw)
 		}
-		for j, value := range raw {
-			if usable(value) && (value >= 0 || p.kind != scan.Emission) {
-				s.data[at+j] = value
-			} else {
-				s.status[at+j] = notFinite
+		if padding := p.Calibration.Padding; padding != nil {
+			first, last := paddedEnds(whole, *padding)
+			for j := lo; j < hi; j++ {
+				if j < first || j >= len(whole)-last {
+					s.status[at+j-lo] = border
+				}
 			}
 		}
 	}
 	return s
+}
+
+func (p *Plan) loadValues(s *sinogram, at int, raw []float32) {
+	for j, value := range raw {
+		if usable(value) && (value >= 0 || p.kind != scan.Emission) {
+			s.data[at+j] = value
+		} else {
+			s.status[at+j] = notFinite
+		}
+	}
+}
+
+// interpolateFlats sets dst to the open beam at the time of a view, linearly between
+// the series of flats before and after it. It leaves dst alone if there is only one.
+func (p *Plan) interpolateFlats(dst []float32, row scan.Row, view int, dark, open []float32) {
+	times := p.flatTimes
+	if len(times) < 2 || p.Calibration.Release1 {
+		return
+	}
+	k := min(max(sort.SearchFloat64s(times, float64(view)), 1), len(times)-1)
+	share := float32(min(max((float64(view)-times[k-1])/(times[k]-times[k-1]), 0), 1))
+	for j, before := range row.Flats[k-1] {
+		dst[j] = open[j]
+		if level := before + (row.Flats[k][j]-before)*share - dark[j]; open[j] > 0 && level > 0 && usable(level) {
+			dst[j] = level
+		}
+	}
 }
 
 func (p *Plan) loadCounts(s *sinogram, at int, raw, dark, open []float32) {

@@ -6,7 +6,7 @@ import (
 	"redrecon/internal/stats"
 )
 
-// markLostViews marks the views that were taken without the beam, or without the
+// markLostViews marks the few views in which this row alone lacks the beam or the
 // sample, and reports whether there were any. Their neighbours in angle show what
 // they should have held.
 func (s *sinogram) markLostViews() bool {
@@ -24,7 +24,6 @@ func (s *sinogram) markLostViews() bool {
 	}
 	usualLevels, usualContrasts := stats.RunningMedian(levels, 7), stats.RunningMedian(contrasts, 7)
 	_, scatter := stats.MedianMAD(stats.Sub(levels, usualLevels))
-	const emptyShare = 0.2 // of the neighbours' level and contrast
 	found := false
 	for v := range s.views {
 		dark := s.counts != nil && levels[v]-usualLevels[v] > 2+10*scatter
