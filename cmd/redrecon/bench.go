@@ -41,11 +41,9 @@ func newBench() *cobra.Command {
 		Short: "Run the paper's experiments, and write a report on methods, groups and models",
 		Long: `Run the paper's experiments on simulated scans, and write DIR/report.html and CSV files.
 
-  convergence  Condat-Vu against TOS-SPDHG, on the first image
-  lowdose      FBP, Condat-Vu, TOS-SPDHG; RED and eRED by model and group
-
-On volumes (--slices, or files with three axes) lowdose runs RED and eRED both
-in-plane and in all three families of planes, which for eRED is the cube's group.
+  convergence  Condat-Vu against TOS-SPDHG, on the first image; 150 epochs
+  lowdose      FBP, Condat-Vu, TOS-SPDHG; RED and eRED by model and group; 75
+               epochs, or on volumes 15, in-plane and with the cube's group
 
 Each run is kept as it ends: after an interruption, give the same command again.`,
 		Example: `  redrecon bench -o bench/
@@ -64,10 +62,10 @@ Each run is kept as it ends: after an interruption, give the same command again.
 	what.UintSliceVar(&f.seeds, "seeds", []uint{0}, "`list` of seeds, each for another scan and other random draws")
 	what.Lookup("doses").DefValue = fmt.Sprint([]int{simulate.LowDose})
 	how.StringVar(&f.preset, "preset", "default", "`name` of the iteration: default, or paper for the published one, which calls the denoiser at every step")
-	how.IntVar(&f.Epochs, "epochs", 0, "`number` of epochs (default 150 for convergence, 75 for lowdose, 15 on volumes)")
+	how.IntVar(&f.Epochs, "epochs", 0, "`number` of epochs (default 150, 75 or 15, as above)")
 	how.BoolVar(&f.noSearch, "no-search", false, "keep every solver's automatic steps")
 	how.IntVar(&f.objects.size, "size", 0, "resample the images to this many `pixels` a side (default their own, up to 256)")
-	how.IntVar(&f.objects.slices, "slices", 0, "make the phantoms volumes of this `number` of slices; of a volume in a file, take the middle ones")
+	how.IntVar(&f.objects.slices, "slices", 0, "bench volumes, of this `number` of slices")
 	how.StringVar(&f.objects.dataset, "dataset", "", "the images' `name` inside HDF5, MAT or npz files")
 	how.IntVar(&f.Threads, "threads", 0, "cores to use (default all)")
 	out.StringVarP(&f.out, "output", "o", "", "the `folder` to write")
