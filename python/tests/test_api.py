@@ -115,6 +115,13 @@ def test_run_writes_a_file_and_info_describes_one(disc, tmp_path, capfd):
     assert redrecon.info(disc.path)["shape"] == redrecon.info(disc.proj, angles=disc.theta)["shape"] == [180, 3, 64]
 
 
+def test_slices_and_pairs_become_ranges_and_windows(disc):
+    whole = redrecon.reconstruct(disc.path, **FBP)
+    part = redrecon.reconstruct(disc.path, crop=np.s_[20:, 30:50], type="uint8", window=(0, 0.03), **FBP)
+    assert part.dtype == "u1"
+    np.testing.assert_allclose(part, np.clip(whole[:, 20:, 30:50] / 0.03, 0, 1) * 255, atol=0.51)
+
+
 def test_a_notebook_gets_a_bar_that_is_taken_away(disc, monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "ipykernel", sys)
     redrecon.reconstruct(disc.path, **FBP)
