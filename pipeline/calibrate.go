@@ -228,5 +228,11 @@ func (j job) describe(window *[2]float64) (Record, error) {
 		j.log.notef("model %s", r.Model.Name)
 	}
 	j.log.tell(j.plan.Notes(), nil)
+	switch {
+	case j.plan.Margin() > 0 && j.prep.Slices > 1:
+		j.log.notef("the prior also acts across slices, in %s", describeSlabs(j.slabs))
+	case j.earlier.Record != nil && j.plan.Slicewise && !j.Settings.Slicewise && j.plan.Method != plan.FBP && j.prep.Slices > 1:
+		j.log.notef("as in the earlier run, each slice is reconstructed on its own")
+	}
 	return r, err
 }

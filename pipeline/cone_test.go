@@ -48,6 +48,9 @@ func TestConeSlabsHoldTheBallsAndAgreeWithOtherSlabs(t *testing.T) {
 	for method, epochs := range map[string]int{"fbp": 0, "tos-spdhg": 12} {
 		plain := tallCone(t)
 		plain.Settings = recon.Settings{Method: method, Epochs: epochs}
+		if epochs > 0 { // the data have no noise to measure
+			plain.Settings.Detector = new(recon.Detector)
+		}
 		r := mustRun(t, plain)
 		if len(r.Slabs.Starts) < 2 || *r.CenterRow != (coneRows-1)/2.0 {
 			t.Fatalf("%s: the slabs are %+v, and the central row is %v", method, r.Slabs, *r.CenterRow)

@@ -109,7 +109,8 @@ func (in *input) ownFiles(finished *Record) (own []string, err error) {
 	return own, nil
 }
 
-// intact compares a file with its checksum or, since release 1 stored none, with the size of its values.
+// intact compares a file with its checksum or, since release 1 stored none, with the size of
+// its values and the signature that every format begins with.
 func intact(path, want string, shape []int) bool {
 	if want != "" {
 		sum, err := checksum(path)
@@ -119,8 +120,18 @@ func intact(path, want string, shape []int) bool {
 	for _, n := range shape {
 		size *= int64(n)
 	}
-	info, err := os.Stat(path)
-	return err == nil && (info.Size() > size || strings.EqualFold(filepath.Ext(path), ".png"))
+	file, err := os.Open(path)
+	if err != nil {
+		return false
+	}
+	defer file.Close()
+	if strings.EqualFold(filepath.Ext(path), ".png") {
+		size = 0
+	}
+	var first, last [1]byte
+	_, _ = file.Read(first[:])
+	_, err = file.ReadAt(last[:], size)
+	return err == nil && first[0] != 0
 }
 
 // hasFiles reports whether the earlier run was complete, and all of the output that is one file is as it left it.

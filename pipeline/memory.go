@@ -185,7 +185,7 @@ func (j job) withCut(c record.Slabs) job {
 func (j job) withDeepestCut() job {
 	margin, deepest, thinnest := min(j.plan.Margin(), j.prep.Slices-1), stackDepth, 3
 	switch e := j.earlier.Record; {
-	case e != nil && e.Slabs != nil && e.Flags["slices"] == j.Flags["slices"]:
+	case e != nil && e.Slabs != nil && (j.earlier.resumed || e.Flags["slices"] == j.Flags["slices"]):
 		return j.withCut(*e.Slabs)
 	case j.prep.Cone:
 		deepest, thinnest = j.coneDepth(margin), leastConeDepth

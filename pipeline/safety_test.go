@@ -144,6 +144,33 @@ func TestFilesThatAppearDuringARunAreKept(t *testing.T) {
 	}
 }
 
+func TestAFileThatTakesASlicesNameDuringARunIsKept(t *testing.T) {
+	r, mine := direct(t, "out/"), []byte("mine")
+	r.Report = once(1, func() { put(t, folder(r.Output).slice(6), mine) })
+	if refuses(t, r, "appeared during the run"); !bytes.Equal(contents(t, folder(r.Output).slice(6)), mine) {
+		t.Error("it was replaced")
+	}
+}
+
+func TestAResumeMendsAZarrsMetadataAndPyramid(t *testing.T) {
+	for _, victim := range []string{".zattrs", ".zgroup", "0/.zarray", "1/.zarray", "1/0/0/0"} {
+		for _, name := range []string{"deleted", "zeroed"} {
+			r := direct(t, "out.ome.zarr")
+			mustRun(t, r)
+			path := filepath.Join(r.Output, victim)
+			want := contents(t, path)
+			harms[name](t, path)
+			if r.Resume = true; !mustRun(t, r).Complete || !bytes.Equal(contents(t, path), want) {
+				t.Errorf("%s stays %s", victim, name)
+			}
+			r.Resume, r.Force, r.Report = false, true, once(5, func() { _ = os.Remove(path) })
+			if !mustRun(t, r).Complete || !bytes.Equal(contents(t, path), want) {
+				t.Errorf("%s, deleted during a run, is missing", victim)
+			}
+		}
+	}
+}
+
 func TestAUsersPreviewIsKeptBesideShards(t *testing.T) {
 	r, mine := direct(t, ""), []byte("mine")
 	preview := filepath.Join(r.Output, previewName)

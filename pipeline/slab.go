@@ -32,6 +32,14 @@ func (s slab) String() string {
 	return fmt.Sprintf("slices %d to %d", s.kept[0], s.kept[len(s.kept)-1])
 }
 
+func describeSlabs(slabs []slab) string {
+	deepest := slices.MaxFunc(slabs, func(a, b slab) int { return a.depth() - b.depth() }).depth()
+	if len(slabs) == 1 {
+		return fmt.Sprintf("one slab of %d", deepest)
+	}
+	return fmt.Sprintf("%d slabs of up to %d", len(slabs), deepest)
+}
+
 // sliceBySlice is the cut in which each slice is a slab.
 var sliceBySlice = record.Slabs{Depth: 1}
 

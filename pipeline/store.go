@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"bytes"
+	"context"
 	"fmt"
 	"hash/crc32"
 	"io"
@@ -17,6 +18,9 @@ import (
 
 // A store keeps the finished slices of one target. It is safe for concurrent use.
 type store interface {
+	// begin comes before the first slice, and finish after the last of the whole volume.
+	begin() error
+	finish(ctx context.Context) error
 	write(slice int, image grid.Image) error
 	// read fails if the slice is missing, or is not as it was written.
 	read(slice int) (grid.Image, error)
@@ -88,7 +92,9 @@ func (s tiffStore) read(slice int) (image grid.Image, err error) {
 	return image, fault.Errorf("%s is damaged", path)
 }
 
-func (s tiffStore) has(slice int) bool { return exists(s.folder.slice(slice)) }
+func (s tiffStore) has(slice int) bool         { return exists(s.folder.slice(slice)) }
+func (tiffStore) begin() error                 { return nil }
+func (tiffStore) finish(context.Context) error { return nil }
 
 // A zarrStore is an OME-Zarr image, whose chunks have checksums of their own.
 type zarrStore struct {
@@ -96,6 +102,8 @@ type zarrStore struct {
 	index map[int]int // of each slice, in the volume
 }
 
+func (s zarrStore) begin() error                            { return s.Create() }
+func (s zarrStore) finish(ctx context.Context) error        { return s.Finish(ctx) }
 func (s zarrStore) write(slice int, image grid.Image) error { return s.Write(s.index[slice], image) }
 func (s zarrStore) read(slice int) (grid.Image, error)      { return s.Read(s.index[slice]) }
 func (s zarrStore) has(slice int) bool                      { return s.Has(s.index[slice]) }

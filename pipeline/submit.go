@@ -3,6 +3,7 @@ package pipeline
 import (
 	"context"
 	"fmt"
+	"math"
 	"os"
 	"path/filepath"
 	"slices"
@@ -16,8 +17,9 @@ import (
 type Cluster struct {
 	// Jobs is the number of shards.
 	Jobs int
-	// Command resumes the run, given --shard=I/N as its last argument. Options are for sbatch.
-	Command, Options []string
+	// Command resumes the run, given --shard=I/N as its last argument and Variables,
+	// each NAME=value, in its environment. Options are for sbatch.
+	Command, Variables, Options []string
 	// Wait returns only when the tasks have ended.
 	Wait bool
 	// Print makes Submit return the batch script, and neither submit nor write anything.
@@ -26,12 +28,14 @@ type Cluster struct {
 
 // Submit queues the shards that are neither done nor under way, and returns the new job's
 // number, if there is one. It first calibrates and saves the record in the output folder,
-// which also fetches the native libraries that the tasks need.
+// which also fetches the native libraries that the tasks need. The slabs are cut for the
+// request's Memory, or else for what Slurm gives to a task.
 func Submit(ctx context.Context, request Request, c Cluster) (string, error) {
 	if err := c.check(request); err != nil {
 		return "", err
 	}
 	request.Resume = !request.Force
+	request = c.withTaskMemory(ctx, request)
 	in, err := open(ctx, request, false)
 	if err != nil {
 		return "", err
@@ -76,6 +80,25 @@ func (c Cluster) check(r Request) error {
 	return slurm.Check()
 }
 
+// withTaskMemory returns the request with the memory of a task, which runs on another machine.
+func (c Cluster) withTaskMemory(ctx context.Context, r Request) Request {
+	array := slurm.Array{Options: c.Options}
+	reserved, asked := array.Asked()
+	if !asked && !c.Print {
+		reserved = array.Granted(ctx)
+	}
+	switch {
+	case r.Memory > reserved && reserved > 0 && r.Report != nil:
+		r.Report.Warn(fault.Messagef("{Memory} is %s, but Slurm reserves %s for a task, and may kill it; reserve more with --mem",
+			machine.FormatBytes(r.Memory), machine.FormatBytes(reserved)).Text(r.Spell))
+	case r.Memory == 0 && reserved > 0:
+		r.Memory = machine.Usable(reserved)
+	case r.Memory == 0:
+		r.Memory = math.MaxInt64 / 4 // each task checks for itself
+	}
+	return r
+}
+
 // array is the job array, without its tasks.
 func (j job) array(c Cluster) slurm.Array {
 	home := absolute(j.out.home())
@@ -84,7 +107,7 @@ func (j job) array(c Cluster) slurm.Array {
 		home = resolved
 	}
 	return slurm.Array{Name: slurm.Name(filepath.Join(home, rest)), Shards: min(c.Jobs, len(j.slabs)),
-		Options: c.Options, Command: c.Command, Logs: absolute(j.out.work.file("logs"))}
+		Options: c.Options, Command: c.Command, Variables: c.Variables, Logs: absolute(j.out.work.file("logs"))}
 }
 
 // lackingShards returns those that lack a good slice and are not active.

@@ -45,7 +45,10 @@ func (j job) writeVolume(ctx context.Context) (*Record, error) {
 		good = make(presence, len(v.stores))
 	case done > 0 && !j.Resume:
 		return nil, fault.Settingf("Output", "%s has %d slices of this shard already; give {Resume} to do the rest, or {Force} to do them again", j.out.work, done)
-	case done == len(j.selected) && j.earlier.hasFiles(j.out) && exists(j.out.preview) && !v.hasZarr():
+	case done == len(j.selected) && j.earlier.hasFiles(j.out) && exists(j.out.preview):
+		if err := v.finish(ctx); err != nil { // it mends a pyramid
+			return nil, err
+		}
 		return j.earlierRecord(), nil
 	case done > 0:
 		j.Report.Note(fmt.Sprintf("resuming: %d of %d slices are done", done, len(keptBy(share))))
@@ -57,8 +60,16 @@ func (j job) writeVolume(ctx context.Context) (*Record, error) {
 	return r, nil
 }
 
-func (v volume) hasZarr() bool {
-	return slices.ContainsFunc(v.stores, func(s store) bool { _, ok := s.(zarrStore); return ok })
+func (v volume) finish(ctx context.Context) error {
+	for _, s := range v.stores {
+		if err := s.begin(); err != nil { // in case its metadata were lost
+			return err
+		}
+		if err := s.finish(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // claim saves the record in the locked folder, unless this run resumes one. A shard that comes
@@ -86,7 +97,7 @@ func (j job) claim(ctx context.Context) (job, error) {
 	return follower.calibrate(ctx)
 }
 
-// A presence holds, for each store, the slices that are in it.
+// A presence holds, for each store, the slices that are in it, and whether each is good.
 type presence []map[int]bool
 
 // lacking returns the slabs of which some store lacks a slice.
@@ -110,12 +121,11 @@ func (v volume) check(ctx context.Context, list []int, visit func(store, slice i
 			if ctx.Err() != nil || !s.has(list[k]) {
 				return
 			}
-			if image, err := s.read(list[k]); err == nil {
-				mutex.Lock()
-				defer mutex.Unlock()
-				if good[i][list[k]] = true; visit != nil {
-					visit(i, list[k], image)
-				}
+			image, err := s.read(list[k])
+			mutex.Lock()
+			defer mutex.Unlock()
+			if good[i][list[k]] = err == nil; err == nil && visit != nil {
+				visit(i, list[k], image)
 			}
 		})
 	}
@@ -139,13 +149,7 @@ func (v volume) fill(ctx context.Context, share []slab, good presence) (r *Recor
 		return nil, err
 	}
 	for round := 0; ; round++ {
-		err := v.solveSlabs(ctx, good.lacking(share), len(keptBy(share)), func(store, slice int, image grid.Image) error {
-			if good[store][slice] { // its slab lacks another
-				return nil
-			}
-			return v.stores[store].write(slice, image)
-		})
-		if err != nil {
+		if err := v.solveSlabs(ctx, good.lacking(share), len(keptBy(share)), v.saver(good)); err != nil {
 			return nil, err
 		}
 		if v.Shard.Count > 0 && v.count() < len(v.selected) {
@@ -167,6 +171,23 @@ func (v volume) fill(ctx context.Context, share []slab, good presence) (r *Recor
 	}
 }
 
+// saver returns the function that writes the slices which were missing or damaged before their slab began.
+func (v volume) saver(before presence) func(store, slice int, image grid.Image) error {
+	return func(store, slice int, image grid.Image) error {
+		s := v.stores[store]
+		switch good, seen := before[store][slice]; {
+		case good: // its slab lacked another
+			return nil
+		case seen || v.header.Force || !s.has(slice):
+			return s.write(slice, image)
+		}
+		if _, err := s.read(slice); err != nil { // or else a fellow shard has made it
+			return fault.Errorf("a file in the place of slice %d in %s %w; move it away", slice, v.out.targets[store].work, errOccupied)
+		}
+		return nil
+	}
+}
+
 // begin prepares for making so many slices.
 func (v volume) begin(ctx context.Context, count int) (err error) {
 	// The stored record must not call the volume complete, nor lack an output that is begun.
@@ -177,9 +198,7 @@ func (v volume) begin(ctx context.Context, count int) (err error) {
 	}
 	var need int64
 	for i, t := range v.out.targets {
-		if z, ok := v.stores[i].(zarrStore); ok {
-			err = cmp.Or(err, z.Create())
-		}
+		err = cmp.Or(err, v.stores[i].begin())
 		pixels := int64(v.frame.w) * int64(v.frame.h)
 		if size := int64(v.encoding(nil).Stored().Size); t.inPlace {
 			need += size * pixels * int64(count)
@@ -220,12 +239,8 @@ const strayAge = 10 * time.Minute
 
 // complete writes what needs the whole volume, and removes the slices that have been joined.
 func (v volume) complete(ctx context.Context, results []result) (*Record, error) {
-	for _, s := range v.stores {
-		if z, ok := s.(zarrStore); ok {
-			if err := z.Finish(ctx); err != nil {
-				return nil, err
-			}
-		}
+	if err := v.finish(ctx); err != nil {
+		return nil, err
 	}
 	r, err := v.deliver(results)
 	for _, t := range v.out.targets {

@@ -55,6 +55,7 @@ func loadConfig(cmd *cobra.Command, path string) (c *config, err error) {
 			flag.Changed, c.applied[name] = true, true
 		}
 	}
+	foldCase(c.flags)
 	configureLibraries(cmd)
 	return c, nil
 }

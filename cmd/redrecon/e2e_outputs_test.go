@@ -82,9 +82,21 @@ func TestValuesMayBeSpelledInOtherWays(t *testing.T) {
 	d.succeed("scan.npy" + counts + "--method tos-spdhg --epochs 2 --strength 2 --init zero --center 23.5 -o out/")
 	d.write("c.toml", "method = 'TOS-SPDHG'\ninit = 'Zero'")
 	d.succeed("scan.npy --angles 0.0:180 --flat 1e4 --config c.toml --epochs 2 --strength 2.0 --center 23.50 -o out/ --resume", "already")
+	d.succeed("scan.npy"+counts+"--method tos-spdhg --epochs 2 --strength 2 --init zero --center 23.5 --prior qggmrf --rings auto --bin 1 -o out/ --resume", "already")
+	d.refuse("scan.npy"+counts+"--method tos-spdhg --epochs 2 --strength 2 --init zero --center 23.5 --prior huber -o out/ --resume", "--prior")
 	d.succeed("scan.npy" + counts + "--method FBP --filter Ramp -o a.tif")
+	d.succeed("info scan.npy --kind Counts --geometry PARALLEL")
+	d.refuse("scan*.npy"+fbp+"-o b.tif", "pattern")
 	d.refuse("scan.npy"+fbp+"-o b.tif -v", "print the version")
 	d.refuse("scan.npy"+fbp+"--out b.tif", "did you mean --output")
+}
+
+func TestAGivenUnitReachesTheOutput(t *testing.T) {
+	d := newDesk(t)
+	d.writeScan("scan.npy", 60, 2, 48)
+	if r := d.record("scan.npy" + fbp + "--detector-pixel 0.65 --length-unit UM -o a.tif"); r.Unit != "um" || !bytes.Contains(d.read("a.tif"), []byte("unit=")) {
+		t.Errorf("the record has the unit %q, or the TIFF has none", r.Unit)
+	}
 }
 
 func TestAConfigsPatternMayLieInAnyFolder(t *testing.T) {
@@ -94,6 +106,8 @@ func TestAConfigsPatternMayLieInAnyFolder(t *testing.T) {
 	d.python(`np.save("run [1], a/flat0.npy", np.full((2, 48), 10000, "u2"))`)
 	d.expect(d.command("scan.npy -o a.tif --config", "run [1], a/c.toml"), 0)
 	d.succeed("--config a.tif.json -o b.tif")
+	d.expect(d.command("scan.npy --angles 0:180 --method fbp -o c.tif --flat", "run [1], a/flat*.npy"), 0)
+	d.succeed("--config c.tif.json -o d.tif")
 }
 
 func TestLimitsOfTheSystemEndInAMessage(t *testing.T) {

@@ -57,10 +57,21 @@ func TestRecordsOfRelease1Replay(t *testing.T) {
 	d.near("the volume", d.values("all.npy", 4*frozenPixels), d.values("whole.npy", 4*frozenPixels), otherNetwork)
 }
 
+func TestAFileOfRelease1IsCompleteUnlessItIsDamaged(t *testing.T) {
+	d := release1(t)
+	const line = "scan.npy --config whole.npy.json -o whole.npy --resume"
+	d.succeed(line, "already")
+	whole := d.read("whole.npy")
+	for _, damaged := range [][]byte{whole[:len(whole)/2], make([]byte, len(whole))} {
+		d.write("whole.npy", string(damaged))
+		d.refuse(line, "cut short or changed")
+	}
+}
+
 func TestAVolumeThatRelease1BeganIsFinished(t *testing.T) {
 	d := release1(t)
 	kept := d.read("partial/slice_00001.tif")
-	r := d.record("scan.npy"+counts+"-o partial/ --resume", "2 of 4 slices are done")
+	r := d.record("scan.npy"+counts+"-o partial/ --resume", "2 of 4 slices are done", "each slice is reconstructed on its own")
 	if !r.Complete || r.Slices != 2 || string(kept) != string(d.read("partial/slice_00001.tif")) {
 		t.Errorf("made %d slices; complete: %v", r.Slices, r.Complete)
 	}

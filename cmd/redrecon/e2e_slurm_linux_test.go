@@ -72,9 +72,9 @@ func startCluster(t *testing.T) {
 	d.write("slurm.conf", strings.NewReplacer("HOST", host, "HERE", d.folder, "; ", "\n").Replace(`ClusterName=redrecon; SlurmUser=root
 SlurmctldHost=HOST(127.0.0.1); AuthInfo=socket=HERE/munge; StateSaveLocation=HERE; SlurmdSpoolDir=HERE
 SlurmctldPidFile=HERE/controller.pid; SlurmdPidFile=HERE/node.pid; MpiDefault=none; TaskPlugin=task/none
-ProctrackType=proctrack/linuxproc; SelectType=select/cons_tres; SelectTypeParameters=CR_CPU
+ProctrackType=proctrack/linuxproc; SelectType=select/cons_tres; SelectTypeParameters=CR_CPU_Memory; DefMemPerCPU=900
 SchedulerParameters=batch_sched_delay=0; SlurmdParameters=config_overrides; MaxArraySize=3
-NodeName=HOST NodeAddr=127.0.0.1 CPUs=2; PartitionName=short Nodes=HOST
+NodeName=HOST NodeAddr=127.0.0.1 CPUs=2 RealMemory=2000; PartitionName=short Nodes=HOST; PartitionName=small Nodes=HOST DefMemPerCPU=100
 `))
 	t.Setenv("SLURM_CONF", d.path("slurm.conf"))
 	d.check(os.WriteFile(d.path("key"), []byte(strings.Repeat("for this test only ", 4)), 0o600))
@@ -137,7 +137,7 @@ func TestSubmitOnSlurm(t *testing.T) {
 	misled := func(flags string) *exec.Cmd {
 		cmd := d.command("submit scan.npy" + fbp + "-o more.ome.zarr --jobs 5 --partition short " + flags)
 		cmd.Env = append(cmd.Env, "SBATCH_PARTITION=absent", "SBATCH_JOB_NAME=mine", "SBATCH_ARRAY_INX=0", "SBATCH_WAIT=1",
-			"SQUEUE_PARTITION=absent", "SQUEUE_NAMES=mine", "SLURM_JOB_ID=999", "SLURM_MEM_PER_NODE=2")
+			"SQUEUE_PARTITION=absent", "SQUEUE_NAMES=mine", "SLURM_MEM_PER_NODE=2")
 		return cmd
 	}
 	jobs := strings.TrimSpace(d.expect(misled("--sbatch=--hold"), 0, "5 of 5 tasks"))
@@ -149,6 +149,11 @@ func TestSubmitOnSlurm(t *testing.T) {
 	if !strings.Contains(string(d.read("more.ome.zarr/run.json")), `"complete": true`) {
 		t.Error("the tasks did not complete the volume")
 	}
+
+	// The slabs are cut for the memory that the partition gives by default.
+	const wide = "submit --jobs 2 --size 200 --epochs 1 --method tos-spdhg -o thin/ --partition small" + counts
+	d.expect(d.command(wide+"--wait", scan), 0, "to stay within 90MiB", "--mem ", "all 48 slices")
+	d.expect(d.command(wide+"--memory 1GiB", scan), 0, "Slurm reserves 100MiB")
 }
 
 func TestPrintedScriptRunsAsItIs(t *testing.T) {

@@ -116,10 +116,10 @@ func limitHeap(limit, sinogram int64) {
 	}
 }
 
-// allowedMemory returns the bytes of --memory, or else those that the machine allows.
+// allowedMemory returns the bytes of --memory, or else zero.
 func (f *jobFlags) allowedMemory() (int64, error) {
 	if f.memory == "" {
-		return machine.Memory(), nil
+		return 0, nil
 	}
 	bytes, err := machine.ParseBytes(f.memory)
 	if err != nil {

@@ -46,8 +46,9 @@ func execute(ctx context.Context, args []string, stdout, stderr io.Writer) (code
 	root.SilenceErrors, root.SilenceUsage = true, true
 
 	started := false
-	beforeRun(root, func() error {
+	beforeRun(root, func(cmd *cobra.Command) error {
 		started = true
+		foldCase(cmd.Flags())
 		_, err := cpu.Chosen()
 		return err
 	})
@@ -66,10 +67,10 @@ func execute(ctx context.Context, args []string, stdout, stderr io.Writer) (code
 
 // beforeRun calls hook once cobra has accepted the flags and arguments of cmd or
 // of a command below it, which tells usage errors from the others.
-func beforeRun(cmd *cobra.Command, hook func() error) {
+func beforeRun(cmd *cobra.Command, hook func(*cobra.Command) error) {
 	if run := cmd.RunE; run != nil {
 		cmd.RunE = func(cmd *cobra.Command, args []string) error {
-			if err := hook(); err != nil {
+			if err := hook(cmd); err != nil {
 				return err
 			}
 			return run(cmd, args)

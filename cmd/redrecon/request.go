@@ -22,7 +22,6 @@ func (f *jobFlags) request(cmd *cobra.Command, args []string, report *reporter) 
 	if err != nil {
 		return pipeline.Request{}, err
 	}
-	foldCase(f.imageSet)
 	r, err := f.imageRequest()
 	for err != nil && config.yield(err, report) {
 		r, err = f.imageRequest()
@@ -99,6 +98,9 @@ var (
 // foldCase puts words into lower case, unless they name a file.
 func foldCase(flags *pflag.FlagSet) {
 	for _, flag := range given(flags) {
+		if flag.Value.Type() != "string" {
+			continue
+		}
 		word := strings.ToLower(flag.Value.String())
 		if _, err := os.Stat(flag.Value.String()); slices.Contains(wordFlags, flag.Name) || err != nil && slices.Contains(keywords[flag.Name], word) {
 			_ = flag.Value.Set(word) // it takes any text

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
-	"math"
 	"os"
 	"path/filepath"
 	"slices"
@@ -12,7 +11,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"redrecon/internal/machine"
 	"redrecon/internal/native"
 	"redrecon/pipeline"
 )
@@ -69,14 +67,16 @@ func (c *submitCommand) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
-	if c.memory == "" {
-		request.Memory = math.MaxInt64 / 4 // the tasks run elsewhere, and check for themselves
-		if reserved, ok := slurmBytes(cmd.Flag("mem").Value.String()); ok {
-			request.Memory = machine.Usable(reserved)
-		}
+	if c.memory == "" { // the tasks' memory is then Slurm's to give
+		request.Spell = func(field string) string { return strings.Replace(flagOf(field), "--memory", "--mem", 1) }
 	}
 	request.Scratch = "" // this one may exist on the compute nodes alone
 	c.cluster.Options = c.sbatchOptions(cmd)
+	for _, name := range []string{"REDRECON_CACHE", "REDRECON_KERNEL"} { // many sites export nothing to a job
+		if value := os.Getenv(name); value != "" {
+			c.cluster.Variables = append(c.cluster.Variables, name+"="+value)
+		}
+	}
 	if c.cluster.Command, err = c.taskCommand(cmd, request); err != nil {
 		return err
 	}
@@ -86,15 +86,6 @@ func (c *submitCommand) run(cmd *cobra.Command, args []string) error {
 		err = cmp.Or(err, failure)
 	}
 	return err
-}
-
-// slurmBytes reads a size as sbatch does, in megabytes unless it has a unit.
-func slurmBytes(text string) (int64, bool) {
-	if _, bare := finite(text); bare {
-		text += "M"
-	}
-	bytes, err := machine.ParseBytes(strings.TrimRight(text, "Bb"))
-	return bytes, err == nil
 }
 
 func (c *submitCommand) sbatchOptions(cmd *cobra.Command) []string {

@@ -1,6 +1,7 @@
 package record
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"math/big"
@@ -13,8 +14,14 @@ import (
 	"redrecon/internal/model"
 )
 
+// defaults are the values that mean the same as leaving their flag out.
+var defaults = map[string]string{
+	"strength": "1", "preset": "default", "type": "float32", "slices": ":", "views": ":", "bin": "1",
+	"center": "auto", "rings": "auto", "outliers": "auto", "air": "auto", "align": "auto", "detector": "auto", "hardening": "off",
+}
+
 // Changes names what now asks for that r did not: another scan, model, starting
-// image or flag. The flags in ignore may differ.
+// image or flag. The flags in ignore may differ, and a new one may give the value that r chose.
 func (r *Record) Changes(now *Record, ignore ...string) []string {
 	var changes []string
 	if r.Edited() {
@@ -32,12 +39,11 @@ func (r *Record) Changes(now *Record, ignore ...string) []string {
 	}
 	names := slices.AppendSeq(slices.Collect(maps.Keys(r.Flags)), maps.Keys(now.Flags))
 	slices.Sort(names)
+	inForce := Flags(r.Preparation, r.Settings)
 	for _, name := range slices.Compact(names) {
 		was, is := r.Flags[name], now.Flags[name]
-		if name == "slicewise" && r.Settings.Slicewise && is != "" { // it was in force without being given
-			continue
-		}
-		if !equivalent(was, is) && !moved(was, is) && !slices.Contains(ignore, name) {
+		chosen := was == "" && equivalent(inForce[name], is)
+		if !chosen && !equivalent(cmp.Or(was, defaults[name]), cmp.Or(is, defaults[name])) && !moved(was, is) && !slices.Contains(ignore, name) {
 			changes = append(changes, fmt.Sprintf("the settings have changed (--%s was %s, is now %s)", name, shown(was), shown(is)))
 		}
 	}

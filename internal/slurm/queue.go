@@ -76,12 +76,7 @@ func (a Array) limit(ctx context.Context) int {
 
 // clusters returns the option that sends a query where sbatch sends the array, if that is elsewhere.
 func (a Array) clusters() []string {
-	names := cmp.Or(os.Getenv("SBATCH_CLUSTERS"), os.Getenv("SLURM_CLUSTERS"))
-	for _, option := range a.Options {
-		if name, value, _ := strings.Cut(option, "="); name == "--clusters" || name == "--cluster" {
-			names = value
-		}
-	}
+	names := cmp.Or(a.option("--cluster", ""), a.option("--clusters", "SBATCH_CLUSTERS"), os.Getenv("SLURM_CLUSTERS"))
 	if names == "" {
 		return nil
 	}
@@ -140,17 +135,16 @@ func Wait(ctx context.Context, a Array, tick func()) error {
 	}
 }
 
-// siteVariables say how to reach the cluster, not what the caller's own job is.
-var siteVariables = []string{"SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_CLUSTERS", "SLURM_JWT", "SLURM_SACK_SOCKET"}
+// siteVariables are those of the SLURM_ variables that sbatch reads. The others describe the caller's own job.
+var siteVariables = []string{"SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_CLUSTERS", "SLURM_JWT", "SLURM_SACK_SOCKET", "SLURM_HINT", "SLURM_UMASK"}
 
-// environment leaves out what would hide tasks from squeue or make sbatch wait. From inside a
-// job it also leaves out that job's allocation, which the tasks would take for their own.
+// environment leaves out what would hide tasks from squeue, make sbatch wait or move the tasks'
+// messages, and the allocation of the caller's own job, which the tasks would take for theirs.
 func environment(all []string) []string {
-	inJob := slices.ContainsFunc(all, func(v string) bool { return strings.HasPrefix(v, "SLURM_JOB_ID=") })
 	return slices.DeleteFunc(all, func(variable string) bool {
 		name, _, _ := strings.Cut(variable, "=")
-		return strings.HasPrefix(name, "SQUEUE_") || name == "SBATCH_WAIT" ||
-			inJob && strings.HasPrefix(name, "SLURM_") && !slices.Contains(siteVariables, name)
+		return strings.HasPrefix(name, "SQUEUE_") || name == "SBATCH_WAIT" || name == "SBATCH_ERROR" ||
+			strings.HasPrefix(name, "SLURM_") && !slices.Contains(siteVariables, name)
 	})
 }
 

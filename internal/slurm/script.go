@@ -24,6 +24,8 @@ type Array struct {
 	Logs string
 	// Command gets "--shard TASK/SHARDS" appended.
 	Command []string
+	// Variables are set for it, each as NAME=value, whatever sbatch exports.
+	Variables []string
 
 	offset int // from Slurm's index of a task to its shard
 }
@@ -56,6 +58,9 @@ func (a Array) Script() (string, error) {
 	script.WriteString("#!/bin/sh\n")
 	for _, option := range a.options() {
 		script.WriteString("#SBATCH " + directive(option) + "\n")
+	}
+	for _, variable := range a.Variables {
+		script.WriteString("export " + quote(variable) + "\n")
 	}
 	script.WriteString("exec")
 	for _, word := range a.Command {

@@ -43,6 +43,26 @@ func TestBadOptionsAreRefused(t *testing.T) {
 	}
 }
 
+func TestMemoryIsReadAsSbatchReadsIt(t *testing.T) {
+	t.Setenv("SBATCH_MEM_PER_CPU", "3")
+	for options, megabytes := range map[string]int64{
+		"": 3, "--cpus-per-task=4": 12, "--mem=500": 500, "--mem=1 --mem=2GB --cpus-per-task=4": 2048, "--mem=0": 0,
+		"--mem-per-cpu=1g --cpus-per-task=2": 2048, "--mem-per-cpu=1g --exclusive": 0,
+	} {
+		if got, ok := (Array{Options: strings.Fields(options)}).Asked(); got != megabytes<<20 || !ok {
+			t.Errorf("%q reserves %d MiB, want %d", options, got>>20, megabytes)
+		}
+	}
+}
+
+func TestSlurmSeesNeitherFiltersNorTheCallersJob(t *testing.T) {
+	kept := []string{"PATH=/bin", "SLURM_CONF=c", "SBATCH_ACCOUNT=a"}
+	got := environment(append([]string{"SQUEUE_NAMES=n", "SBATCH_WAIT=1", "SLURM_MEM_PER_NODE=1", "SLURM_CPUS_ON_NODE=1"}, kept...))
+	if !slices.Equal(got, kept) {
+		t.Errorf("the environment is %v", got)
+	}
+}
+
 func TestQueriesGoToTheClusterOfTheArray(t *testing.T) {
 	t.Setenv("SBATCH_CLUSTERS", "north")
 	for want, options := range map[string][]string{"--clusters=north": nil, "--clusters=south": {"--qos=long", "--clusters=south"}} {
