@@ -157,6 +157,9 @@ func (in *input) resumed(stored *Record) (earlier, error) {
 	if err != nil {
 		return earlier{}, err
 	}
+	if misread := in.misread(stored); misread != "" {
+		return earlier{}, fault.Settingf("Resume", "cannot resume %s: %s, so its slices would not match the new ones; give {Force} in place of {Resume} to make them all again", in.Output, misread)
+	}
 	changes := stored.Changes(&now)
 	if len(changes) == 0 && stored.Scan.Modified != now.Scan.Modified {
 		changes = append(changes, fmt.Sprintf("the scan has changed (its time was %s, is now %s; `cp -p` keeps the time of a copy)",
@@ -173,6 +176,14 @@ func (in *input) resumed(stored *Record) (earlier, error) {
 	return earlier{Record: stored, resumed: true}, nil
 }
 
+// misread says what of this scan was read wrongly, if the record is of release 1.
+func (in *input) misread(stored *Record) string {
+	if stored.Calibration != nil || len(in.scan.Corrections) == 0 {
+		return ""
+	}
+	return "the earlier run, of release 1, misread " + strings.Join(in.scan.Corrections, " and ")
+}
+
 // repeated takes over the choices of Request.Repeat, where they still apply.
 func (in *input) repeated() (earlier, error) {
 	if in.Repeat == "" {
@@ -186,7 +197,11 @@ func (in *input) repeated() (earlier, error) {
 	if err != nil {
 		return earlier{}, err
 	}
-	if changes := stored.Changes(&now, "slices", "crop", "mask", "type", "window"); len(changes) > 0 {
+	changes := stored.Changes(&now, "slices", "crop", "mask", "type", "window")
+	if misread := in.misread(stored); misread != "" {
+		changes = append(changes, misread)
+	}
+	if len(changes) > 0 {
 		in.log.notef("choosing the automatic values anew, since %s", strings.Join(changes, " and "))
 	} else if len(stored.Sheet) == 0 {
 		in.log.tell(nil, stored.Drift(&now))

@@ -110,6 +110,27 @@ func TestResumeAndRepeatCompareTheFields(t *testing.T) {
 	}
 }
 
+func TestWhatRelease1MisreadIsNeitherResumedNorRepeated(t *testing.T) {
+	r := small(t, "out/")
+	r.Settings, r.Resume = recon.Settings{}, true
+	if err := os.CopyFS(r.Output, os.DirFS("../testdata/release1/partial")); err != nil {
+		t.Fatal(err)
+	}
+	r.Repeat = filepath.Join(r.Output, recordName)
+	in, err := open(t.Context(), r, false)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer in.close()
+	in.scan.Corrections = []string{"the detector's flips"}
+	if _, err := in.findEarlier(); !IsInputError(err) || !strings.Contains(err.Error(), "flips") {
+		t.Errorf("the resume: %v", err)
+	}
+	if e, err := in.repeated(); err != nil || e.Record != nil {
+		t.Errorf("the stored choices are repeated: %v", err)
+	}
+}
+
 func TestAPanicCostsOneSlab(t *testing.T) {
 	r := small(t, "out/")
 	r.Settings.Denoiser, r.Settings.Slicewise = &spy{panicAt: 3}, true
