@@ -30,7 +30,7 @@ const (
 type budget struct {
 	fixed                   int64
 	slab                    int64 // for each slab under way, on Go's heap
-	row                     int64 // for each row that is being prepared
+	row                     int64 // for each thread, which prepares a row or works on a plane
 	model                   int64 // for each call of the denoiser
 	tile                    int64 // the bound that keeps the denoiser to that, or 0
 	leastBuffer, goodBuffer int64 // for reading rows
@@ -138,7 +138,7 @@ func (j job) fit(ctx context.Context) (job, error) {
 	layout, g := j.layout(), j.prep.Geometry
 	lo, hi := j.prep.Rows(j.prep.Slices / 2)
 	b := &j.budget
-	b.row = padded(j.prep.Memory()) + int64(hi-lo)*layout.RowBytes()
+	b.row = padded(max(j.prep.Memory(), j.plan.ThreadMemory(g))) + int64(hi-lo)*layout.RowBytes()
 	b.fixed = j.fixedMemory() + int64(j.sweep())*4*int64(g.Size)*int64(g.Size) + 2*int64(len(j.cache.prepared))*layout.RowBytes()
 	b.leastBuffer, b.goodBuffer = layout.Memory()
 	if j.earlier.Record != nil && j.earlier.Model != nil {

@@ -7,6 +7,8 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"reflect"
+	"runtime"
 	"slices"
 	"strconv"
 	"strings"
@@ -211,6 +213,12 @@ func TestLittleMemoryThinsTheSlabsAndAResumeObeys(t *testing.T) {
 	if thin == nil || thin.Depth >= stackDepth || !strings.Contains(messages.text, "to stay within 90MiB") {
 		t.Fatalf("the slabs are %+v, after\n%s", thin, messages.text)
 	}
+	func() {
+		defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(64))
+		if many, err := Inspect(t.Context(), r); err != nil || !reflect.DeepEqual(many.Slabs, thin) {
+			t.Errorf("on 64 threads the slabs are not %+v: %+v, %v", thin, many, err)
+		}
+	}()
 	whole := r
 	whole.Output, whole.Shard = t.TempDir(), Shard{}
 	mustRun(t, whole)

@@ -116,5 +116,5 @@ func (s Settings) UsesDenoiser() bool { return plan.Request(s).UsesDenoiser(fals
 // resolved settings, apart from the sinogram and the denoiser's own.
 func (s Settings) Memory(g tomo.Geometry) int64 {
 	p, _ := plan.Restore(plan.Request(s), g, false) // the bound needs none of the values that may be missing
-	return p.Memory(g, 1)
+	return p.Memory(g, 1) + p.ThreadMemory(g)
 }

@@ -3,12 +3,11 @@ package plan
 import (
 	"strings"
 
-	"redrecon/internal/par"
 	"redrecon/tomo"
 )
 
 // Memory returns a bound on the bytes that a run on a slab of that depth holds at
-// once, apart from the sinograms and the denoiser's own.
+// once, apart from the sinograms, ThreadMemory and the denoiser's own.
 func (p Plan) Memory(g tomo.Geometry, depth int) int64 {
 	side := int64(max(p.Field, g.Size)) + 32 // with the projector's padding
 	image, sinogram := 4*int64(depth)*side*side, 4*int64(depth)*int64(len(g.Angles))*int64(g.Bins)
@@ -17,12 +16,6 @@ func (p Plan) Memory(g tomo.Geometry, depth int) int64 {
 	}
 	// The result and the last round's image; x, z, d and T.
 	images := int64(2 + 4)
-	// Each of a few threads has the projector's copies of a slice, and the denoiser's of a plane.
-	planes := int64(3 + 6)
-	if strings.Contains(p.RED.Group, "rotations") {
-		planes += 5
-	}
-	scratch := planes * 4 * side * side * int64(min(depth, par.Threads(0)))
 	// Weights twice, data, y and S; the projector's partial sums.
 	sinograms := int64(5 + 1)
 	for _, more := range []struct {
@@ -44,5 +37,17 @@ func (p Plan) Memory(g tomo.Geometry, depth int) int64 {
 			images, sinograms = images+more.images, sinograms+more.sinograms
 		}
 	}
-	return images*image + sinograms*sinogram + scratch
+	return images*image + sinograms*sinogram
+}
+
+// ThreadMemory returns the bytes for each thread that has a slice or a plane of its own:
+// the projector's copies of it, and the denoiser's.
+func (p Plan) ThreadMemory(g tomo.Geometry) int64 {
+	side, planes := int64(max(p.Field, g.Size))+32, int64(3+6)
+	if p.Method == FBP {
+		return 0
+	} else if strings.Contains(p.RED.Group, "rotations") {
+		planes += 5
+	}
+	return planes * 4 * side * side
 }
