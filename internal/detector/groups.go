@@ -10,6 +10,7 @@ import (
 
 const (
 	groupViews      = 8       // neighbouring views that are analysed together
+	leastViews      = 20      // in fewer, the groups overlap too much to tell noise from the sample
 	analysedSamples = 1 << 17 // groups times bins, which bounds the cost
 	mostLeftOut     = 0.1     // of a patch's samples
 )
@@ -33,7 +34,7 @@ func analyse(stacks [][]system.Sinogram, growth float64, flats bool) (groups []g
 	for _, stack := range stacks {
 		g := stack[0].Geometry
 		order, size := byAngle(g.Angles), min(groupViews, len(g.Angles))
-		if size < groupViews && !flats {
+		if len(order) < leastViews && !flats {
 			continue
 		}
 		stride := max(size/4, 1, len(order)*rows*g.Bins/analysedSamples)

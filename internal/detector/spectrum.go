@@ -68,9 +68,17 @@ func measureSpectrum(samples []system.Slab, growth float64) (s spectrum) {
 	last := len(bands) - 1
 	bands[last].clean = true // a detector's bins leave little of the sample there
 	s.amplitude = fitTransfer(bands[:])
-	for k := last; k >= 0; k-- {
-		if s.rowCorrelation[k] = max(bands[k].rowCorrelation, 0); !bands[k].clean {
+	for k := last; k >= 0; k-- { // each band's correlation is pooled with its neighbours'
+		var sum, weight float64
+		for _, b := range bands[max(k-1, 0):min(k+2, last+1)] {
+			if b.clean && b.power > 0 {
+				sum, weight = sum+b.rowCorrelation/(b.err*b.err), weight+1/(b.err*b.err)
+			}
+		}
+		if weight == 0 && k < last {
 			s.rowCorrelation[k] = s.rowCorrelation[k+1]
+		} else if sum > math.Sqrt(weight) { // beyond its standard error
+			s.rowCorrelation[k] = sum / weight
 		}
 	}
 	return s

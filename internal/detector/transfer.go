@@ -12,7 +12,7 @@ const (
 	narrowestBlur, blurStep, widestBlur = 0.3, 1.15, 6
 	// Each further Gaussian must lower χ² by componentCost, and each factor of e that the
 	// transfer falls by, by fallCost: where the bands say nothing, the noise is taken for white.
-	componentCost, fallCost = 9, 4
+	componentCost, fallCost = 12, 4
 )
 
 // A mixture is a point spread function: Gaussians of some widths, of which zero is no blur.
