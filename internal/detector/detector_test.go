@@ -53,6 +53,29 @@ func TestIdealScansAreLeftAsTheyAre(t *testing.T) {
 	}
 }
 
+// Sharp edges alias from view to view, and alike in neighbouring rows.
+func TestDataWithoutNoiseAreLeftAsTheyAre(t *testing.T) {
+	for seed := range uint64(24) {
+		rng := random(seed)
+		row := lines(20+rng.IntN(130), 24+rng.IntN(130), rng)
+		known := Known{ModelError: math.Pow(1/float64(row.Geometry.Bins), 2)} // a fifth of a pixel's attenuation
+		if m := Measure([]system.Slab{{Rows: []system.Sinogram{row, row}}}, known); m.Transfer != nil || m.RowCorrelation != nil {
+			t.Errorf("seed %d, %d views of %d bins: %+v", seed, len(row.Geometry.Angles), row.Geometry.Bins, m)
+		}
+	}
+}
+
+func TestMaskedAirDoesNotHideTheSpectrum(t *testing.T) {
+	c, object := camera{photons: 5000, taps: halo(0.3, 1)}, lines(240, 256, random(1))
+	rows, _ := c.scan(object, 1, random(2))
+	for i, b := range object.Data {
+		if b == 0 {
+			rows[0].Data[i], rows[0].Weights[i] = 0, 5000
+		}
+	}
+	checkTransfer(t, "masked", measure(rows), c)
+}
+
 func TestCorrectedNoiseIsWhiteAlongBinsAndRows(t *testing.T) {
 	c, object := camera{photons: 5000, taps: halo(0.4, 1.2), rowBlur: 0.08}, lines(180, 200, random(1))
 	rows, _ := c.scan(object, 4, random(2))

@@ -123,7 +123,7 @@ func (g group) patches(patches []patch, wave []complex64) []patch {
 				p.sum, p.difference = p.sum+power(high+above)/variance, p.difference+power(high-above)/variance
 			}
 		}
-		if p.high > 0 && leftOut < mostLeftOut*float64(n) {
+		if leftOut < mostLeftOut*float64(n) {
 			patches = append(patches, p)
 		}
 	}

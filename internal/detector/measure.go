@@ -50,10 +50,11 @@ func Measure(samples []system.Slab, known Known) Model {
 	if m.Noise == 0 {
 		m.Noise = finest / s.amplitude[len(s.amplitude)-1]
 	}
+	modelError := modelErrorShare * known.ModelError / m.typicalVariance(rows)
 	if s.correlated() && !keep.Blur {
-		m.Transfer, m.RowCorrelation = s.tempered(modelErrorShare * known.ModelError / m.typicalVariance(rows))
+		m.Transfer, m.RowCorrelation = s.tempered(modelError)
 	}
-	if s.rowCorrelation[len(Frequencies)-1] > mostRowCorrelation {
+	if s.rowCorrelation[len(Frequencies)-1]/(1+modelError) > mostRowCorrelation {
 		m.RowCorrelation = slices.Repeat([]float64{mostRowCorrelation}, len(Frequencies))
 	}
 	return m

@@ -24,6 +24,9 @@ const (
 	// the lowest orders, too, have under stillRatio of that power.
 	leakRatio, stillRatio = 1.5, 1.5
 	resolvedCycles        = 0.25 // of the band, that the sample may move from one view to the next
+	// The quartiles of noise's power, a χ² of four degrees of freedom, differ by a factor of 2.8.
+	// mostQuartileRatio allows for an imperfect model of its variance.
+	mostQuartileRatio = 4
 	// The relative standard error of the median power, from one patch, allowing for their overlap.
 	// bandError allows for what the mixture cannot follow.
 	bandError      = 0.02
@@ -43,6 +46,7 @@ type band struct {
 	power, err     float64 // err is relative
 	smear          float64 // the variance of the frequencies that it passes
 	rowCorrelation float64
+	even           bool // its power varies between the patches as that of noise does
 	clean          bool // of the sample
 }
 
@@ -66,6 +70,9 @@ func measureSpectrum(samples []system.Slab, growth float64) (s spectrum) {
 		bands[k] = measureBand(groups, f)
 	}
 	last := len(bands) - 1
+	if !bands[last].even { // what was measured is the sample, as in data without noise
+		clear(bands[:])
+	}
 	bands[last].clean = true // a detector's bins leave little of the sample there
 	s.amplitude = fitTransfer(bands[:])
 	for k := last; k >= 0; k-- { // each band's correlation is pooled with its neighbours'
@@ -122,12 +129,15 @@ func measureBand(groups []group, frequency float64) band {
 	for _, g := range groups {
 		patches, resolved = g.patches(patches, wave), resolved && frequency*g.motion < resolvedCycles
 	}
-	if len(patches) < leastPatches {
+	all := len(patches)
+	if patches = slices.DeleteFunc(patches, func(p patch) bool { return !(p.high > 0) }); len(patches) < leastPatches {
 		return band{}
 	}
+	silentAir := all-len(patches) >= leastPatches // it was masked, or the data have no noise
 	slices.SortStableFunc(patches, func(a, b patch) int { return cmp.Compare(a.activity, b.activity) })
 	for count := int(quietShare * float64(len(patches))); ; count /= 3 { // in the end only air may be left
-		if b := summarise(patches[:max(count, leastPatches)], resolved); b.clean || count <= leastPatches {
+		if b := summarise(patches[:max(count, leastPatches)], resolved); b.clean || count <= leastPatches || silentAir {
+			b.even = b.even && (b.clean || !silentAir)
 			b.smear = 1 / float64(3*len(wave)*len(wave))
 			return b
 		}
@@ -135,19 +145,22 @@ func measureBand(groups []group, frequency float64) band {
 }
 
 func summarise(patches []patch, resolved bool) band {
-	median := func(of func(patch) float64) float64 {
+	quantile := func(of func(patch) float64, share float64) float64 {
 		values := make([]float64, 0, len(patches))
 		for _, p := range patches {
 			if v := of(p); v > 0 {
 				values = append(values, v)
 			}
 		}
-		return robust.Quantile(values, 0.5)
+		return robust.Quantile(values, share)
 	}
-	high := median(func(p patch) float64 { return p.high })
+	median := func(of func(patch) float64) float64 { return quantile(of, 0.5) }
+	power := func(p patch) float64 { return p.high }
+	high := median(power)
 	b := band{power: high, err: math.Hypot(patchError/math.Sqrt(float64(len(patches))), bandError)}
 	still := median(func(p patch) float64 { return p.activity }) < stillRatio*median(func(p patch) float64 { return p.floor })
-	b.clean = (resolved || still) && median(func(p patch) float64 { return p.middle }) < min(1+3*b.err, leakRatio)*high
+	b.even = quantile(power, 0.75) < quantile(power, 0.25)*mostQuartileRatio*(1+2*b.err)
+	b.clean = b.even && (resolved || still) && median(func(p patch) float64 { return p.middle }) < min(1+3*b.err, leakRatio)*high
 	if sum, difference := median(func(p patch) float64 { return p.sum }), median(func(p patch) float64 { return p.difference }); sum > 0 {
 		b.rowCorrelation = (sum - difference) / (sum + difference)
 	}
