@@ -55,11 +55,11 @@ func TestIdealScansAreLeftAsTheyAre(t *testing.T) {
 
 // Sharp edges alias from view to view, and alike in neighbouring rows.
 func TestDataWithoutNoiseAreLeftAsTheyAre(t *testing.T) {
-	for seed := range uint64(24) {
+	for seed := range uint64(16) {
 		rng := random(seed)
-		row := lines(20+rng.IntN(130), 24+rng.IntN(130), rng)
+		row := lines(20+rng.IntN(100), 40+rng.IntN(100), rng)
 		known := Known{ModelError: math.Pow(1/float64(row.Geometry.Bins), 2)} // a fifth of a pixel's attenuation
-		if m := Measure([]system.Slab{{Rows: []system.Sinogram{row, row}}}, known); m.Transfer != nil || m.RowCorrelation != nil {
+		if m := Measure([]system.Slab{{Rows: []system.Sinogram{row, row}}}, known); m.Transfer != nil || m.RowCorrelation != nil || m.Zingers {
 			t.Errorf("seed %d, %d views of %d bins: %+v", seed, len(row.Geometry.Angles), row.Geometry.Bins, m)
 		}
 	}

@@ -83,6 +83,17 @@ func newGroup(row system.Sinogram, weights []float32, views []int, flats bool) g
 	return g
 }
 
+// silentShare is that of the bins that do not change at all between the views.
+func (g group) silentShare() float64 {
+	count := 0
+	for j, w := range g.precision {
+		if w > 0 && g.high[0][j] == 0 && g.high[1][j] == 0 {
+			count++
+		}
+	}
+	return float64(count) / float64(len(g.precision))
+}
+
 // polynomials returns orthonormal ones of rising degree at ascending points, by the Stieltjes procedure.
 func polynomials(points []float64) [][]float64 {
 	n := len(points)
@@ -123,7 +134,7 @@ func (g group) patches(patches []patch, wave []complex64) []patch {
 				p.sum, p.difference = p.sum+power(high+above)/variance, p.difference+power(high-above)/variance
 			}
 		}
-		if leftOut < mostLeftOut*float64(n) {
+		if p.high > 0 && leftOut < mostLeftOut*float64(n) {
 			patches = append(patches, p)
 		}
 	}

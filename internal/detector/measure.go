@@ -45,6 +45,12 @@ func Measure(samples []system.Slab, known Known) Model {
 	}
 	m.Zingers, m.Gains, m.Levels = !keep.Outliers, !keep.Rings, !keep.Levels
 	s := measureSpectrum(samples, m.Growth)
+	if s.noiseless && m.Zingers { // the residual's outliers are then the sample's edges
+		m.Zingers = slices.ContainsFunc(rows, func(row system.Sinogram) bool {
+			_, share := WithoutZingers(row, m.Growth, known.ModelError)
+			return share > 0
+		})
+	}
 	// Read noise is not blurred, so it has its largest share in the finest detail.
 	m.ReadNoise = readNoise * math.Pow(s.amplitude[len(s.amplitude)-1]/stat.Mean(s.amplitude[:], nil), 2)
 	if m.Noise == 0 {

@@ -17,8 +17,9 @@ const (
 	// and rows that correlate by less than leastRowCorrelation as independent.
 	whiteTransfer, leastRowCorrelation = 0.85, 0.1
 
-	quietShare   = 0.5 // of the patches, in which the sample changes least, are measured
-	leastPatches = 24
+	quietShare       = 0.5 // of the patches, in which the sample changes least, are measured
+	leastPatches     = 24
+	leastSilentShare = 0.02
 	// A band shows noise alone if the middle orders across views have under leakRatio of
 	// the highest ones' power, and either the views resolve it or the patches are still:
 	// the lowest orders, too, have under stillRatio of that power.
@@ -37,6 +38,7 @@ const (
 // A spectrum is the noise's at Frequencies. Its amplitudes are relative to that at zero.
 type spectrum struct {
 	amplitude, rowCorrelation [len(Frequencies)]float64
+	noiseless                 bool // the finest detail is the sample's, as in a simulation
 }
 
 func (s spectrum) correlated() bool { return s.amplitude[len(s.amplitude)-1] < whiteTransfer }
@@ -70,7 +72,7 @@ func measureSpectrum(samples []system.Slab, growth float64) (s spectrum) {
 		bands[k] = measureBand(groups, f)
 	}
 	last := len(bands) - 1
-	if !bands[last].even { // what was measured is the sample, as in data without noise
+	if s.noiseless = bands[last].power > 0 && !bands[last].even; s.noiseless {
 		clear(bands[:])
 	}
 	bands[last].clean = true // a detector's bins leave little of the sample there
@@ -125,19 +127,20 @@ func measureBand(groups []group, frequency float64) band {
 		wave[i] = complex64(cmplx.Rect(math.Pow(math.Sin(phase), 2), 2*cycles*phase))
 	}
 	var patches []patch
-	resolved := true
+	resolved, silent := true, 0.0
 	for _, g := range groups {
 		patches, resolved = g.patches(patches, wave), resolved && frequency*g.motion < resolvedCycles
+		silent += g.silentShare() / float64(len(groups))
 	}
-	all := len(patches)
-	if patches = slices.DeleteFunc(patches, func(p patch) bool { return !(p.high > 0) }); len(patches) < leastPatches {
+	// Air without noise was masked, or the data have none. Then the noise must show in all the patches.
+	silentAir := silent > leastSilentShare
+	if len(patches) < leastPatches {
 		return band{}
 	}
-	silentAir := all-len(patches) >= leastPatches // it was masked, or the data have no noise
 	slices.SortStableFunc(patches, func(a, b patch) int { return cmp.Compare(a.activity, b.activity) })
 	for count := int(quietShare * float64(len(patches))); ; count /= 3 { // in the end only air may be left
 		if b := summarise(patches[:max(count, leastPatches)], resolved); b.clean || count <= leastPatches || silentAir {
-			b.even = b.even && (b.clean || !silentAir)
+			b.even = b.even && (!silentAir || summarise(patches, resolved).even)
 			b.smear = 1 / float64(3*len(wave)*len(wave))
 			return b
 		}
