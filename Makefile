@@ -1,12 +1,13 @@
 PYTHON ?= python3
 # A Python that has PyTorch, for the training tests. Debian's is python3-torch.
 TORCH_PYTHON ?= /usr/bin/python3
+NO_TORCH := install python3-torch, or give TORCH_PYTHON=a Python with PyTorch
 DATA ?= ../shared/data
 GOLANGCI_LINT := v2.15.0
 
 export ORT_DISABLE_TELEMETRY := 1
 
-.PHONY: build dist test lint race cross generate bench bench-python bench-peers quality
+.PHONY: build dist libraries linter test test-go test-python test-training lint race cross generate bench bench-python bench-peers quality
 
 build:
 	go build -o redrecon ./cmd/redrecon
@@ -18,13 +19,25 @@ dist: .venv/ready
 	.venv/bin/python python/tools/make_archive.py dist/redrecon-*.whl
 
 # Every test, Go and Python. The first run sets up Python and fetches the native libraries.
-test: .venv/ready .venv-training/ready
-	go run ./cmd/redrecon setup
+test: test-go test-python
+	@if $(TORCH_PYTHON) -c 'import torch' 2>/dev/null; then $(MAKE) test-training; \
+	else echo "skipped the training tests: $(NO_TORCH)"; fi
+
+test-go: .venv/ready libraries
 	REDRECON_PYTHON=$(CURDIR)/.venv/bin/python go test ./...
+
+test-python: .venv/ready libraries
 	.venv/bin/python -m pytest -q -rs
+
+test-training: .venv-training/ready libraries
 	.venv-training/bin/python -m pytest -q scripts/tests/test_training.py
 
-lint: .venv/ready .tools/$(GOLANGCI_LINT)/golangci-lint
+libraries:
+	go run ./cmd/redrecon setup
+
+linter: .tools/$(GOLANGCI_LINT)/golangci-lint
+
+lint: .venv/ready linter
 	@unformatted=$$(gofmt -l $$(git ls-files '*.go')); test -z "$$unformatted" || { echo "not gofmt-ed: $$unformatted"; exit 1; }
 	.tools/$(GOLANGCI_LINT)/golangci-lint run
 	.venv/bin/ruff check .
@@ -33,7 +46,7 @@ lint: .venv/ready .tools/$(GOLANGCI_LINT)/golangci-lint
 
 # The tests in which goroutines share something, under the race detector.
 race:
-	go test -race -run 'Once|Nested|Concurren|Race|Workers|Panic' ./internal/par ./pipeline ./onnx ./recon
+	go test -race -run 'Once|Nested|Concurren|Race|Workers|Panic' ./internal/par ./internal/format ./equivariant ./pipeline ./onnx ./recon
 
 cross:
 	GOARCH=arm64 CGO_ENABLED=0 go build ./...
@@ -63,7 +76,7 @@ quality: build .venv/ready
 	touch $@
 
 .venv-training/ready:
-	@$(TORCH_PYTHON) -c 'import torch' || { echo "install python3-torch, or give TORCH_PYTHON=a Python with PyTorch"; exit 1; }
+	@$(TORCH_PYTHON) -c 'import torch' || { echo "$(NO_TORCH)"; exit 1; }
 	$(TORCH_PYTHON) -m venv --system-site-packages .venv-training
 	.venv-training/bin/python -m pip install --quiet "onnx>=1.19" onnxruntime pillow pytest scipy \
 		"numpy==$$($(TORCH_PYTHON) -c 'import numpy; print(numpy.__version__)')"
