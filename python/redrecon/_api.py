@@ -53,16 +53,18 @@ def reconstruct(
     slices = flags.get("slices")
     if isinstance(slices, Integral) and len(volume) == 1 and volume.ndim == 3:
         volume = volume[0]
-    elif volume.ndim == 2 and (isinstance(slices, slice | range) or (slices is None and arguments.scan_axes == 3)):
+    elif volume.ndim == 2 and (
+        isinstance(slices, slice | range) or (slices is None and len(arguments.scan_shape) == 3)
+    ):
         volume = volume[np.newaxis]
     return volume
 
 
-def run(scan: Source, output: str | os.PathLike[str], **flags: Any) -> dict[str, Any]:
+def run(scan: Source | None, output: str | os.PathLike[str], **flags: Any) -> dict[str, Any]:
     """Reconstructs a scan into a file, in bounded memory, as the command does.
 
     Args:
-        scan: A file, a folder or an array, as for `reconstruct`.
+        scan: A file, a folder or an array, as for `reconstruct`. None takes the scan that `config` names.
         output: A name that ends in .tif, .ome.zarr, .h5, .npy or .png, or a folder for one TIFF a slice.
         **flags: As for `reconstruct`, with angles, flat and dark; also force=True, resume=True and shard="0/4".
 

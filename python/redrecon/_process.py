@@ -25,7 +25,7 @@ class Display:
     def __init__(self, quiet: bool) -> None:
         self.quiet = quiet or sys.stderr is None
         self.live = not self.quiet and ("ipykernel" in sys.modules or sys.stderr.isatty())
-        self.drawn = 0
+        self.drawn = ""
 
     def note(self, text: str) -> None:
         self.clear()
@@ -35,15 +35,16 @@ class Display:
     def progress(self, event: dict[str, Any]) -> None:
         if self.live:
             line = f"|{'#' * int(event['fraction'] * BAR_WIDTH):{BAR_WIDTH}}| {event['text']}"
-            print("\r" + line.ljust(self.drawn), end="", file=sys.stderr, flush=True)
-            self.drawn = max(self.drawn, len(line))
+            if (line := line.ljust(len(self.drawn))) != self.drawn:
+                print("\r" + line, end="", file=sys.stderr, flush=True)
+                self.drawn = line
         elif event["milestone"]:
             self.note(event["text"])
 
     def clear(self) -> None:
         if self.drawn:
-            print("\r" + " " * self.drawn + "\r", end="", file=sys.stderr, flush=True)
-            self.drawn = 0
+            print("\r" + " " * len(self.drawn) + "\r", end="", file=sys.stderr, flush=True)
+            self.drawn = ""
 
 
 class Terminated(BaseException):

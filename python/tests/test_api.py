@@ -77,6 +77,11 @@ def test_bad_input_is_an_input_error_that_names_no_temporary_file(disc, scratch)
     for call, words in (
         (lambda: redrecon.reconstruct(disc.line, disc.theta[:170]), "180.*170|170.*180"),
         (lambda: redrecon.reconstruct(disc.line), "angles"),
+        (lambda: redrecon.reconstruct(disc.line.swapaxes(0, 1), disc.theta), "layout='rows,views,bins'"),
+        (lambda: redrecon.reconstruct(disc.line[:, 0].T, disc.theta), "layout='bins,views'"),
+        (lambda: redrecon.reconstruct(disc.line, theta=disc.theta), "TomoPy's; give angles="),
+        (lambda: redrecon.reconstruct(disc.line, disc.theta, mask=np.ones((64, 64))), "mask= takes no array"),
+        (lambda: redrecon.run(None, "a.tif"), "or a path"),
         (lambda: redrecon.reconstruct(disc.line, disc.theta * np.nan), "finite"),
         (lambda: redrecon.reconstruct(disc.line, disc.theta, strenght=2), "strength"),
         (lambda: redrecon.reconstruct(disc.line, disc.theta, rings=False), "rings"),
@@ -117,9 +122,37 @@ def test_run_writes_a_file_and_info_describes_one(disc, tmp_path, capfd):
 
 def test_slices_and_pairs_become_ranges_and_windows(disc):
     whole = redrecon.reconstruct(disc.path, **FBP)
-    part = redrecon.reconstruct(disc.path, crop=np.s_[20:, 30:50], type="uint8", window=(0, 0.03), **FBP)
+    part = redrecon.reconstruct(disc.path, crop=np.s_[20:, 30:50], type=np.uint8, window=(0, 0.03), **FBP)
     assert part.dtype == "u1"
     np.testing.assert_allclose(part, np.clip(whole[:, 20:, 30:50] / 0.03, 0, 1) * 255, atol=0.51)
+
+
+def test_a_first_image_may_be_an_array_and_a_bound_may_be_open(disc, tmp_path):
+    flags = {"method": "tos-spdhg", "center": 31.5, "slices": 0, "epochs": 1, "bounds": (None, 0.015)}
+    start = np.tri(64) * 0.01
+    np.save(tmp_path / "start.npy", start)
+    starts = start, tmp_path / "start.npy", "zero"
+    array, file, zero = (redrecon.reconstruct(disc.path, init=init, **flags) for init in starts)
+    assert np.array_equal(array, file) and not np.array_equal(array, zero)
+    assert array.min() < 0 and array.max() == pytest.approx(0.015)
+
+
+def test_a_run_of_arrays_is_resumed_from_the_same_arrays_only(disc, tmp_path):
+    def run(proj, **flags):
+        return redrecon.run(proj, tmp_path / "v.ome.zarr", angles=disc.theta, flat=disc.flat, dark=100, **FBP, **flags)
+
+    assert not run(disc.proj, shard="0/2")["complete"]
+    with pytest.raises(redrecon.InputError, match="scan has changed"):
+        run(disc.proj[:, ::-1], resume=True)
+    assert run(disc.proj, resume=True)["complete"]
+    disc.check(zarr.open_group(tmp_path / "v.ome.zarr")["0"][:])
+
+
+def test_a_record_repeats_its_run_and_a_tilde_is_the_home(disc, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    redrecon.run(disc.path, "~/a.npy", **FBP)
+    redrecon.run(None, "~/b.npy", config="~/a.npy.json")
+    assert (tmp_path / "a.npy").read_bytes() == (tmp_path / "b.npy").read_bytes()
 
 
 def test_a_notebook_gets_a_bar_that_is_taken_away(disc, monkeypatch, capsys):

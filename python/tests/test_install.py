@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import tarfile
+import warnings
 from types import SimpleNamespace
 
 import numpy as np
@@ -12,7 +13,7 @@ import pytest
 import tifffile
 import zarr
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's network namespaces")
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="tests a wheel for Linux")
 
 
 def pip(*arguments):
@@ -34,9 +35,10 @@ def installed(root, tmp_path_factory):
 @pytest.fixture
 def offline(installed, disc, tmp_path_factory, tmp_path):
     """Runs shell commands beside scan.h5. Nothing may be written to the home or left in the temporary folder."""
-    isolate = [shutil.which("unshare") or "unshare", "--map-root-user", "--net"]
-    if subprocess.run([*isolate, "true"]).returncode != 0:
-        pytest.skip("needs the right to make a network namespace")
+    isolate = [shutil.which("unshare"), "--map-root-user", "--net"]
+    if isolate[0] is None or subprocess.run([*isolate, "true"]).returncode != 0:
+        warnings.warn("no network namespace can be made here, so these commands have the network", stacklevel=1)
+        isolate = []
     home = tmp_path_factory.mktemp("home")
     shutil.copy(disc.path, tmp_path)
 

@@ -1,7 +1,7 @@
 """Measures the memory that an array of 1 GB takes on its way through redrecon.reconstruct. It needs Linux.
 
-The array is a transposed view, which a careless conversion would copy. The run fails if Python's growth and the
-program's peak add up to more than the array's size.
+The array is a transposed view, which a careless conversion would copy, and the result is as large. The run fails if
+Python's growth and the program's peak add up to more than the array's size.
 """
 
 import re
@@ -14,7 +14,7 @@ import numpy as np
 
 import redrecon
 
-VIEWS, ROWS, BINS = 500, 1000, 500
+VIEWS, ROWS, BINS = 256, 4000, 256
 
 
 def peak(process: str) -> int:
@@ -40,16 +40,15 @@ class ProgramPeak(threading.Thread):
 
 def main() -> None:
     chord = np.sqrt(np.maximum(0.16 - np.linspace(-0.5, 0.5, BINS) ** 2, 0))
-    counts = np.random.default_rng(0).poisson(1e4 * np.exp(-2 * chord), (VIEWS, BINS))
-    sinograms = np.empty((ROWS, VIEWS, BINS), np.float32)
-    sinograms[:] = counts
+    mean, random = (1e4 * np.exp(-2 * chord)).astype(np.float32), np.random.default_rng(0)
+    sinograms = random.standard_normal((ROWS, VIEWS, BINS), np.float32)
+    sinograms *= np.sqrt(mean)
+    sinograms += mean
     before = peak("self")
     angles = np.linspace(0, np.pi, VIEWS, endpoint=False)
     program = ProgramPeak()
     program.start()
-    volume = redrecon.reconstruct(
-        sinograms.transpose(1, 0, 2), angles, flat=1e4, method="fbp", slices=slice(0, ROWS, 50), quiet=True
-    )
+    volume = redrecon.reconstruct(sinograms.transpose(1, 0, 2), angles, flat=1e4, method="fbp")
     program.ended.set()
     growth = peak("self") - before - volume.nbytes
     print(f"array and its temporary file: {sinograms.nbytes / 1e6:.0f} MB each; result: {volume.nbytes / 1e6:.0f} MB")
