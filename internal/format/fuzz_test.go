@@ -2,7 +2,10 @@ package format
 
 import (
 	"bytes"
+	"image"
+	"image/jpeg"
 	"path/filepath"
+	"slices"
 	"testing"
 
 	"redrecon/internal/format/array"
@@ -41,6 +44,16 @@ func fuzzReader(f *testing.F, pattern string) {
 func FuzzTIFF(f *testing.F)  { fuzzReader(f, "*.tif") }
 func FuzzMAT(f *testing.F)   { fuzzReader(f, "*.mat") }
 func FuzzNumPy(f *testing.F) { fuzzReader(f, "*.np?") }
+
+func FuzzJPEG(f *testing.F) {
+	const turned = "\xff\xe1\x00\x22Exif\x00\x00MM\x00*\x00\x00\x00\x08\x00\x01\x01\x12\x00\x03\x00\x00\x00\x01\x00\x06\x00\x00\x00\x00\x00\x00"
+	var b bytes.Buffer
+	if err := jpeg.Encode(&b, image.NewGray(image.Rect(0, 0, 9, 5)), nil); err != nil {
+		f.Fatal(err)
+	}
+	f.Add(slices.Insert(b.Bytes(), 2, []byte(turned)...))
+	fuzzReader(f, "*.png")
+}
 
 func FuzzHDF5Filters(f *testing.F) {
 	f.Add([]byte("\x00\x00\x00\x00\x00\x00\x00\x10\x00\x00\x00\x10\x00\x00\x00\x05\x1fa\x01\x00\x00"), uint32(2), uint32(8), uint32(2))

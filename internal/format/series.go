@@ -47,6 +47,9 @@ func OpenSeries(ctx context.Context, origin string, paths []string) (_ *Series, 
 			return nil, fault.Errorf("%s is %s pixels, but %s is %s; move the odd file away",
 				paths[i], array.ShapeText(a.Shape[1:]), paths[0], array.ShapeText(first.Shape[1:]))
 		}
+		if a.Hyperstack != "" || a.Channels && len(paths) > 1 {
+			return nil, fault.Errorf("%s is a hyperstack of %s, not views; save one channel and one time point of each file", paths[i], cmp.Or(a.Hyperstack, "several channels"))
+		}
 		if a.WhiteIsZero != first.WhiteIsZero {
 			return nil, fault.Errorf("%s and %s differ in the TIFF tag WhiteIsZero; move the odd file away", paths[i], paths[0])
 		}

@@ -75,7 +75,11 @@ func TestBeamlineFiles(t *testing.T) {
 		"current.nx": {note: "normalised by the ring current"}, "idle_monitor.nx": {note: "not applied"}, "helical.nx": {warning: "helical"},
 		"inverted.tif": {o: levels, warning: "WhiteIsZero"}, "inverted_for_display.tif": {o: levels, note: "WhiteIsZero"}, "time_series.tif": {o: levels},
 		"tomcat": {note: "2 darks, 6 flats and 24 projections"}, "als": {o: Options{Angles: "0:180"}, note: "2 series"},
-		"jpeg": {o: Options{Angles: "0:180", Flat: "250"}, note: "JPEG"},
+		"jpeg": {o: Options{Angles: "0:180", Flat: "250"}, note: "JPEG"}, "jpeg_exif": {o: Options{Angles: "0:180", Flat: "250"}, note: "Orientation"},
+		"dark_as_text.h5": {note: "dark_field_value"}, "dark_of_zero.h5": {note: "dark_field_value"}, "exposure_index.h5": {note: "2 times as long"},
+		"empty_theta.h5": {}, "zero_theta.h5": {}, "helical.h5": {warning: "helical"}, "number.h5": {note: "2 series"},
+		"each_frame.nx": {note: "flipped left-right"}, "three_axes.nx": {note: "flipped up-down"}, "views_current.nx": {note: "normalised"},
+		"appended.tif": {o: levels, warning: "first series has 12"}, "tomcat_open_end": {},
 	}
 	for orientation := 2; orientation <= 8; orientation++ {
 		files[fmt.Sprintf("orientation%d.tif", orientation)] = sound{o: levels, note: "Orientation"}
@@ -83,7 +87,7 @@ func TestBeamlineFiles(t *testing.T) {
 	for name, c := range files {
 		t.Run(name, func(t *testing.T) {
 			s, limit := mustOpen(t, in(name), c.o), 2e-4
-			if name == "jpeg" {
+			if strings.HasPrefix(name, "jpeg") {
 				limit = 0.01
 			}
 			if worst := greatestError(transmission(t, s), truth); !(worst < limit) || !near(s.Angles[12], math.Pi/2) {
@@ -102,6 +106,7 @@ func TestBeamlineFiles(t *testing.T) {
 		for name, want := range map[string]string{
 			"als.h5": "0.00065 mm, 25 keV, 0.1 m", "si.h5": "6.5e-07 m, 25 keV, 0.1 m", "aps.h5": "0.65 um, 25 keV, 0.1 m",
 			"neutrons.h5": "1 , 2.5e-05 keV, 0 m", "tomcat": "0.65 um, 0 keV, 0 m",
+			"als_by_name.h5": "0.00065 mm, 25 keV, 0 m", "als_by_form.h5": "0.00065 mm, 25 keV, 0.1 m",
 		} {
 			s := mustOpen(t, in(name), Options{})
 			if got := fmt.Sprintf("%.6g %s, %.6g keV, %.6g m", s.Pitch, s.Unit, s.Energy, s.Distance); got != want {
@@ -112,9 +117,15 @@ func TestBeamlineFiles(t *testing.T) {
 	t.Run("refusals", func(t *testing.T) {
 		for name, word := range map[string]string{
 			"imagej.tif": "2 channels x 24 slices", "ome.tif": "24 time points", "shaped.tif": "24 x 2",
-			"quarter_turn.nx": "90 degrees", "tomcat_short": "there are 27",
+			"quarter_turn.nx": "90 degrees", "tomcat_short": "there are 27", "tomcat_gap": "missing", "tomcat_late": "missing",
+			"truncated.tif": "24 x 2", "old.tif": "24 x 2", "channels": "several channels",
 		} {
 			mustRefuse(t, in(name), Options{Angles: "0:180"}, word)
+		}
+	})
+	t.Run("floats that cannot be inverted", func(t *testing.T) {
+		if s := mustOpen(t, in("inverted_float.tif"), Options{Angles: "0:180"}); !says(s.Warnings, "WhiteIsZero") {
+			t.Errorf("%q", s.Warnings)
 		}
 	})
 	t.Run("flags that contradict the file", func(t *testing.T) {

@@ -61,19 +61,39 @@ func (c container) list(ctx context.Context, name string) ([]float64, error) {
 // has any, and its unit. It returns 0 if none does.
 func (c container) number(ctx context.Context, names ...string) (value float64, unit string) {
 	for _, name := range names {
-		if e, ok := c.find(name); ok && e.Numeric {
-			values, err := c.list(ctx, e.Name)
-			if value := median(slices.DeleteFunc(values, func(v float64) bool { return v <= 0 })); err == nil && value > 0 {
-				return value, c.unit(e.Name)
-			}
+		if value := median(slices.DeleteFunc(c.numbers(ctx, name), func(v float64) bool { return v <= 0 })); value > 0 {
+			return value, c.unit(name)
 		}
 	}
 	return 0, ""
 }
 
-// level returns the positive count that an entry holds, or nil.
-func (c container) level(ctx context.Context, name string) *float32 {
-	if value, _ := c.number(ctx, name); value > 0 {
+// numbers returns an entry's values, or nil. EPICS writes some numbers as text, such as "10x".
+func (c container) numbers(ctx context.Context, name string) []float64 {
+	if e, ok := c.find(name); ok && e.Numeric {
+		values, _ := c.list(ctx, e.Name)
+		return values
+	}
+	if value, ok := text.ParseNumber(strings.TrimSuffix(c.word(ctx, name), "x")); ok {
+		return []float64{value}
+	}
+	return nil
+}
+
+// scalar returns the one finite value, of any sign, that the first of some entries
+// holds, once or for every frame, and its unit. It returns nil if none does.
+func (c container) scalar(ctx context.Context, names ...string) (*float64, string) {
+	for _, name := range names {
+		if values := slices.Compact(c.numbers(ctx, name)); len(values) == 1 && finite(values[0]) {
+			return &values[0], c.unit(name)
+		}
+	}
+	return nil, ""
+}
+
+// level returns the count that an entry holds, if it is at least some value, or nil.
+func (c container) level(ctx context.Context, name string, least float64) *float32 {
+	if value := median(c.numbers(ctx, name)); value >= least {
 		return new(float32(value))
 	}
 	return nil
@@ -99,14 +119,6 @@ func (c container) word(ctx context.Context, names ...string) string {
 		}
 	}
 	return ""
-}
-
-// scalar returns the finite number, of any sign, that an entry holds, or nil.
-func (c container) scalar(ctx context.Context, name string) *float64 {
-	if values, err := c.list(ctx, name); err == nil && len(values) == 1 && finite(values[0]) {
-		return &values[0]
-	}
-	return nil
 }
 
 func (c container) unit(name string) string {

@@ -32,16 +32,20 @@ func (b *opener) readExchange(ctx context.Context, c container) (bool, error) {
 		err = b.exchangeFlats(ctx, c, group, found)
 	}
 	if err == nil && b.options.Dark == "" {
-		b.darkLevel = c.level(ctx, acquisition+"dark_fields/dark_field_value")
+		b.darkLevel = c.level(ctx, acquisition+"dark_fields/dark_field_value", 0)
 		b.darks, _, err = b.exchangeFrames(c, "dark", b.darkLevel, group+"/data_dark", group+"/data_dark_pre", group+"/data_dark_post")
 	}
 	if err != nil {
 		return true, err
 	}
-	if _, ok := c.find(group + "/theta"); ok {
-		err = b.storedAngles(ctx, c, group+"/theta")
-	} else {
+	if e, ok := c.find(group + "/theta"); ok && (e.Broken != "" || e.Len() > 0) {
+		err = b.storedAngles(ctx, c, e.Name)
+	}
+	if !slices.ContainsFunc(b.fileAngles.values, func(v float64) bool { return v != 0 }) { // absent, or never filled in
 		b.plannedAngles(ctx, c)
+	}
+	if rise, _ := c.scalar(ctx, acquisition+"pixels_y_per_360_deg"); rise != nil && *rise != 0 && c.word(ctx, acquisition+"scan_type") == "helical" {
+		b.warn("%s is a helical scan, which rises by %g pixels a turn and cannot be reconstructed; the slices will be smeared along the axis", b.Path, *rise)
 	}
 	return true, cmp.Or(err, b.readOwnGroup(ctx, c))
 }
@@ -53,12 +57,12 @@ func (b *opener) exchangeFrames(c container, what string, level *float32, names 
 		a, err := c.optional(name)
 		switch {
 		case errors.Is(err, hdf5.ErrUnwritten) && level != nil:
-			b.note("%s was never written; without other frames, the %s is the file's %[2]s_field_value, %g (--%[2]s)", name, what, *level)
+			b.note("%s was never written, and is left out", name)
 		case errors.Is(err, hdf5.ErrUnwritten):
 			b.warn("%s: %s was never written, and is left out; give the %s with --%[3]s if the scan has no other", b.Path, name, what)
 		case err != nil:
 			return nil, nil, err
-		case len(a) > 0:
+		case len(a) > 0 && (a[0].Len() > 1 || level == nil): // one pixel is a placeholder
 			arrays, found = append(arrays, a...), append(found, name)
 		}
 	}
@@ -68,7 +72,7 @@ func (b *opener) exchangeFrames(c container, what string, level *float32, names 
 // exchangeFlats finds the flats, their exposure and their times.
 func (b *opener) exchangeFlats(ctx context.Context, c container, group string, found map[quantity]measure) (err error) {
 	const fields = acquisition + "flat_fields/"
-	b.flatLevel = c.level(ctx, fields+"flat_field_value")
+	b.flatLevel = c.level(ctx, fields+"flat_field_value", 1)
 	white := group + "/data_white"
 	var names []string
 	if b.flats, names, err = b.exchangeFrames(c, "flat", b.flatLevel, white+"_pre", white, white+"_post"); err != nil {
@@ -77,13 +81,16 @@ func (b *opener) exchangeFlats(ctx context.Context, c container, group string, f
 	if len(names) > 0 && !slices.Contains(names, white) {
 		b.corrected("the flats")
 	}
-	different := c.word(ctx, instrument+"detector/different_flat_exposure", fields+"different_flat_exposure")
-	if gain := found[exposure].seconds() / found[flatExposure].seconds(); different != "" && different != "same" && gain > 0 && finite(gain) && gain != 1 {
+	switches := []string{instrument + "detector/different_flat_exposure", fields + "different_flat_exposure"}
+	word := c.word(ctx, switches...)
+	choice, _ := c.number(ctx, switches...) // EPICS stores the word, or its index
+	different := strings.HasPrefix(word, "diff") || word == "" && choice == 1
+	if gain := found[exposure].seconds() / found[flatExposure].seconds(); different && gain > 0 && finite(gain) && gain != 1 {
 		b.flatGain = gain
 	}
-	perSeries, _ := c.number(ctx, fields+"num_flat_fields")
+	perSeries, _ := c.number(ctx, fields+"num_flat_fields", fields+"number")
 	cycle, _ := c.number(ctx, fields+"i0cycle") // ALS's views between two series
-	both := c.word(ctx, fields+"flat_field_mode") == "both"
+	both := c.word(ctx, fields+"flat_field_mode", fields+"mode") == "both"
 	angles, _ := c.list(ctx, group+"/theta_white")
 	b.flatTime = func(part, frame, frames int) float64 {
 		switch n := int(perSeries); {
@@ -123,8 +130,15 @@ func placeOfAngle(views []float64, angle float64) float64 {
 func (b *opener) plannedAngles(ctx context.Context, c container) {
 	const rotation = acquisition + "rotation/"
 	count, _ := c.number(ctx, rotation+"num_angles")
-	start, step := cmp.Or(c.scalar(ctx, rotation+"rotation_start"), new(0.0)), c.scalar(ctx, rotation+"rotation_step")
-	if arc := c.scalar(ctx, rotation+"range"); step == nil && arc != nil && count > 1 {
+	angle := func(names ...string) *float64 {
+		value, unit := c.scalar(ctx, names...)
+		if value != nil {
+			*value *= degreesIn(cmp.Or(angleUnit(unit), degrees))
+		}
+		return value
+	}
+	start, step := cmp.Or(angle(rotation+"rotation_start", rotation+"start"), new(0.0)), angle(rotation+"rotation_step", rotation+"step")
+	if arc := angle(rotation + "range"); step == nil && arc != nil && count > 1 {
 		step = new(*arc / (count - 1))
 	}
 	if shape := b.contents.data.Shape; count == 0 && len(shape) > 0 {

@@ -2,8 +2,7 @@ package scan
 
 import (
 	"context"
-	"slices"
-	"strconv"
+	"regexp"
 	"strings"
 
 	"redrecon/internal/format/array"
@@ -17,6 +16,7 @@ const (
 	pixelHeight                 //
 	cameraPixel                 // before the objective
 	magnification
+	binning
 	energy
 	distance // from the sample to the detector
 	exposure
@@ -48,6 +48,8 @@ var exchangeLocations = []location{
 	// The standard, as dxfile writes it.
 	{pixelWidth, instrument + "detector/actual_pixel_size_x", si, ""},
 	{pixelHeight, instrument + "detector/actual_pixel_size_y", si, ""},
+	{pixelWidth, instrument + "detector/x_actual_pixel_size", si, ""},
+	{pixelHeight, instrument + "detector/y_actual_pixel_size", si, ""},
 	{cameraPixel, instrument + "detector/pixel_size", si, ""},
 	{cameraPixel, instrument + "detector/pixel_size_x", si, ""},
 	{cameraPixel, instrument + "detector/x_pixel_size", si, ""},
@@ -60,6 +62,8 @@ var exchangeLocations = []location{
 	{pixelWidth, instrument + "objective/resolution", "um", ""},
 	{magnification, instrument + "detection_system/objective/magnification", "", ""},
 	{magnification, instrument + "objective/magnification", "", ""},
+	{magnification, instrument + "detection_system/objective/camera_objective", "", ""},
+	{binning, instrument + "detector/binning_x", "", ""},
 	{distance, instrument + "sample_motor_stack/detector_distance", "mm", ""},
 	{distance, instrument + "camera_motor_stack/setup/camera_distance", "mm", ""},
 	{exposure, instrument + "detector/exposure_time", "s", ""},
@@ -91,10 +95,19 @@ var siLimits = map[quantity]struct {
 	pixelWidth: {"m", 0.005}, pixelHeight: {"m", 0.005}, cameraPixel: {"m", 0.005}, energy: {"J", 1e-9}, distance: {"m", 30},
 }
 
+var alsName = regexp.MustCompile(`\bals\b|advanced light source|bl ?832|8\.3\.2`)
+
 // facilityOf returns the facility whose own rows apply to a Data Exchange file, or "".
+// Without its name, the ALS is known by its camera's distance beside an energy that can only be in eV.
 func facilityOf(ctx context.Context, c container) string {
-	name := c.word(ctx, instrument+"source/source_name") + " " + c.word(ctx, instrument+"source/name") + " " + c.word(ctx, instrument+"source/beamline")
-	if slices.ContainsFunc(strings.Fields(name), func(word string) bool { return word == "als" || word == "bl832" || word == "8.3.2" }) {
+	const leastEV = 1000
+	for _, name := range []string{instrument + "source/source_name", instrument + "source/name", instrument + "source/beamline", "defaults/file_attrs/facility"} {
+		if alsName.MatchString(c.word(ctx, name)) {
+			return als
+		}
+	}
+	_, hasCamera := c.find(instrument + "camera_motor_stack/setup/camera_distance")
+	if value, unit := c.number(ctx, instrument+"monochromator/energy"); hasCamera && unit == "" && value >= leastEV {
 		return als
 	}
 	return ""
@@ -112,11 +125,14 @@ func (m measure) seconds() float64 {
 	return m.value * map[string]float64{"s": 1, "sec": 1, "second": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6}[strings.ToLower(m.unit)]
 }
 
+var spelledOut = strings.NewReplacer("electron_volt", "eV", "electronvolt", "eV", "milli", "m", "kilo", "k", "mega", "M")
+
 // keV returns 0 for an unknown unit, such as "mev", which may be milli or mega.
 func (m measure) keV() float64 {
 	const joule = 1 / 1.602176634e-16
 	factors := map[string]float64{"meV": 1e-6, "MeV": 1e3, "ev": 1e-3, "kev": 1, "j": joule, "joule": joule}
-	return m.value * max(factors[m.unit], factors[strings.ToLower(m.unit)])
+	unit := spelledOut.Replace(strings.TrimSpace(m.unit))
+	return m.value * max(factors[unit], factors[strings.ToLower(unit)])
 }
 
 // measures looks up every quantity of a table. Resolve turns a row's path into the file's.
@@ -127,11 +143,7 @@ func (c container) measures(ctx context.Context, table []location, facility stri
 			continue
 		}
 		var m measure
-		if m.value, m.unit = c.number(ctx, resolve(at.path)); m.value == 0 { // a magnification is often text, such as "10x"
-			if v, err := strconv.ParseFloat(strings.Trim(c.word(ctx, resolve(at.path)), "x "), 64); err == nil && v > 0 && finite(v) {
-				m.value = v
-			}
-		}
+		m.value, m.unit = c.number(ctx, resolve(at.path))
 		if limit := siLimits[at.quantity]; m.unit == "" && at.unit == si && m.value <= limit.greatest {
 			m.unit = limit.unit
 		} else if m.unit == "" && at.unit != si {
@@ -149,6 +161,9 @@ func (b *opener) adopt(found map[quantity]measure) {
 		if width, height = found[cameraPixel], (measure{}); found[magnification].value > 0 && width.value > 0 {
 			b.corrected("the objective's magnification")
 			width.value /= found[magnification].value
+		}
+		if n := found[binning].value; n > 1 && width.value > 0 && b.options.DetectorPixel == 0 {
+			b.note("the camera is binned by %g; as in tomocupy, its pixel_size is taken to be the binned pixel's (--detector-pixel)", n)
 		}
 	}
 	b.setPixel(width.value, width.unit, height.value, height.unit)

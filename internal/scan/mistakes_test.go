@@ -231,10 +231,12 @@ func TestSoundScansDrawNoWarning(t *testing.T) {
 }
 
 func TestAReconstructedInterfileStudyIsRefused(t *testing.T) {
-	header := saveText(t, "study.hdr", strings.Join([]string{
-		"!INTERFILE :=", "name of data file := study.img", "!process status := Reconstructed", "number of projections := 1",
-		"number of bytes per pixel := 4", "number format := float", "matrix size [1] := 2", "matrix size [2] := 1",
-	}, "\n"))
-	check(t, os.WriteFile(strings.Replace(header, ".hdr", ".img", 1), array.AppendFloats(nil, []float32{1, 2}), 0o666))
-	mustRefuse(t, header, Options{}, "reconstructed")
+	for _, mark := range []string{"!process status := Reconstructed", "number of slices := 1", "!PET data type := Image", "matrix axis label [3] := z"} {
+		header := saveText(t, "study.hdr", strings.Join([]string{
+			"!INTERFILE :=", "name of data file := study.img", mark, "number of projections := 1",
+			"number of bytes per pixel := 4", "number format := float", "matrix size [1] := 2", "matrix size [2] := 1",
+		}, "\n"))
+		check(t, os.WriteFile(strings.Replace(header, ".hdr", ".img", 1), array.AppendFloats(nil, []float32{1, 2}), 0o666))
+		mustRefuse(t, header, Options{}, "reconstructed")
+	}
 }

@@ -40,23 +40,29 @@ func (b *opener) nexusFlips(ctx context.Context, c container, root, detector str
 	}
 	var rotations []rotation
 	for _, e := range c.entries {
-		value, kind := (*float64)(nil), ""
-		if path.Dir(e.Name) == detector+"/transformations" {
-			value, kind = c.scalar(ctx, e.Name), c.Attribute(e.Name, "transformation_type")
+		if path.Dir(e.Name) != detector+"/transformations" {
+			continue
 		}
-		axis := slices.Index([]string{"rx", "ry", "rz"}, path.Base(e.Name))
+		value, unit := c.scalar(ctx, e.Name)
+		axis, kind := slices.Index([]string{"rx", "ry", "rz"}, path.Base(e.Name)), c.Attribute(e.Name, "transformation_type")
 		if value == nil || kind != "rotation" && (kind != "" || axis < 0) {
 			continue
 		}
 		if vector := c.Attribute(e.Name, "vector"); vector != "" {
 			axis = slices.Index([]string{"1:0:0", "0:1:0", "0:0:1"}, strings.ReplaceAll(vector, "-", ""))
 		}
-		rotations = append(rotations, rotation{e.Name, axis, *value * degreesIn(cmp.Or(angleUnit(c.unit(e.Name)), degrees))})
+		rotations = append(rotations, rotation{e.Name, axis, *value * degreesIn(cmp.Or(angleUnit(unit), degrees))})
+	}
+	about := func(axis int) bool {
+		return slices.ContainsFunc(rotations, func(r rotation) bool { return r.axis == axis })
+	}
+	turned := func(axis int) bool {
+		return slices.ContainsFunc(rotations, func(r rotation) bool { return r.axis == axis && r.degrees != 0 })
 	}
 	system := strings.ToLower(c.Attribute(root, "NeXus_Coordinate_System"))
 	version, err := strconv.ParseFloat(c.Attribute(root, "version"), 64)
 	horizontal, vertical := 0, 1
-	if system == "esrf" || system == "" && (err == nil && version < 2 || err != nil && slices.ContainsFunc(rotations, func(r rotation) bool { return r.axis == 2 })) {
+	if system == "esrf" || system == "" && (err == nil && version < 2 || err != nil && about(2) && (!about(0) || turned(2))) {
 		horizontal, vertical = 1, 2
 	}
 	for _, r := range rotations {
@@ -69,7 +75,7 @@ func (b *opener) nexusFlips(ctx context.Context, c container, root, detector str
 				b.Path, r.name, r.degrees)
 		}
 	}
-	if len(rotations) == 0 {
+	if !b.flipBins && !b.flipRows {
 		b.flipBins, b.flipRows = isSet(detector+"/x_flipped"), isSet(detector+"/y_flipped")
 	}
 	return nil
@@ -120,10 +126,18 @@ func (b *opener) nexusStage(ctx context.Context, c container, root string) {
 func (b *opener) applyMonitor(ctx context.Context) error {
 	data := &b.Scan.data
 	kind := Kind(b.options.Kind)
-	if len(b.monitor) != data.array.Shape[0] || b.options.Flat != "" || kind != "" && kind != Counts || len(b.flat.picks) == 0 {
+	if len(b.monitor) != data.array.Shape[0] && len(b.monitor) != b.Views || b.options.Flat != "" || kind != "" && kind != Counts || len(b.flat.picks) == 0 {
 		return nil
 	}
-	readings := pick(b.monitor, slices.Concat(data.picks, b.flat.picks))
+	readings := slices.Clone(b.monitor)
+	if len(readings) == data.array.Shape[0] {
+		readings = pick(readings, slices.Concat(data.picks, b.flat.picks))
+	} else { // only the views have readings, so a flat takes the next view's
+		for _, frame := range b.flat.picks {
+			next, _ := slices.BinarySearch(data.picks, frame)
+			readings = append(readings, b.monitor[min(next, b.Views-1)])
+		}
+	}
 	floor := leastMonitor * median(readings)
 	valid := slices.DeleteFunc(slices.Clone(readings), func(v float64) bool { return !(v > floor) })
 	if !(floor > 0) || !(extent(valid) > 0) {

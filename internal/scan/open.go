@@ -72,7 +72,7 @@ func (b *opener) build(ctx context.Context) error {
 	}
 	for _, step := range []func(context.Context) error{
 		b.findContents, b.findAngles, b.arrange, b.findReferences,
-		b.applyFlips, b.resolveStorage, b.applyMonitor, b.screenReferences,
+		b.applyFlips, b.resolveStorage, b.checkOpenBeam, b.applyMonitor, b.screenReferences,
 		b.resolveAngles, b.resolveKind, b.resolveGeometry, b.applyShifts,
 	} {
 		if err := step(ctx); err != nil {
@@ -160,7 +160,7 @@ func (b *opener) finish() {
 	b.RowBlock = data.Block(1)
 	if data.Orientation != "" {
 		b.corrected("the TIFF Orientation")
-		b.note("the images are %s, as their TIFF Orientation says", data.Orientation)
+		b.note("the images are %s, as their Orientation tag says", data.Orientation)
 	}
 	for i, f := range b.allFrames() {
 		// ReadViews holds at least one frame, and References at least one row of every frame.

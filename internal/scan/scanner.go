@@ -47,7 +47,6 @@ func (b *opener) readScanner(ctx context.Context, g geometryFile) error {
 	b.adoptGuesses(g, shape[1], shape[2])
 	if g.White > 0 && b.options.Flat == "" {
 		b.flatLevel = new(float32(g.White))
-		b.note("the projections are already flat-field corrected, to the header's open beam of %g (--flat)", g.White)
 	}
 	return nil
 }
@@ -64,7 +63,7 @@ func (b *opener) readXradia(_ context.Context, c container) (bool, error) {
 	if err != nil {
 		return true, fault.Errorf("%s %w", c.Path, err)
 	}
-	g := geometryFile{h, c.Path}
+	g := geometryFile{Header: h, path: c.Path}
 	b.adoptHeader(g)
 	if b.options.Flat == "" {
 		if ratio := c.Xradia.ExposureRatio(); ratio != 1 {
@@ -130,5 +129,45 @@ func (b *opener) scannerIn(path string) (g geometryFile, xradia string, err erro
 	if g, err = findGeometryFile(path, files); g.Header == nil && err == nil {
 		xradia, err = findXradia(path, files)
 	}
+	if g.Header == nil && xradia == "" && err == nil {
+		g = headerAbove(path)
+	}
 	return g, xradia, err
+}
+
+// headerAbove returns the geometry file in a folder's parent whose projections the folder holds, if any.
+func headerAbove(folder string) geometryFile {
+	_, files, _ := listFolder(filepath.Join(folder, ".."))
+	for _, path := range files {
+		if scannersOwn.MatchString(path) {
+			if g, _ := parseGeometryFile(path); len(g.numbered) > 0 && samePath(filepath.Dir(g.images[0]), filepath.Clean(folder)) {
+				return g
+			}
+		}
+	}
+	return geometryFile{}
+}
+
+// A header's open beam is refused where the images' brightest level lies outside these
+// multiples of it, as when they have been converted to 8 bits or to transmission.
+const (
+	dimmestBeam   = 0.01
+	brightestBeam = 2
+)
+
+// checkOpenBeam holds the open beam that a scanner's header states to the images.
+func (b *opener) checkOpenBeam(ctx context.Context) error {
+	if !b.statesBeam || b.flatLevel == nil || b.flat.level != b.flatLevel {
+		return nil
+	}
+	views, err := b.probeViews(ctx)
+	if err != nil {
+		return ctx.Err() // a damaged row is reported by the read that needs it
+	}
+	stated, levels := float64(*b.flatLevel), brightLevels(views)
+	if brightest := quantile(levels, 1); brightest < dimmestBeam*stated || median(levels) > brightestBeam*stated {
+		return b.ask("the header of %s gives the open beam as %g, which contradicts the images, whose bright parts are at %.4g; "+
+			"use the images as the scanner wrote them, or give their open beam with --flat", b.Path, stated, brightest)
+	}
+	return nil
 }

@@ -161,11 +161,53 @@ func TestScansThatCannotBeReconstructedAreRefusedByName(t *testing.T) {
 		{"Waygate phoenix", "Active=0", "Active=1", "helical"}, {"Waygate phoenix", "NumTiles=1", "NumTiles=2", "tiled"},
 		{"RX Solutions", `turns="1"`, `turns="3"`, "helical"}, {"RX Solutions", `images="6"`, `images="5"`, "lists 6"},
 		{"RX Solutions", `sod="50.5"`, `sod="60"`, "one scan"}, {"RX Solutions", rxPositions(0, 0), rxPositions(0.1, 0), "helical"},
-		{"RX Solutions", "</unireconstruction>", "", "damaged"},
+		{"RX Solutions", "</unireconstruction>", "", "damaged"}, {"RX Solutions", headers["RX Solutions"].text, "", "unireconstruction.xml"},
+		{"Nikon", headers["Nikon"].text, "", "unreadable"}, {"Nikon", "=60000.0", "=255", "open beam as 255"}, {"Waygate phoenix", "=60000", "=6e6", "--flat"},
 	} {
 		folder, _ := scannerFolder(t, c[0], strings.NewReplacer(c[1], c[2]).Replace)
 		mustRefuse(t, folder, Options{}, c[3])
 	}
+}
+
+func TestProjectionsAreFoundUnderTheirLikelyNames(t *testing.T) {
+	for _, c := range [][2]string{
+		{"Name=pièce", "Name=before_renaming"}, {"Name=pièce", "Name=pi\x8fce"}, {"InputSeparator=_\n", ""}, {"Name=pièce", "Name=output\nInputName=pièce"},
+	} {
+		folder, _ := scannerFolder(t, "Nikon", strings.NewReplacer(c[0], c[1]).Replace)
+		if got := firstRow(t, mustOpen(t, folder, Options{})).Data[5*8]; got != 1005 {
+			t.Errorf("%q: the last view holds %g", c[1], got)
+		}
+	}
+	folder, _ := scannerFolder(t, "RX Solutions", asItIs)
+	if s := mustOpen(t, filepath.Join(folder, "Proj"), Options{}); !s.Cone {
+		t.Errorf("the folder of the projections, without the header above it: %+v", s)
+	}
+}
+
+func TestAScanWhoseNameExtendsAnothersLendsItNoView(t *testing.T) {
+	folder, _ := scannerFolder(t, "Bruker SkyScan", strings.NewReplacer("Number Of Files", "Filename Index Length=8\nNumber Of Files").Replace)
+	for view := range 12 {
+		saveImage(t, filepath.Join(folder, fmt.Sprintf("part_%d%08d.tif", view/6, view%6)), 2000)
+	}
+	data := firstRow(t, mustOpen(t, filepath.Join(folder, "part_.log"), Options{})).Data
+	for view := range 6 {
+		if data[view*8] != float32(1000+view) {
+			t.Errorf("view %d holds %g", view, data[view*8])
+		}
+	}
+}
+
+func TestTwoHeadersOfOneScanMustAgree(t *testing.T) {
+	folder, _ := scannerFolder(t, "Nikon", asItIs)
+	other := func(old, changed string) {
+		check(t, os.WriteFile(filepath.Join(folder, "a.xtekct"), []byte(strings.Replace(headers["Nikon"].text, old, changed, 1)), 0o666))
+	}
+	other("ObjectOffsetX=0.05", "")
+	if s := mustOpen(t, folder, Options{}); s.Guess.Center == nil {
+		t.Error("the header that has the axis was passed over")
+	}
+	other("=50.5", "=40")
+	mustRefuse(t, folder, Options{}, "contradict each other", "a.xtekct")
 }
 
 func TestOnePartOfAConnectedScanIsReadFromItsLog(t *testing.T) {
@@ -174,10 +216,13 @@ func TestOnePartOfAConnectedScanIsReadFromItsLog(t *testing.T) {
 		text := strings.Replace(headers["Bruker SkyScan"].text, "Prefix=part_", "Prefix="+part+"\nNumber of connected scans=2", 1)
 		check(t, os.WriteFile(filepath.Join(folder, part+".log"), []byte(text), 0o666))
 		for view := range 6 {
-			saveImage(t, filepath.Join(folder, fmt.Sprintf("%s%04d.tif", part, view)), 1)
+			saveImage(t, filepath.Join(folder, fmt.Sprintf("%s%04d.tif", part, view)), 1000)
 		}
 	}
 	mustRefuse(t, folder, Options{}, "connected", "s~00.log")
+	whole := strings.Replace(headers["Bruker SkyScan"].text, "Prefix=part_", "Prefix=s\nNumber of connected scans=2", 1)
+	check(t, os.WriteFile(filepath.Join(folder, "s.log"), []byte(whole), 0o666))
+	mustRefuse(t, filepath.Join(folder, "s.log"), Options{}, "connected", "s~00.log")
 	if s := mustOpen(t, filepath.Join(folder, "s~01.log"), Options{}); s.Views != 6 || !says(s.Warnings, "not stitched") {
 		t.Errorf("%+v", s)
 	}
@@ -281,6 +326,7 @@ func TestZeissFilesThatCannotBeReconstructed(t *testing.T) {
 		"reconstructed volume": {"ImageInfo/AcquisitionMode": littleEndian(int32(10))},
 		"helical":              {"ImageInfo/YPosition": littleEndian([]float32{0, 50, 100})},
 		"tiled":                {"ImageInfo/MosiacRows": littleEndian(int32(2)), "ImageInfo/MosiacColumns": littleEndian(int32(1))},
+		"fewer values":         {"Alignment/Y-Shifts": littleEndian([]float32{0, 1})},
 		"damaged":              {"Alignment/X-Shifts": littleEndian([]float32{0, float32(math.NaN()), 0})},
 	} {
 		streams := xradia()

@@ -40,9 +40,8 @@ func (b *opener) screenReferences(ctx context.Context) error {
 	}
 	beam := quantile(brightLevels(views), brightQuantile)
 	if blank(darks) && b.darkLevel != nil {
-		*dark, darks = reference{level: b.darkLevel}, nil
-		b.corrected("the dark")
-		b.note("the dark frame is blank, so the dark is the file's dark_field_value, %g (--dark)", *dark.level)
+		darks = nil
+		b.useDarkLevel()
 	}
 	darks = b.leaveOut(dark, "dark", darks, judgeDarks(darks, beam))
 	black := make([]float32, len(views[0]))
@@ -66,8 +65,7 @@ func (b *opener) screenReferences(ctx context.Context) error {
 	}
 	switch brightest := quantile(brightLevels(flats), 1); {
 	case wasBlank && b.flatLevel != nil:
-		*flat = reference{level: b.flatLevel}
-		b.note("the flat frame is blank, so the open beam is the file's flat_field_value, %g (--flat)", *flat.level)
+		b.useFlatLevel()
 	case wasBlank && beam > 0, brightest < noBeam*beam && brightest < significance*noise(flats[0]) && b.options.Flat == "":
 		b.warn("%s: none of the %d flats shows a beam, so they are left out; give the open beam with --flat", flat.array.Origin, len(flats))
 		*flat, b.kind = reference{}, Counts

@@ -37,7 +37,9 @@ func (b *opener) readOwnGroup(ctx context.Context, c container) error {
 	b.Pitch, b.SOD, b.SDD = number("detector_pixel"), number("sod"), number("sdd")
 	b.Curved = c.Text(ownGroup+"/geometry") == fanCurved
 	b.Cone, b.RowPitch, b.statesBeam = c.Text(ownGroup+"/geometry") == cone, number("row_pitch"), true
-	b.Center, b.CenterRow, b.Roll = c.scalar(ctx, ownGroup+"/center"), c.scalar(ctx, ownGroup+"/center_row"), c.scalar(ctx, ownGroup+"/roll")
+	b.Center, _ = c.scalar(ctx, ownGroup+"/center")
+	b.CenterRow, _ = c.scalar(ctx, ownGroup+"/center_row")
+	b.Roll, _ = c.scalar(ctx, ownGroup+"/roll")
 	// Data Exchange wants three axes, but one image went in and one should come out.
 	if data := b.contents.data; len(data.Shape) == 3 && data.Shape[1] == 1 && b.options.Layout == "" {
 		b.contents.data, b.layout = data.View(0, 2), "views,bins"

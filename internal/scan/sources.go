@@ -56,16 +56,35 @@ func (b *opener) findReferences(ctx context.Context) error {
 	if err := b.findReference(ctx, &b.dark, "Dark", b.options.Dark, b.darks); err != nil {
 		return err
 	}
-	if !b.flat.present() {
-		b.flat.level = b.flatLevel
+	if !b.flat.present() && b.flatLevel != nil {
+		b.useFlatLevel()
 	}
-	if !b.dark.present() {
-		b.dark.level = b.darkLevel
+	if !b.dark.present() && b.darkLevel != nil {
+		b.useDarkLevel()
 	}
 	if flat, dark := b.flat.level, b.dark.level; flat != nil && (*flat <= 0 || dark != nil && *flat <= *dark) {
 		return fault.Settingf("Flat", "the open beam ({Flat}) is %g; it must lie above 0 and above the dark", *flat)
 	}
 	return nil
+}
+
+// useFlatLevel replaces flats that were not taken by the open beam that the file states.
+func (b *opener) useFlatLevel() {
+	if b.flat = (reference{level: b.flatLevel}); b.statesBeam {
+		b.note("the projections are already flat-field corrected, to the header's open beam of %g (--flat)", *b.flatLevel)
+	} else {
+		b.corrected("the flats")
+		b.note("no flat frame was taken, so the open beam is the file's flat_field_value, %g (--flat)", *b.flatLevel)
+	}
+}
+
+// useDarkLevel replaces darks that were not taken by the level that the file states.
+func (b *opener) useDarkLevel() {
+	if b.dark = (reference{}); *b.darkLevel > 0 {
+		b.dark.level = b.darkLevel
+		b.corrected("the dark")
+	}
+	b.note("no dark frame was taken, so the dark is the file's dark_field_value, %g (--dark)", *b.darkLevel)
 }
 
 func (b *opener) findReference(ctx context.Context, r *reference, field, spec string, parts []*array.Array) error {

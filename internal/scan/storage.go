@@ -112,8 +112,10 @@ func (b *opener) resolvePolarity(views [][]float32) {
 	wantBright := b.options.Kind == "" || Kind(b.options.Kind) == Counts
 	switch {
 	case b.convention != "": // the scanner's own levels apply to the stored values
-	case data.Black == 0 || endsBright == wantBright && math.Abs(p.bright-p.middle) > significance*p.endError:
+	case endsBright == wantBright && math.Abs(p.bright-p.middle) > significance*p.endError:
 		b.note("%s is tagged WhiteIsZero, but its stored values are used as they are, since inverted they would make no sense", data.Origin)
+	case data.Black == 0:
+		b.warn("%s is tagged WhiteIsZero, but %s values have no level of black, so they are used as stored; if they are inverted, save them the right way round", data.Origin, data.Type)
 	default:
 		b.warn("%s is tagged WhiteIsZero, so each value v is read as %g - v; if the tag is only meant for display, save the file without it", data.Origin, data.Black)
 		b.remap(func(a *array.Array) bool { return a.WhiteIsZero }, func(v float32) float32 { return data.Black - v })

@@ -188,6 +188,9 @@ def build(weights: Weights) -> Network | None:
             "it is a gradient-step denoiser (keys under student_grad), whose network alone does not denoise; "
             "use a plain DRUNet, such as drunet_gray.pth"
         )
+    averaged = [key.removesuffix("n_averaged") for key in weights if key.endswith(".n_averaged")]
+    if len(averaged) == 1:  # an AveragedModel, which may be saved beside the network that it follows
+        weights = {key: value for key, value in weights.items() if key.startswith(averaged[0])}
     for first, layout in LAYOUTS.items():
         for key in weights:
             if match := re.fullmatch(rf"(.*\.)?{re.escape(first)}\.weight(_orig|_g)?", key):

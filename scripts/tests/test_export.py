@@ -227,6 +227,14 @@ def test_parametrized_norms_in_an_averaged_model(tmp_path: Path) -> None:
     assert np.abs(y - (IMAGE - chain(IMAGE, plain, KAIR))).max() < 1e-5
 
 
+def test_the_average_is_taken_from_beside_its_network(tmp_path: Path) -> None:
+    weights = convolutions(KAIR, [1, 4, 5, 1])
+    contents = {f"net.{key}": 2 * value for key, value in weights.items()} | {"ema.n_averaged": np.array(9)}
+    contents |= {f"ema.module.{key}": value for key, value in weights.items()}
+    y = output(save(tmp_path / "a.pth", contents), tmp_path, IMAGE)
+    assert np.abs(y - (IMAGE - chain(IMAGE, weights, KAIR))).max() < 1e-5
+
+
 def test_ircnn_is_named(tmp_path: Path, capsys: pytest.CaptureFixture[str]) -> None:
     weights = convolutions([f"model.{i}" for i in range(0, 14, 2)], [1, *[3] * 6, 1])
     for contents in (weights, {str(level): weights for level in range(25)}):

@@ -61,6 +61,8 @@ type Tags struct {
 	Black       float32
 	// Hyperstack, if not empty, names the several dimensions that the pages span.
 	Hyperstack string
+	// Channels is set where the pages are the channels of an image.
+	Channels bool
 }
 
 // NewAxis stands for an added axis of length one in a call of View.

@@ -117,8 +117,11 @@ func Parse(header string) (Header, error) {
 	if k.values[normal("matrix size [4]")] != "" {
 		return Header{}, errors.New("describes a PET sinogram with segments; rebin it to one sinogram a slice, and save that as .npy")
 	}
-	if normal(k.values[normal("process status")]) == "reconstructed" || k.values[normal("number of slices")] != "" && k.values[normal("process status")] == "" {
-		return Header{}, errors.New("describes a reconstructed study (see its process status), which holds slices; give the header of the acquired projections")
+	value := func(key string) string { return normal(k.values[normal(key)]) }
+	// STIR marks its images by their type or their axes.
+	if value("process status") == "reconstructed" || value("process status") == "" && value("number of slices") != "" ||
+		value("PET data type") == "image" || value("matrix axis label [3]") == "z" {
+		return Header{}, errors.New("describes a reconstructed study (see its process status or its axes), which holds slices; give the header of the acquired projections")
 	}
 	h := Header{
 		DataFile: k.values[normal("name of data file")],

@@ -12,6 +12,7 @@ import (
 	"io"
 
 	"redrecon/internal/format/array"
+	"redrecon/internal/format/tiff"
 )
 
 // The bytes that start every PNG and every JPEG file.
@@ -28,7 +29,26 @@ func Open(r io.ReaderAt, size int64) (*array.Array, error) {
 
 // OpenJPEG is Open for a JPEG of 8 bits.
 func OpenJPEG(r io.ReaderAt, size int64) (*array.Array, error) {
-	return open(r, size, jpeg.DecodeConfig, jpeg.Decode)
+	a, err := open(r, size, jpeg.DecodeConfig, jpeg.Decode)
+	if err != nil {
+		return nil, err
+	}
+	return tiff.UprightByExif(a, exif(r)), nil
+}
+
+// exif returns a JPEG's Exif block, or nil. It is among the application segments that start the file.
+func exif(r io.ReaderAt) []byte {
+	const app0, app15, name = 0xe0, 0xef, "Exif\x00\x00"
+	head := make([]byte, 4+len(name))
+	for at := int64(2); array.ReadAt(r, head, at) == nil && head[1] >= app0 && head[1] <= app15; {
+		length := int64(binary.BigEndian.Uint16(head[2:]))
+		if string(head[4:]) == name {
+			block, _ := io.ReadAll(io.NewSectionReader(r, at+int64(len(head)), length)) // a cut-off one has no Orientation
+			return block
+		}
+		at += 2 + length
+	}
+	return nil
 }
 
 func open(r io.ReaderAt, size int64, header func(io.Reader) (image.Config, error), decode func(io.Reader) (image.Image, error)) (*array.Array, error) {

@@ -14,7 +14,7 @@ const pixelTolerance = 0.02
 
 // parseBruker reads a SkyScan .log file.
 func parseBruker(name string, k *text.Keys) *Header {
-	const acquisition = "Acquisition|"
+	const acquisition, usualDigits = "Acquisition|", 4
 	word := func(key string) string { return strings.ToUpper(k.Text(acquisition + key)) }
 	if path := word("Scanning Trajectory"); path != "" && path != "ROUND" && !strings.HasPrefix(path, "CIRC") {
 		k.Fail("has the Scanning Trajectory %.20q, a helical scan; %s", path, onlyCircular)
@@ -25,7 +25,7 @@ func parseBruker(name string, k *text.Keys) *Header {
 	h := &Header{
 		Maker: "Bruker SkyScan", SOD: k.Positive("Object to Source (mm)"), SDD: k.Positive("Camera to Source (mm)"),
 		Bins: k.Count("Number of Columns", MaxSide), Rows: k.Count("Number of Rows", MaxSide), White: k.Number("Reference Intensity", 0),
-		Images: Images{Prefix: cmp.Or(k.Text(acquisition+"Filename Prefix"), stem(name))},
+		Images: Images{Prefix: cmp.Or(k.Text(acquisition+"Filename Prefix"), stem(name)), Digits: int(k.Number("Filename Index Length", usualDigits))},
 	}
 	h.Images.Counted = h.Images.Prefix + "_arc.tif"
 	h.Pitch = brukerPitch(h, k)

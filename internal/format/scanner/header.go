@@ -53,7 +53,7 @@ type Header struct {
 type Images struct {
 	Folder string // relative to the header's; "" for the same
 	Prefix string
-	Digits int // 0 for any number of them
+	Digits int // the usual width of the number; 0 if unknown
 	First  int
 	// Spare is set if one more image may follow, the repeat of the first view.
 	Spare bool

@@ -23,7 +23,7 @@ func parseNikon(name string, k *text.Keys) *Header {
 	h := &Header{
 		Maker: "Nikon", SOD: mm * k.Positive("SrcToObject"), SDD: mm * k.Positive("SrcToDetector"), Pitch: mm * pitch, RowPitch: mm * rowPitch,
 		Bins: k.Count("DetectorPixelsX", MaxSide), Rows: k.Count("DetectorPixelsY", MaxSide), White: k.Number("WhiteLevel", 0),
-		Images: Images{Folder: k.Text("InputFolderName"), Prefix: cmp.Or(k.Text("Name"), stem(name)) + k.Text("InputSeparator"), First: 1, Spare: true},
+		Images: Images{Folder: k.Text("InputFolderName"), Prefix: cmp.Or(k.Text("InputName"), k.Text("Name"), stem(name)) + k.Text("InputSeparator"), First: 1, Spare: true},
 	}
 	if !k.Has("AngularStep") {
 		k.Fail("lacks AngularStep; use the file as the scanner wrote it")

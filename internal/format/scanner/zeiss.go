@@ -165,7 +165,9 @@ func (x *Xradia) Header() (*Header, error) {
 	case heights != nil && (slices.Max(heights)-slices.Min(heights))*mmPerMicron > maxClimb*pixel*float64(x.rows) && pixel > 0:
 		return nil, fmt.Errorf("moves the sample by %.4g um along the axis, as a helical scan does; %s", slices.Max(heights)-slices.Min(heights), onlyCircular)
 	}
-	if c.integer(info+"XrayGeometry") == coneBeam {
+	if c.stream(info+"XrayGeometry") == nil {
+		h.Warnings = append(h.Warnings, "lacks XrayGeometry, so the beam is taken as parallel; if it is a cone, give --geometry cone with --sod, --sdd and --detector-pixel")
+	} else if c.integer(info+"XrayGeometry") == coneBeam {
 		source, detector := c.floats(info+"StoRADistance", x.views), c.floats(info+"DtoRADistance", x.views)
 		if source == nil || detector == nil || source[0] == 0 {
 			return nil, errors.New("is a cone-beam scan, but lacks StoRADistance or DtoRADistance")
@@ -177,12 +179,14 @@ func (x *Xradia) Header() (*Header, error) {
 		h.Pitch *= h.SDD / h.SOD
 	}
 	h.RowPitch, h.Axis = h.Pitch, measured(c.float("ReconSettings/CenterShift", "AutoRecon/CenterShift"))
-	if across, down := c.floats("Alignment/X-Shifts", x.views), c.floats("Alignment/Y-Shifts", x.views); across != nil || down != nil {
-		h.Shifts = make([][2]float64, x.views)
-		for axis, values := range [][]float64{across, down} {
-			for view, v := range values {
-				h.Shifts[view][axis] = v
-			}
+	h.Shifts = make([][2]float64, x.views)
+	for axis, name := range []string{"Alignment/X-Shifts", "Alignment/Y-Shifts"} {
+		shifts := c.floats(name, x.views)
+		if shifts == nil && c.stream(name) != nil {
+			return nil, fmt.Errorf("has fewer values in %s than its %d views: the file is damaged", name, x.views)
+		}
+		for view, shift := range shifts {
+			h.Shifts[view][axis] = shift
 		}
 	}
 	return h, cmp.Or(c.err, h.check())

@@ -21,6 +21,7 @@ var (
 type layout struct {
 	promised   int    // images; 0 if it does not say
 	stack      bool   // it calls the file a stack, even of one image
+	channels   bool   // the pages are channels
 	hyperstack string // the dimensions, if the pages span several
 }
 
@@ -32,7 +33,14 @@ type dimension struct {
 // describe reads the description of a file of so many pages like p.
 func describe(description string, p *page, pages int) (l layout) {
 	var dimensions []dimension
-	var shaped struct{ Shape []int }
+	var shaped struct {
+		Shape     []int
+		Axes      string
+		Truncated bool
+	}
+	if old, ok := strings.CutPrefix(description, "shape=("); ok { // tifffile's first form
+		description = `{"shape":[` + strings.TrimRight(old, ",)") + "]}"
+	}
 	switch {
 	case strings.HasPrefix(description, "ImageJ="):
 		for _, match := range imageJSize.FindAllStringSubmatch(description, -1) {
@@ -47,19 +55,22 @@ func describe(description string, p *page, pages int) (l layout) {
 	case json.Unmarshal([]byte(description), &shaped) == nil:
 		s, pixels := shaped.Shape, 1
 		if len(s) == 3 && s[1] == p.height && s[2] == p.width {
-			return layout{promised: s[0], stack: true}
+			return layout{promised: s[0], stack: true, channels: shaped.Axes == "CYX" && s[0] > 1}
 		}
 		for ; len(s) > 0 && pixels < p.height*p.width; s = s[:len(s)-1] {
 			pixels *= max(1, min(s[len(s)-1], maxSide))
 		}
 		for _, n := range s {
-			dimensions = append(dimensions, dimension{"", n})
+			if dimensions = append(dimensions, dimension{"", n}); shaped.Truncated {
+				l.promised = min(max(l.promised, 1)*max(1, min(n, maxPages)), maxPages)
+			}
 		}
 	}
 	var names []string
 	longest := 0
 	for _, d := range dimensions {
 		if longest = max(longest, d.length); d.length > 1 {
+			l.channels = l.channels || d.name == "channels" && pages > 1
 			names = append(names, strings.TrimSpace(fmt.Sprintf("%d %s", d.length, d.name)))
 		}
 	}

@@ -1,6 +1,7 @@
 package tiff
 
 import (
+	"bytes"
 	"fmt"
 	"io"
 	"math"
@@ -35,13 +36,26 @@ func Open(r io.ReaderAt, size int64) (*array.Array, error) {
 		return nil, err
 	}
 	a = upright(a, p.orientation)
-	if a.Hyperstack, a.WhiteIsZero = d.hyperstack, p.whiteIsZero; p.typ.Kind == array.Uint {
+	if a.Hyperstack, a.Channels, a.WhiteIsZero = d.hyperstack, d.channels, p.whiteIsZero; p.typ.Kind == array.Uint {
 		a.Black = float32(math.Ldexp(1, p.bits) - 1)
+	}
+	if d.stack && d.promised > 1 && d.promised < len(pages) {
+		a.Warnings = append(a.Warnings, fmt.Sprintf("its first series has %d of its %d pages; all are read as one stack, so save one series alone if they are several scans or time points", d.promised, len(pages)))
 	}
 	if a.Shape[0] == 1 && !d.stack {
 		a = a.View(1, 2)
 	}
 	return a, nil
+}
+
+// UprightByExif applies the Orientation in a JPEG's Exif block, which has the form of a TIFF, to its image.
+func UprightByExif(image *array.Array, exif []byte) *array.Array {
+	f, at, err := openFile(bytes.NewReader(exif), int64(len(exif)))
+	if err != nil {
+		return image
+	}
+	fields, _, _ := f.directory(at) // a damaged block has no fields
+	return upright(image.View(array.NewAxis, 0, 1), int(f.first(fields[tagOrientation], 1))).View(1, 2)
 }
 
 // upright applies a TIFF Orientation, which says where the first stored row and column belong.

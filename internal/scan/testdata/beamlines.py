@@ -55,12 +55,16 @@ def write_exchange() -> None:
     dark = {PLAN + "dark_fields/dark_field_value": [float(DARK)]}
     exchange("unwritten_dark", dark, data_dark="unwritten")
     exchange("zero_dark", dark, data_dark=np.zeros((1, ROWS, BINS), "u2"))
+    exchange("dark_as_text", {key: [b"500"] for key in dark}, data_dark=np.zeros((1, 1, 1), "u2"))
+    nothing = {key: [0.0] for key in dark}
+    exchange("dark_of_zero", nothing, data=DATA - DARK, data_white=FLATS - DARK, data_dark="unwritten")
     flat = {PLAN + "flat_fields/flat_field_value": [20000.0 + DARK]}
     exchange("unwritten_flat", flat, data=counts(20000 * TRUTH), data_white="unwritten")
     exchange("zero_flat", flat, data=counts(20000 * TRUTH), data_white=np.zeros((1, ROWS, BINS), "u2"))
-    for word, share in (("Different", 0.5), ("Same", 1)):
+    for word, share in (("Different", 0.5), ("Same", 1), ("Index", 0.5)):
+        choice = [1] if word == "Index" else np.frombuffer(word.encode() + b"\0", "u1")[None]
         exposures = {
-            PLAN + "flat_fields/different_flat_exposure": np.frombuffer(word.encode() + b"\0", "u1")[None],
+            PLAN + "flat_fields/different_flat_exposure": choice,
             PLAN + "flat_fields/flat_exposure_time": ([50.0], {"units": "ms"}),
             INSTRUMENT + "detector/exposure_time": [0.1],
         }
@@ -68,6 +72,10 @@ def write_exchange() -> None:
     exchange(
         "start_step", {PLAN + "rotation/rotation_start": [0.0], PLAN + "rotation/rotation_step": [7.5]}, theta=None
     )
+    step = {PLAN + "rotation/start": 0.0, PLAN + "rotation/step": (np.pi / VIEWS, {"units": "rad"})}
+    exchange("empty_theta", step, theta=DEGREES[:0])
+    exchange("zero_theta", step, theta=0 * DEGREES)
+    exchange("helical", {PLAN + "scan_type": b"Helical", PLAN + "pixels_y_per_360_deg": 200.0})
     exchange("no_angles", theta=None)
     exchange("mrad", theta=(1000 * np.deg2rad(DEGREES), {"units": "mrad"}))
 
@@ -76,6 +84,7 @@ def write_exchange() -> None:
     exchange("pre_post", data=fading, data_white=None, data_white_pre=FLATS, data_white_post=after)
     both = np.concatenate([FLATS, after])
     exchange("both", {PLAN + "flat_fields/flat_field_mode": [b"Both"]}, data=fading, data_white=both)
+    exchange("number", {PLAN + "flat_fields/number": 3}, data=fading, data_white=both)
     exchange("theta_white", data=fading, data_white=both, theta_white=[0.0] * 3 + [180.0] * 3)
     np.savez(OUT / "before_after.npz", sino=fading, flat_after=after, flat_before=FLATS, dark=DARKS, theta=DEGREES)
 
@@ -87,6 +96,9 @@ def write_exchange() -> None:
     energy = INSTRUMENT + "monochromator/energy"
     als = {INSTRUMENT + "source/beamline": b"bl832", INSTRUMENT + "detector/pixel_size": [0.00065], energy: [25e3] * 9}
     exchange("als", als | {INSTRUMENT + "camera_motor_stack/setup/camera_distance": [0.0, 100, 100]})
+    exchange("als_by_name", als | {INSTRUMENT + "source/beamline": b"BL8.3.2"})
+    unnamed = {INSTRUMENT + "source/beamline": None, INSTRUMENT + "camera_motor_stack/setup/camera_distance": 100.0}
+    exchange("als_by_form", als | unnamed)
     si = {INSTRUMENT + "detector/actual_pixel_size_x": 6.5e-7, INSTRUMENT + "detector/distance": 0.1}
     exchange("si", si | {energy: 25e3 * 1.602176634e-19})
     aps = {
@@ -94,7 +106,7 @@ def write_exchange() -> None:
         INSTRUMENT + "detection_system/objective/magnification": [b"10x"],
         INSTRUMENT + "sample_motor_stack/detector_distance": ([100.0], {"units": "mm"}),
     }
-    exchange("aps", aps | {energy: (25.0, {"units": "keV"})})
+    exchange("aps", aps | {energy: (25.0, {"units": "kiloelectron_volt"})})
     exchange("neutrons", {energy: (25.0, {"units": "meV"})})
 
 
@@ -109,7 +121,7 @@ def nxtomo(name: str, frames: Array, others: dict[str, Any], axis: int = 1, **en
 
 
 def write_nxtomo() -> None:
-    def turn(axis: str, degrees: float = 180) -> dict[str, Any]:
+    def turn(axis: str, degrees: Any = 180) -> dict[str, Any]:
         attributes = {"transformation_type": "rotation", "units": "deg", "vector": np.eye(3)["xyz".index(axis)]}
         return {"instrument/detector/transformations/r" + axis: (degrees, attributes)}
 
@@ -118,14 +130,18 @@ def write_nxtomo() -> None:
     nxtomo("mcstas_rx", up_down, turn("x") | turn("y", 0), NeXus_Coordinate_System="McStas")
     nxtomo("mcstas_ry", left_right, turn("y"), version=2.0)
     nxtomo("mcstas_both", both, turn("x") | turn("y"), NeXus_Coordinate_System="McStas")
+    nxtomo("each_frame", left_right, turn("y", [180.0] * len(frames)))
+    nxtomo("three_axes", up_down, turn("x") | turn("y", 0) | turn("z", 0))
     nxtomo("esrf_ry", up_down, turn("y"), version=1.3)
     nxtomo("esrf_rz", left_right, turn("z"))
     nxtomo("x_flipped", left_right, {"instrument/detector/x_flipped": True, "instrument/detector/y_flipped": False})
-    nxtomo("y_flipped", up_down, {"instrument/detector/y_flipped": True})
+    nxtomo("y_flipped", up_down, turn("x", 0) | {"instrument/detector/y_flipped": True})
     nxtomo("quarter_turn", frames, turn("z", 90), NeXus_Coordinate_System="McStas")
     nxtomo("horizontal", frames.transpose(0, 2, 1), {}, axis=0)
     current = 200 - 9 * (np.arange(len(frames)) % 7.0)
     nxtomo("current", counts((frames - DARK) * current[:, None, None] / 200), {"control/data": current})
+    current[:5] = current[5]
+    nxtomo("views_current", counts((frames - DARK) * current[:, None, None] / 200), {"control/data": current[5:]})
     nxtomo("idle_monitor", frames, {"control/data": current})
     helix = {"sample/y_translation": (np.arange(len(frames)) * 0.01, {"units": "mm"})}
     nxtomo("helical", frames, helix | {"instrument/detector/x_pixel_size": (1.0, {"units": "um"})})
@@ -152,18 +168,35 @@ def write_images() -> None:
     tifffile.imwrite(OUT / "imagej.tif", two, imagej=True, metadata={"axes": "ZCYX"})
     tifffile.imwrite(OUT / "ome.tif", two, ome=True, photometric="minisblack", metadata={"axes": "TZYX"})
     tifffile.imwrite(OUT / "shaped.tif", two, photometric="minisblack")
+    tifffile.imwrite(OUT / "truncated.tif", two, photometric="minisblack", truncate=True)
+    tifffile.imwrite(OUT / "old.tif", two, photometric="minisblack", metadata=None, description=f"shape={two.shape}")
+    for half in np.split(even, 2):
+        tifffile.imwrite(OUT / "appended.tif", half, photometric="minisblack", append=True)
+    tifffile.imwrite(OUT / "inverted_float.tif", (1 - TRUTH).astype("f4"), photometric="miniswhite")
+    channels = folder("channels", {})
+    for i, image in enumerate(two):
+        tifffile.imwrite(channels / f"p{i}.tif", image, imagej=True, metadata={"axes": "CYX"})
 
     series = np.concatenate([DARKS, FLATS, DATA, FLATS])
     log = "Number of projections : 24\nNumber of darks : 2\nNumber of flats : 3\nRot Y min position  [deg] : 0.0\n"
-    for name, frames in (("tomcat", series), ("tomcat_short", series[:-5])):
-        path = folder(name, {f"s{i + 1:04}.tif": image for i, image in enumerate(frames)})
-        (path / "s.log").write_text(log + "Rot Y max position  [deg] : 172.5\nActual pixel size [um] : 0.65\n")
+    log += "Actual pixel size [um] : 0.65\nBeam energy [keV] : white\nAngular step [deg] : 7.500\n"
+    for name, end, lost in (
+        ("tomcat", 172.5, ()),
+        ("tomcat_open_end", 180, ()),
+        ("tomcat_short", 172.5, range(27, 32)),
+        ("tomcat_gap", 172.5, range(9, 12)),
+        ("tomcat_late", 172.5, range(3)),
+    ):
+        path = folder(name, {f"s{i + 1:04}.tif": image for i, image in enumerate(series) if i not in lost})
+        (path / "s.log").write_text(f"{log}Rot Y max position  [deg] : {end}\n")
     images = {f"bone_0000_{i:04}.tif": image for i, image in enumerate(DATA)}
     images |= {f"bonebak_{i:04}_{at:04}.tif": FLATS[0] for i in range(2) for at in (0, VIEWS - 1)}
     folder("als", images | {"bonedrk_0000_0023.tif": DARKS[0]})
-    (OUT / "jpeg").mkdir()
-    for i, image in enumerate(TRUTH):
-        Image.fromarray(np.round(250 * image).astype("u1")).save(OUT / f"jpeg/p{i}.jpg", quality=100)
+    plain, turned_over, exif = folder("jpeg", {}), folder("jpeg_exif", {}), Image.Exif()
+    exif[274] = 3
+    for i, image in enumerate(np.round(250 * TRUTH).astype("u1")):
+        Image.fromarray(image).save(plain / f"p{i}.jpg", quality=100)
+        Image.fromarray(image[::-1, ::-1]).save(turned_over / f"p{i}.jpg", quality=100, exif=exif)
 
 
 def write_virtual() -> None:
