@@ -210,9 +210,11 @@ func (j job) describe(window *[2]float64) (Record, error) {
 	if r.CenterRow = j.prep.Options.CenterRow; j.prep.Options.Roll != nil {
 		r.Roll = *j.prep.Options.Roll
 	}
-	r.Window, r.Force, r.Checksums = window, j.Force, true
+	r.Window, r.Force = window, j.Force
 	if j.earlier.resumed {
-		r.Force, r.Checksums = r.Force || j.earlier.Force, j.earlier.Checksums
+		r.Force, r.Fingerprint = r.Force || j.earlier.Force, j.earlier.Fingerprint
+	} else {
+		r.Fingerprint = record.Sum([]any{r.Scan.SHA256, r.Model, r.Preparation, r.Calibration, r.Settings, window, j.frame.x, j.frame.y, j.Mask})
 	}
 	if j.integers() {
 		r.Type = j.encoding(nil).Type.String()

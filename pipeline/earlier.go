@@ -30,7 +30,7 @@ func (in *input) findEarlier() (e earlier, err error) {
 	occupied := in.occupants() // before the record, which a fellow shard writes first
 	stored, err := out.work.stored()
 	if err != nil {
-		return e, err
+		return e, fault.Settingf("Output", "%v; "+in.startAgain(), err)
 	}
 	switch {
 	case stored == nil || in.Resume || shard:
@@ -52,10 +52,10 @@ func (in *input) findEarlier() (e earlier, err error) {
 	}
 	for _, name := range occupied {
 		switch {
-		case slices.Contains(own, name) || in.expects(stored, name) || in.Force:
+		case slices.Contains(own, name) || in.expects(stored, name):
 		case isFolder(name):
-			return e, fault.Settingf("Output", "%s holds slices, but no %s says that they are of this run; give {Force} to replace them, or choose another output", name, recordName)
-		default:
+			return e, fault.Settingf("Output", "%s holds slices, but no %s says that they are of this run; choose another output, or "+in.startAgain(), name, recordName)
+		case !in.Force:
 			return e, fault.Settingf("Output", "%s exists; give {Force} to replace it, or choose another output", name)
 		}
 	}
@@ -68,15 +68,23 @@ func (in *input) findEarlier() (e earlier, err error) {
 	return e, err
 }
 
-// occupants lists the output's files that exist, and its folders that hold slices.
+// startAgain is the way out of an output that cannot be resumed. A shard cannot clear what its fellows may be writing.
+func (in *input) startAgain() string {
+	if in.Shard.Count > 0 {
+		return "empty the folder to start again"
+	}
+	return "give {Force} to start again"
+}
+
+// occupants lists the output's folders that hold slices, and its files that exist.
 func (in *input) occupants() []string {
-	names := slices.DeleteFunc(in.out.files(), func(file string) bool { return !exists(file) })
+	var names []string
 	for _, t := range in.out.targets {
 		if t.work.holdsSlices() {
 			names = append(names, string(t.work))
 		}
 	}
-	return names
+	return append(names, slices.DeleteFunc(in.out.files(), func(file string) bool { return !exists(file) })...)
 }
 
 // expects reports whether the stored run may have made that file or folder. A file
@@ -166,11 +174,7 @@ func (in *input) resumed(stored *Record) (earlier, error) {
 			stored.Scan.Modified, now.Scan.Modified))
 	}
 	if len(changes) > 0 {
-		way := "give {Force} to start again"
-		if in.Shard.Count > 0 {
-			way = "empty the folder to start again"
-		}
-		return earlier{}, fault.Settingf("Resume", "cannot resume %s: %s; repeat the earlier command, or "+way, in.Output, strings.Join(changes, "; "))
+		return earlier{}, fault.Settingf("Resume", "cannot resume %s: %s; repeat the earlier command, or "+in.startAgain(), in.Output, strings.Join(changes, "; "))
 	}
 	in.log.tell(stored.Notes, append(stored.Warnings, stored.Drift(&now)...))
 	return earlier{Record: stored, resumed: true}, nil

@@ -93,6 +93,25 @@ func TestASliceUnderAnotherNameIsMadeAgain(t *testing.T) {
 	}
 }
 
+func TestSlicesOfAnotherRunNeverCount(t *testing.T) {
+	r := direct(t, "out/")
+	other := r
+	other.Output, other.Settings.Filter = t.TempDir(), "ramp"
+	mustRun(t, r)
+	mustRun(t, other)
+	put(t, folder(r.Output).slice(3), contents(t, folder(other.Output).slice(3)))
+	if r.Resume = true; mustRun(t, r).Slices != 1 {
+		t.Error("a slice made with another filter was kept")
+	}
+	for _, output := range []string{"/out/", "/out.zarr"} {
+		other.Output = t.TempDir() + output
+		mustRun(t, other)
+		_ = os.Remove(filepath.Join(other.Output, recordName))
+		r.Output, r.Resume, r.Force, r.Shard = other.Output, false, true, Shard{0, 2}
+		refuses(t, r, "empty the folder")
+	}
+}
+
 func TestADamagedFileIsNeverComplete(t *testing.T) {
 	for _, slices := range []string{"", "3"} {
 		for name, harm := range harms {

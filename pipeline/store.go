@@ -41,23 +41,24 @@ func (j job) store(i int) store {
 		}
 		return zarrStore{format.NewZarr(t.path, j.header.Shape, meta), index}
 	}
-	return tiffStore{t.work, j.frame.w, j.frame.h, meta, !j.header.Checksums}
+	return tiffStore{t.work, j.frame.w, j.frame.h, meta, j.header.Fingerprint, i}
 }
 
 // A tiffStore has one TIFF file for each slice. After the pixels comes a line of text
-// with the slice's index and the CRC-32 of all that precedes it, which TIFF readers ignore.
+// which TIFF readers ignore: it says whose slice this is, and has the CRC-32 of all that precedes it.
 type tiffStore struct {
 	folder folder
 	w, h   int
 	meta   format.Meta
-	// unsealed admits slices without that line, as release 1 wrote them.
-	unsealed bool
+	// run is the record's fingerprint. Release 1 had none, and wrote slices without that line.
+	run    string
+	target int
 }
 
 const sealStart = "\nredrecon slice "
 
-func seal(slice int, sum uint32) []byte {
-	return fmt.Appendf(nil, sealStart+"%05d crc32 %08x\n", slice, sum)
+func (s tiffStore) seal(slice int, sum uint32) []byte {
+	return fmt.Appendf(nil, sealStart+"%05d of output %d of run %8s, crc32 %08x\n", slice, s.target, s.run, sum)
 }
 
 func (s tiffStore) write(slice int, image grid.Image) error {
@@ -65,7 +66,7 @@ func (s tiffStore) write(slice int, image grid.Image) error {
 		sum := crc32.NewIEEE()
 		err := format.EncodeTIFF(io.MultiWriter(w, sum), image, s.meta)
 		if err == nil {
-			_, err = w.Write(seal(slice, sum.Sum32()))
+			_, err = w.Write(s.seal(slice, sum.Sum32()))
 		}
 		return err
 	})
@@ -77,13 +78,13 @@ func (s tiffStore) read(slice int) (image grid.Image, err error) {
 	if err != nil {
 		return image, err
 	}
-	end, pixels := max(len(data)-len(seal(slice, 0)), 0), s.w*s.h*s.meta.Encoding.Stored().Size
-	if end > pixels && bytes.Equal(data[end:], seal(slice, crc32.ChecksumIEEE(data[:end]))) {
+	end, pixels := max(len(data)-len(s.seal(slice, 0)), 0), s.w*s.h*s.meta.Encoding.Stored().Size
+	if end > pixels && bytes.Equal(data[end:], s.seal(slice, crc32.ChecksumIEEE(data[:end]))) {
 		image = grid.New(s.w, s.h)
 		s.meta.Encoding.Unpack(image.Pix, data[end-pixels:end])
 		return image, nil
 	}
-	if s.unsealed && !bytes.HasPrefix(data[end:], []byte(sealStart)) {
+	if s.run == "" && !bytes.HasPrefix(data[end:], []byte(sealStart)) {
 		image, _, err = format.ReadImage(path, "")
 		if err == nil && image.W == s.w && image.H == s.h && slices.ContainsFunc(image.Pix, func(v float32) bool { return v != 0 }) {
 			return image, nil

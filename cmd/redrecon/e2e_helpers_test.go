@@ -120,7 +120,7 @@ func (d desk) write(name, text string) {
 
 func (d desk) same(a, b string) bool { return bytes.Equal(d.read(a), d.read(b)) }
 
-// sameSlices wants each slice of part to have the bytes that it has in whole.
+// sameSlices wants each slice of part to have the bytes that it has in whole, up to the line that names its run.
 func (d desk) sameSlices(part, whole string, count int) {
 	d.Helper()
 	names := d.slices(part)
@@ -128,7 +128,8 @@ func (d desk) sameSlices(part, whole string, count int) {
 		d.Errorf("%s has %d slices, want %d", part, len(names), count)
 	}
 	for _, name := range names {
-		if !d.same(filepath.Join(part, name), filepath.Join(whole, name)) {
+		a, _, _ := bytes.Cut(d.read(filepath.Join(part, name)), []byte("\nredrecon slice"))
+		if !bytes.HasPrefix(d.read(filepath.Join(whole, name)), a) {
 			d.Errorf("%s differs between %s and %s", name, part, whole)
 		}
 	}

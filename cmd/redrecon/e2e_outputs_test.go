@@ -72,7 +72,7 @@ func TestZarrFromShardsEqualsAPlainRun(t *testing.T) {
 	d.succeed(line+"-o v.ome.zarr --resume", "4 of 6 slices are done")
 	d.python(`import zarr
 assert np.array_equal(zarr.open_group("v.ome.zarr", mode="r")["0"][:], np.load("whole.npy"))`)
-	d.refuse("v.ome.zarr"+fbp+"--kind attenuation --layout views,rows,bins -o v.ome.zarr --force", "choose another")
+	d.refuse("v.ome.zarr --angles 0:180 --method fbp --kind attenuation --layout views,rows,bins -o v.ome.zarr --force", "choose another")
 	d.succeed("scan.npy"+fbp+"--slices 2 --type uint8 -o v.ome.zarr --force", "1 x 48 x 48")
 }
 
@@ -127,7 +127,9 @@ func TestLimitsOfTheSystemEndInAMessage(t *testing.T) {
 		d.expect(under(script, "scan.npy"+fbp+"--threads 1 --size 20000 --memory 64GiB -o large.tif"), 2, "ulimit")
 		d.expect(under(script, "scan.npy"+fbp+"--threads 1 -o a.tif --force"), 0)
 	}
-	d.expect(under(`exec "$@" > /dev/full`, "submit scan.npy"+fbp+"-o job/ --jobs 2 --print"), 1, "no space")
+	for _, line := range []string{"submit scan.npy" + fbp + "-o job/ --jobs 2 --print", "scan.npy" + fbp + "-o b.tif --json", "--help"} {
+		d.expect(under(`exec "$@" > /dev/full`, line), 1, "no space")
+	}
 }
 
 func TestThePrintedWeightsAreThoseInForce(t *testing.T) {
@@ -141,9 +143,8 @@ func TestThePrintedWeightsAreThoseInForce(t *testing.T) {
 
 func TestUncertaintyIsTheSpreadOverScans(t *testing.T) {
 	d := newDesk(t)
-	d.writeScan("scan.npy", 60, 0, 48)
-	d.python(`mean = np.load("scan.npy")
-np.save("many.npy", np.random.default_rng(0).poisson(mean[:, None], (60, 40, 48)).astype("u2"))`)
+	d.python(`mean = 1e4 * np.exp(-4 * np.sqrt(np.maximum(0, 0.16 - np.linspace(-0.5, 0.5, 48) ** 2)))
+np.save("many.npy", np.random.default_rng(0).poisson(mean, (60, 40, 48)).astype("u2"))`)
 	const flags = fbp + "--center 23.5 --rings off --outliers off --air off "
 	d.succeed("many.npy" + flags + "-o many.tif")
 	d.succeed("many.npy" + flags + "--slices 3 -o one.npy --uncertainty sd.npy")

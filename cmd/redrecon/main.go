@@ -2,6 +2,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -39,7 +40,8 @@ func execute(ctx context.Context, args []string, stdout, stderr io.Writer) (code
 		root.AddCommand(build())
 	}
 	root.SetArgs(append([]string{}, args...)) // nil would mean os.Args
-	root.SetOut(stdout)
+	out := &checkedWriter{Writer: stdout}
+	root.SetOut(out)
 	report := attachReporter(root, stderr)
 	attachHelp(root)
 	attachCompletion(root)
@@ -54,8 +56,10 @@ func execute(ctx context.Context, args []string, stdout, stderr io.Writer) (code
 	})
 	cmd, err := root.ExecuteContextC(ctx)
 	switch {
-	case err == nil:
+	case err == nil && out.err == nil:
 		return 0
+	case err == nil:
+		err = out.err
 	case ctx.Err() != nil && !errors.Is(err, context.Canceled):
 		err = fmt.Errorf("%w: %w", context.Canceled, err)
 	case !started && !fault.Is(err):
@@ -63,6 +67,18 @@ func execute(ctx context.Context, args []string, stdout, stderr io.Writer) (code
 	}
 	report.fail(message(err))
 	return exitCode(err)
+}
+
+// A checkedWriter keeps its first error, so that output to a full disk fails whichever command prints it.
+type checkedWriter struct {
+	io.Writer
+	err error
+}
+
+func (w *checkedWriter) Write(data []byte) (int, error) {
+	n, err := w.Writer.Write(data)
+	w.err = cmp.Or(w.err, err)
+	return n, err
 }
 
 // beforeRun calls hook once cobra has accepted the flags and arguments of cmd or

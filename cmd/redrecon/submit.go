@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"fmt"
 	"maps"
 	"os"
@@ -82,8 +81,7 @@ func (c *submitCommand) run(cmd *cobra.Command, args []string) error {
 	}
 	text, err := pipeline.Submit(cmd.Context(), request, c.cluster)
 	if text != "" {
-		_, failure := fmt.Fprintln(cmd.OutOrStdout(), strings.TrimSuffix(text, "\n"))
-		err = cmp.Or(err, failure)
+		_, _ = fmt.Fprintln(cmd.OutOrStdout(), strings.TrimSuffix(text, "\n"))
 	}
 	return err
 }

@@ -48,8 +48,8 @@ type Record struct {
 	Output string `json:"output"`
 	// CRC32 is the checksum of an output that is one file.
 	CRC32 string `json:"crc32,omitempty"`
-	// Checksums says that each slice in a folder has its own.
-	Checksums bool `json:"slice_checksums,omitempty"`
+	// Fingerprint ties each slice in a folder to this run. Release 1 had none.
+	Fingerprint string `json:"fingerprint,omitempty"`
 	// Force says that an unfinished run was allowed to replace the files at its output.
 	Force       bool  `json:"force,omitempty"`
 	Uncertainty *File `json:"uncertainty,omitempty"`
@@ -113,18 +113,19 @@ type Failure struct {
 
 // Marshal returns the record as indented JSON, with a final newline.
 func (r *Record) Marshal() ([]byte, error) {
-	r.FlagsSum = r.sum()
+	r.FlagsSum = Sum(r.Flags)
 	data, err := json.MarshalIndent(r, "", "  ")
 	return append(data, '\n'), err
 }
 
-func (r *Record) sum() string {
-	flags, _ := json.Marshal(r.Flags) // in the order of the keys
-	return fmt.Sprintf("%08x", crc32.ChecksumIEEE(flags))
+// Sum returns the CRC-32 of a value as JSON, which has a map's keys in order.
+func Sum(value any) string {
+	text, _ := json.Marshal(value)
+	return fmt.Sprintf("%08x", crc32.ChecksumIEEE(text))
 }
 
 // Edited reports whether the flags are no longer those that led to the settings.
-func (r *Record) Edited() bool { return r.FlagsSum != r.sum() }
+func (r *Record) Edited() bool { return r.FlagsSum != Sum(r.Flags) }
 
 // Save writes the record atomically.
 func (r *Record) Save(path string) error {
