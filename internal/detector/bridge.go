@@ -1,30 +1,30 @@
 package detector
 
+import "redrecon/internal/stats"
+
 // BridgeDeadColumns gives the samples of a detector pixel that fails in most
 // views the value between their neighbours, at a tenth of their weight. With no
 // weight at all, no ray would constrain the circle that this pixel's rays touch,
 // and any inconsistency in the data would gather there as a ring.
 func BridgeDeadColumns(data, weights []float32, dead []bool) {
-	const widest = 4
+	const widest, weightShare = 4, 0.1
 	bins := len(dead)
-	for first := 1; first < bins; first++ {
-		if !dead[first] || dead[first-1] {
-			continue
+	stats.Runs(bins, func(j int) bool { return dead[j] }, func(lo, hi int) {
+		if lo == 0 || hi == bins || hi-lo > widest {
+			return
 		}
-		end := first
-		for end < bins && dead[end] {
-			end++
-		}
-		for view := 0; view < len(data) && end < bins && end-first <= widest; view += bins {
-			left, right := view+first-1, view+end
-			for i := left + 1; i < right; i++ {
-				if weights[i] == 0 {
-					data[i] = data[left] + (data[right]-data[left])*float32(i-left)/float32(right-left)
-					weights[i] = min(weights[left], weights[right]) / 10
+		width := hi - lo + 2
+		bad := make([]bool, width)
+		for left := lo - 1; left < len(data); left += bins {
+			w := weights[left:][:width]
+			for j := 1; j < width-1; j++ {
+				if bad[j] = w[j] == 0; bad[j] {
+					w[j] = weightShare * min(w[0], w[width-1])
 				}
 			}
+			Fill(data[left:][:width], bad, width, nil)
 		}
-	}
+	})
 }
 
 // DeadColumns marks the bins that have no weight in more than half of the views.

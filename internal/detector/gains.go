@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"redrecon/internal/robust"
+	"redrecon/internal/stats"
 )
 
 const (
@@ -32,7 +32,7 @@ func fitGains(columns []mean, last []float64, center, relaxation float64) []floa
 	for j, m := range columns {
 		rest[j], noise[j] = last[j]+relaxation*m.value(), m.variance()
 	}
-	usualNoise := robust.Quantile(slices.Clone(noise), 0.5)
+	usualNoise := stats.Median(slices.Clone(noise))
 	for octave, share := range octaveShares {
 		smooth := binomial(rest, 1<<octave)
 		var sizes []float64

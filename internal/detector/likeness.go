@@ -3,7 +3,7 @@ package detector
 import (
 	"math"
 
-	"redrecon/internal/robust"
+	"redrecon/internal/stats"
 	"redrecon/internal/system"
 )
 
@@ -30,7 +30,7 @@ func (m Model) Likeness(slabs []system.Slab) (correlation float64, known bool) {
 			above, aboveNoise = detail, noise
 		}
 	}
-	return robust.Quantile(pairs, 0.5), len(pairs) > 0
+	return stats.Median(pairs), len(pairs) > 0
 }
 
 // detail returns a row's band-passed samples, each over its standard deviation,

@@ -7,7 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
-	"redrecon/internal/robust"
+	"redrecon/internal/stats"
 	"redrecon/internal/system"
 )
 
@@ -93,8 +93,8 @@ func byAngle(angles []float64) []int {
 type difference struct{ size, level, variance float64 }
 
 // differences takes the second difference across views of the fourth along bins, which
-// cancels the sample and keeps the finest noise, at a few thousand places of each row.
-func differences(rows []system.Sinogram, growth float64) (found []difference, top float64) {
+// cancels the sample and keeps the finest noise, at about so many places of each row.
+func differences(rows []system.Sinogram, growth float64, places int) (found []difference, top float64) {
 	for _, sino := range rows {
 		across, along := []float64{1, -2, 1}, []float64{1, -4, 6, -4, 1}
 		order, bins, weights := byAngle(sino.Geometry.Angles), sino.Geometry.Bins, relativeWeights(sino, growth)
@@ -102,7 +102,7 @@ func differences(rows []system.Sinogram, growth float64) (found []difference, to
 			across = []float64{1}
 		}
 		columns := max(bins-len(along)+1, 0)
-		for place := range probes((len(order)-len(across)+1)*columns, max(columns, 1), 1<<15/min(len(rows)+3, 16)) {
+		for place := range probes((len(order)-len(across)+1)*columns, max(columns, 1), places) {
 			var sum, variance, squares, level float64
 			for v, a := range across {
 				for b, tap := range along {
@@ -121,20 +121,29 @@ func differences(rows []system.Sinogram, growth float64) (found []difference, to
 	return found, top
 }
 
+// placesFor returns how many differences each of a scan's sample rows gives.
+func placesFor(rows []system.Sinogram) int { return 1 << 15 / min(len(rows)+3, 16) }
+
 // deviation returns the standard deviation of the differences from their median, so that edges do not count.
 func deviation(found []difference) float64 {
 	sizes := make([]float64, len(found))
 	for i, d := range found {
 		sizes[i] = d.size
 	}
-	return robust.Quantile(sizes, 0.5) / robust.NormalMAD
+	return stats.Median(sizes) / stats.NormalMAD
 }
 
 // classes groups the differences by level, and leaves out the groups that are too small.
 func classes(found []difference, top float64) (groups [][]difference, levels []float64) {
 	for class := range levelClasses {
 		lo, hi := top*(float64(class)+airShare)/levelClasses, top*float64(class+1)/levelClasses
-		if group := slices.DeleteFunc(slices.Clone(found), func(d difference) bool { return d.level < lo || d.level >= hi }); len(group) >= leastInClass {
+		var group []difference
+		for _, d := range found {
+			if d.level >= lo && d.level < hi {
+				group = append(group, d)
+			}
+		}
+		if len(group) >= leastInClass {
 			groups, levels = append(groups, group), append(levels, (lo+hi)/2)
 		}
 	}
@@ -147,7 +156,10 @@ func measureGrowth(rows []system.Sinogram) float64 {
 	if rows[0].Emission || slices.ContainsFunc(rows, weighted) {
 		return 0
 	}
-	found, top := differences(rows, 0)
+	return fitGrowth(differences(rows, 0, placesFor(rows)))
+}
+
+func fitGrowth(found []difference, top float64) float64 {
 	groups, levels := classes(found, top)
 	if len(groups) < 2 {
 		return 0
@@ -163,7 +175,7 @@ func measureGrowth(rows []system.Sinogram) float64 {
 // measureLevel returns the standard deviation of the finest noise at a weight of 1. For
 // counts it also fits the Poisson-Gaussian model, whose variance is a / count + b / count².
 func measureLevel(rows []system.Sinogram, growth float64) (noise, readNoise float64) {
-	found, top := differences(rows, growth)
+	found, top := differences(rows, growth, placesFor(rows))
 	noise = max(deviation(found), 1e-9*top, 1e-20)
 	groups, _ := classes(found, top)
 	if len(groups) < 3 || !Counted(rows[0]) {
@@ -176,11 +188,36 @@ func measureLevel(rows []system.Sinogram, growth float64) (noise, readNoise floa
 			inverseCounts = append(inverseCounts, d.variance)
 		}
 		variance := math.Pow(deviation(group), 2)
-		darkness, variances = append(darkness, robust.Quantile(inverseCounts, 0.5)), append(variances, variance)
+		darkness, variances = append(darkness, stats.Median(inverseCounts)), append(variances, variance)
 		trust = append(trust, float64(len(group))/math.Pow(variance/noise/noise, 2))
 	}
 	if a, b := stat.LinearRegression(darkness, variances, trust, false); a > noise*noise/4 && a+b*slices.Max(darkness) > leastReadExcess*a {
 		return math.Sqrt(a), b / a
 	}
 	return noise, 0
+}
+
+// A RowNoise is the finest noise of one row, by the line integral.
+type RowNoise struct {
+	// Typical is the standard deviation of the median sample, and AtZero that of a line integral of zero.
+	Typical, AtZero float64
+	// Growth is the slope of the logarithm of the variance against the line integral.
+	Growth float64
+}
+
+// MeasureRow is a quick Measure of one row of line integrals, whose weights are 0 or 1, or nil.
+func MeasureRow(row system.Sinogram) RowNoise {
+	const places = 1500
+	found, top := differences([]system.Sinogram{row}, 0, places)
+	n := RowNoise{Typical: deviation(found), Growth: fitGrowth(found, top)}
+	for i, d := range found {
+		found[i].size *= math.Exp(-n.Growth * d.level / 2)
+	}
+	n.AtZero = deviation(found)
+	return n
+}
+
+// At returns the standard deviation of a line integral.
+func (n RowNoise) At(b float64) float64 {
+	return n.AtZero * math.Exp(min(n.Growth*math.Abs(b), greatestGrowth)/2)
 }

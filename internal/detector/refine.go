@@ -9,7 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"redrecon/internal/par"
-	"redrecon/internal/robust"
+	"redrecon/internal/stats"
 	"redrecon/tomo"
 )
 
@@ -147,7 +147,7 @@ func (r *Refiner) markOutliers(row *refinedRow) {
 	for i := range probes(len(row.excess), bins, 1<<10) {
 		sizes = append(sizes, row.excess[i]*row.excess[i]*row.views[i/bins].InverseVariances[i%bins])
 	}
-	variance := max(1, robust.Quantile(sizes, 0.5)/(robust.NormalMAD*robust.NormalMAD))
+	variance := max(1, stats.Median(sizes)/(stats.NormalMAD*stats.NormalMAD))
 	reweigh(1 / outlierTrust)
 	row.outliers = row.outliers[:0]
 	dark := 0
@@ -175,9 +175,9 @@ func (r *Refiner) markOutliers(row *refinedRow) {
 // wiener returns the share of an estimate to believe, given the variances of the thing and of the noise.
 func wiener(signal, noise float64) float64 { return signal / (signal + noise) }
 
-// robustVariance is that of values about zero, from their magnitudes, which it sorts.
+// robustVariance is that of values about zero, from their magnitudes, which it reorders.
 func robustVariance(sizes []float64) float64 {
-	return math.Pow(robust.Quantile(sizes, 0.5)/robust.NormalMAD, 2)
+	return math.Pow(stats.Median(sizes)/stats.NormalMAD, 2)
 }
 
 // fitLevels returns each view's offset, given the mean residuals after the last ones were
@@ -187,11 +187,11 @@ func fitLevels(views []mean, last []float64) []float64 {
 	for v, m := range views {
 		levels[v], noises[v] = last[v]+m.value(), m.variance()
 	}
-	floats.AddConst(-robust.Quantile(slices.Clone(levels), 0.5), levels)
+	floats.AddConst(-stats.Median(slices.Clone(levels)), levels)
 	for v, level := range levels {
 		sizes[v] = math.Abs(level)
 	}
-	signal := max(robustVariance(sizes)-levelEvidence*robust.Quantile(noises, 0.5), 0)
+	signal := max(robustVariance(sizes)-levelEvidence*stats.Median(noises), 0)
 	for v, m := range views {
 		levels[v] *= wiener(signal, m.variance())
 	}

@@ -6,7 +6,7 @@ import (
 	"math/cmplx"
 	"slices"
 
-	"redrecon/internal/robust"
+	"redrecon/internal/stats"
 	"redrecon/internal/system"
 )
 
@@ -155,7 +155,7 @@ func summarise(patches []patch, resolved bool) band {
 				values = append(values, v)
 			}
 		}
-		return robust.Quantile(values, share)
+		return stats.Quantile(values, share)
 	}
 	median := func(of func(patch) float64) float64 { return quantile(of, 0.5) }
 	power := func(p patch) float64 { return p.high }

@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"redrecon/internal/robust"
+	"redrecon/internal/stats"
 	"redrecon/internal/system"
 	"redrecon/tomo"
 )
@@ -18,10 +18,13 @@ const (
 	brightExcess, leastZingers = 2, 10
 	trackShare                 = 0.3 // of its excess, that a feature must show in the views beside
 	zingerReach                = 3   // bins on each side, against which a zinger stands out
+	// A lone outlier lies so many deviations beyond all the samples around it.
+	loneSigmas = 5
 )
 
 // WithoutZingers returns the row with its zingers at zero weight and filled in, if it has
 // any, and their share of its samples. The model error is a variance below which nothing counts as an outlier.
+// Outliers that are few, or dark, must each be beyond what a detail of the sample could cast.
 func WithoutZingers(row system.Sinogram, growth, modelError float64) (_ system.Sinogram, share float64) {
 	tracks := newTracks(row.Geometry)
 	order, bins := tracks.order, row.Geometry.Bins
@@ -55,37 +58,43 @@ func WithoutZingers(row system.Sinogram, growth, modelError float64) (_ system.S
 			sizes = append(sizes, size)
 		}
 	}
-	variance := float32(math.Pow(float64(robust.Quantile(sizes, 0.5))/robust.NormalMAD, 2))
+	variance := float32(math.Pow(float64(stats.Median(sizes))/stats.NormalMAD, 2))
 	beyond := func(i int, e, sigmas float32) bool {
 		e = abs(e) - spread[i]/2
 		return e > 0 && weights[i] > 0 && e*e*typical[i] > sigmas*sigmas*(variance+float32(modelError)*typical[i])
 	}
-	var bright []int
-	dark := 0
+	var bright, dark []int
 	for i, e := range excess {
 		if beyond(i, e, zingerSigmas) && beyond(i, sharp(i), zingerSigmas) && !tracks.through(excess, i, sqrt(variance/typical[i])) {
 			if e > 0 {
 				bright = append(bright, i)
 			} else {
-				dark++
+				dark = append(dark, i)
 			}
 		}
 	}
-	if !areZingers(len(bright), dark) {
+	if !areZingers(len(bright), len(dark)) {
+		bright = slices.DeleteFunc(bright, func(i int) bool {
+			return !tracks.isLone(row.Data, i, loneSigmas*sqrt(variance/typical[i]+float32(modelError)))
+		})
+	}
+	found := append(bright, slices.DeleteFunc(dark, func(i int) bool { return !tracks.isDropout(row.Data, i, sqrt(variance/typical[i])) })...)
+	if len(found) == 0 {
 		return row, 0
 	}
-	out := row
+	out, bad := row, make([]bool, len(row.Data))
 	if out.Data, out.Weights = slices.Clone(row.Data), slices.Clone(row.Weights); row.Weights == nil {
 		out.Weights = slices.Repeat([]float32{1}, len(row.Data))
 	}
-	for _, i := range bright {
+	for _, i := range found {
 		for k := max(i-1, i-i%bins); k < min(i+2, i-i%bins+bins); k++ {
-			if k == i || excess[k] > 0 && (beyond(k, excess[k], flankSigmas) || beyond(i, excess[i], 2*zingerSigmas)) {
-				out.Data[k], out.Weights[k] = row.Data[k]+excess[k], 0
+			if k == i || min(excess[k], excess[i]) > 0 && (beyond(k, excess[k], flankSigmas) || beyond(i, excess[i], 2*zingerSigmas)) {
+				bad[k], out.Weights[k] = true, 0
 			}
 		}
 	}
-	return out, float64(len(bright)) / float64(len(row.Data))
+	Fill(out.Data, bad, bins, order)
+	return out, float64(len(found)) / float64(len(row.Data))
 }
 
 func areZingers(bright, dark int) bool { return bright >= brightExcess*dark+leastZingers }
@@ -117,6 +126,44 @@ func (t tracks) through(excess []float32, i int, sigma float32) bool {
 		}
 	}
 	return true
+}
+
+// beside returns the two views that are nearest in angle to that of sample i.
+func (t tracks) beside(data []float32, i int) (views [2][]float32) {
+	k := t.place[i/t.Bins]
+	first := min(max(k-1, 0), len(t.order)-3)
+	for n, v := range slices.Delete(slices.Clone(t.order[first:first+3]), k-first, k-first+1) {
+		views[n] = data[v*t.Bins:][:t.Bins]
+	}
+	return views
+}
+
+// isLone reports whether sample i lies below all those around it, by more than the margin
+// and than they differ.
+func (t tracks) isLone(data []float32, i int, margin float32) bool {
+	j, own, views := i%t.Bins, data[i-i%t.Bins:][:t.Bins], t.beside(data, i)
+	around := slices.Concat(stats.Around(views[0], j, 1), stats.Around(views[1], j, 1),
+		stats.Between(own, j-zingerReach, j-zingerReach+1), stats.Between(own, j+zingerReach, j+zingerReach+1))
+	least, most := slices.Min(around), slices.Max(around)
+	return least-data[i] > max(margin, most-least) && t.showsInSum(data, i, data[i]-least, margin)
+}
+
+// showsInSum reports whether the sum of its view may hold a spike of that height at sample i,
+// whose noise is within the margin. A detail of the sample moves between the bins of a view,
+// and leaves their sum alone.
+func (t tracks) showsInSum(data []float32, i int, height, margin float32) bool {
+	views, bins := t.beside(data, i), float64(t.Bins)
+	before, after := stats.Mean(views[0]), stats.Mean(views[1])
+	gain := bins * (stats.Mean(data[i-i%t.Bins:][:t.Bins]) - (before+after)/2)
+	return gain/float64(height) > 0.5 || math.Abs(float64(height)) < max(bins*math.Abs(before-after), float64(margin)*math.Sqrt(bins))
+}
+
+// isDropout reports whether sample i far exceeds the whole of the views beside it, in
+// which a dense speck would show too.
+func (t tracks) isDropout(data []float32, i int, sigma float32) bool {
+	views := t.beside(data, i)
+	least, most := min(slices.Min(views[0]), slices.Min(views[1])), max(slices.Max(views[0]), slices.Max(views[1]))
+	return data[i]-most > max(most-least, loneSigmas*sigma) && t.showsInSum(data, i, data[i]-most, 0)
 }
 
 // middleTwo returns the second and the third of four values in ascending order.

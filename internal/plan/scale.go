@@ -8,7 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"redrecon/grid"
-	"redrecon/internal/robust"
+	"redrecon/internal/stats"
 	"redrecon/internal/system"
 	"redrecon/tomo"
 )
@@ -64,13 +64,14 @@ func denseLevel(image grid.Image) float64 {
 		}
 	}
 	share := min(max(denseShare, speckPixels/float64(len(values))), mostDenseShare)
-	level, rough := robust.Quantile(values, 1-share), robust.Quantile(steps, 0.5)
+	level, rough := stats.Quantile(values, 1-share), stats.Median(steps)
 	// Bright pixels that are few are a speck, unless they hold most of the mass.
+	slices.Sort(values)
 	first, _ := slices.BinarySearch(values, values[len(values)-1]/4)
 	bright := values[first:]
 	switch {
 	case float64(len(bright)) < 2*share*float64(len(values)) && floats.Sum(bright) > math.Abs(mass)/2:
-		level = max(level, robust.Quantile(bright, 0.5))
+		level = max(level, stats.Median(bright))
 	case level < leastContrast*rough && image.W >= 64:
 		return denseLevel(halve(image))
 	}

@@ -23,14 +23,13 @@ func (p *Plan) correctSamples(row scan.Row) (*sinogram, air) {
 	if p.seeksOutliers() && !p.Cone && s.markLostViews() {
 		s.fill()
 	}
-	s.noise = s.measureNoise()
-	if p.seeksOutliers() && s.markZingers() {
-		s.fill()
+	if s.measureNoise(p.orbit.Angles); p.seeksOutliers() {
+		s.markZingers(p.orbit.Angles)
 	}
 	if p.kind == scan.Emission || p.Options.Air == "off" {
 		return s, air{}
 	}
-	return s, s.levelAir(p.Calibration.OpenBeam > 0, p.Calibration.AirLevel)
+	return s, s.levelAir(p.orbit.Angles, p.Calibration.OpenBeam > 0, p.Calibration.AirLevel)
 }
 
 // Emission counts are too few, and their zeros too common, to tell an outlier.

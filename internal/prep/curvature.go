@@ -8,6 +8,7 @@ import (
 
 const (
 	curvatureFloor = 1e-4 // share of the contrast: the least standard error
+	toleranceSteps = 12   // levels of the line integral at which the noise is tabulated
 	robustStdErr   = 1.3  // the standard error of the reweighted mean, over that for fixed weights
 )
 
@@ -44,9 +45,10 @@ func (s *sinogram) columnCurvature() curvature {
 // sample's noise.
 func (s *sinogram) curvatureNear(start []float64) curvature {
 	floor := curvatureFloor*s.noise.contrast() + 1e-15
-	var tolerance [noiseClasses]float64
-	for c, sigma := range s.noise.sigma {
-		tolerance[c] = stats.Square(6*float64(sigma)) + floor*floor
+	var tolerance [toleranceSteps]float64
+	perValue := float32(toleranceSteps / max(s.noise.contrast(), 1e-30))
+	for k := range tolerance {
+		tolerance[k] = stats.Square(6*float64(s.noise.at(s.noise.lo+(float32(k)+0.5)/perValue))) + floor*floor
 	}
 	type sum struct{ weight, value, squares float64 }
 	halves := [2][]sum{make([]sum, s.bins), make([]sum, s.bins)}
@@ -54,7 +56,7 @@ func (s *sinogram) curvatureNear(start []float64) curvature {
 		view, sums := s.view(v), halves[2*v/s.views]
 		for j := 1; j < s.bins-1; j++ {
 			e := float64(view[j-1]-2*view[j]+view[j+1]) - start[j]
-			w := 1 / (tolerance[s.noise.class((view[j-1]+view[j]+view[j+1])/3)] + e*e)
+			w := 1 / (tolerance[int(min(max(((view[j-1]+view[j]+view[j+1])/3-s.noise.lo)*perValue, 0), toleranceSteps-1))] + e*e)
 			sums[j].weight += w
 			sums[j].value += w * e
 			sums[j].squares += stats.Square(w * e)

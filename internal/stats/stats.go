@@ -8,7 +8,10 @@ import (
 )
 
 // MADToSigma turns a median absolute deviation into a normal standard deviation.
-const MADToSigma = 1.4826
+const MADToSigma = 1 / NormalMAD
+
+// NormalMAD is the median absolute value of a standard normal variable.
+const NormalMAD = 0.6745
 
 type float interface{ float32 | float64 }
 
