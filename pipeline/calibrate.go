@@ -86,20 +86,21 @@ func (in *input) calibrate(ctx context.Context) (j job, err error) {
 
 // calibrateScan finds the open-beam level, the axis and the image's grid.
 func (in *input) calibrateScan(ctx context.Context, rows func() ([]prep.Sample, error)) (*prep.Plan, error) {
-	options, estimate := in.Prepare, prep.Calibrate
+	options, earlier := in.Prepare, in.earlier.Record
 	if n := len(in.Centers); n > 0 {
 		options.Center = &in.Centers[n/2]
 	}
-	if e := in.earlier.Record; e != nil && e.Calibration != nil {
-		return prep.Restore(in.scan, e.Preparation, *e.Calibration)
-	} else if e != nil { // of version 1
-		options, estimate = e.Preparation, prep.Migrate
+	if earlier != nil && earlier.Calibration != nil {
+		return prep.Restore(in.scan, earlier.Preparation, *earlier.Calibration)
 	}
 	sample, err := rows()
 	if err != nil {
 		return nil, err
 	}
-	return estimate(ctx, in.scan, options, sample)
+	if earlier != nil { // of version 1
+		return prep.Migrate(ctx, in.scan, earlier.Preparation, sample)
+	}
+	return prep.Calibrate(ctx, in.scan, options, sample, plan.Request(in.Settings).FitsGains())
 }
 
 // selectSlices returns the slices asked for, and refuses what does not suit their number.

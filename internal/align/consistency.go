@@ -7,7 +7,9 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"redrecon/internal/detector"
 	"redrecon/internal/stats"
+	"redrecon/internal/system"
 	"redrecon/tomo"
 )
 
@@ -19,10 +21,12 @@ const (
 	// Shares are of variances.
 	minShare          = 2e-4 // of the views' variation: a smaller slow misfit needs no explanation
 	minConjugateShare = 0.01 // the same for conjugate rays
-	slowExcess        = 0.3  // of the white misfit, which the slow misfit must exceed too
+	slowExcess        = 0.15 // of the white misfit, which the slow misfit must exceed too
 	explainedShare    = 0.25 // of the slow misfit that an explanation may leave, and
 	leftShare         = 0.1  // of the views' variation
-	minEvidence       = 60   // fall of the sum of squares, in variances of what is left
+	rebinnedShare     = 0.45 // of the whole misfit, where the explanation interpolates views
+	samplingError     = 0.06 // bins over the object's radius, squared, are the share of its square that sampling explains
+	minEvidence       = 30   // fall of the sum of squares, in variances of what is left
 	grossShare        = 0.15 // of the views' variation: such a misfit spoils the image, if it is also
 	grossNoise        = 10   // this many times the noise, and
 	grossObject       = 4e-4 // this share of the object's own square
@@ -30,8 +34,9 @@ const (
 	maxOrderedStep    = 0.15 // radians between views whose order can be judged
 	repeatShare       = 0.3  // of the difference between neighbours, under which a view is a repeat
 
-	maxArcScale  = 3    // the arcs that are tried are up to this many times longer or shorter,
+	maxArcScale  = 4.2  // the arcs that are tried are up to this many times longer or shorter,
 	arcScaleStep = 1.05 // each this many times the last
+	arcReach     = 8    // and their logarithm within this times the root of the slow misfit's share
 	minPairs     = 5    // of conjugate views, to tell an arc that is not a half or a full turn
 	maxFanSlope  = 0.6  // tangent of the widest half angle of a fan that is tried,
 	fanSteps     = 6    // in this many steps each way
@@ -45,9 +50,13 @@ type Misfit struct {
 	Variation float64 // of the projections over the views
 	Object    float64 // their mean square
 	freedom   float64 // the residual's degrees of freedom, or pairs of views
+	rebinned  bool    // views were interpolated, which alone can halve the variance of their noise
 }
 
 func (m Misfit) tested() bool { return m.freedom > 0 && m.Variation > 0 }
+
+// chance returns the slow misfit that white noise can feign: two standard errors.
+func (m Misfit) chance() float64 { return 2 * m.White / math.Sqrt(m.freedom) }
 
 // Share returns the part of the views' variation that no object explains.
 func (m Misfit) Share() float64 { return m.Residual / m.Variation }
@@ -99,7 +108,8 @@ func NewTest(s Sinogram, g tomo.Geometry) *Test {
 	t.order = min(maxOrder, int(math.Pi/orbit.Step)/viewsPerOrder, len(angles)/viewsPerOrder)
 	t.lo, t.hi, t.Whole = t.rebinner(t.geometry).support()
 	t.Whole = t.Whole && t.order >= 2
-	t.noise, t.Stated = t.data.variance(), t.misfit(t.geometry)
+	t.noise = stats.Square(detector.MeasureRow(system.Sinogram{Geometry: t.geometry, Data: t.data.Data}).Typical)
+	t.Stated = t.misfit(t.geometry)
 	return t
 }
 
@@ -161,16 +171,16 @@ func (t *Test) Consistent(share float64) bool {
 func (t *Test) Suspect() bool {
 	m := t.Stated
 	if !t.Whole {
-		return m.tested() && m.Residual > minConjugateShare
+		return m.tested() && m.Residual-2*m.White > minConjugateShare
 	}
-	return m.tested() && m.Residual-m.White > max(slowExcess*m.White, minShare*m.Variation)
+	return m.tested() && m.Residual-m.White > max(slowExcess*m.White, 1.5*m.chance(), minShare*m.Variation, stats.Square(2*samplingError/float64(t.hi-t.lo))*m.Object)
 }
 
 // Gross reports whether the stated misfit spoils the image. It needs the moments: noise
-// and drift alone can part conjugate rays as far.
+// and drift alone can part conjugate rays as far, as can the rebinning of a fan's sparse views.
 func (t *Test) Gross() bool {
 	m := t.Stated
-	return t.Whole && m.tested() && m.Residual > max(grossShare*m.Variation, grossNoise*float64(t.order+1)*t.noise, grossObject*m.Object)
+	return t.Whole && m.tested() && !(m.rebinned && t.arc > maxOrderedStep*float64(t.data.Views)) && m.Residual > max(grossShare*m.Variation, grossNoise*float64(t.order+1)*t.noise, grossObject*m.Object)
 }
 
 // Explains reports whether another account removes most of the stated misfit.
@@ -182,8 +192,11 @@ func (t *Test) Explains(other Misfit) bool {
 	if !t.Whole {
 		return other.Residual < min(explainedShare*m.Residual, leftShare)
 	}
+	if other.rebinned && other.Residual > rebinnedShare*m.Residual {
+		return false
+	}
 	noise := min(m.White, other.White)
-	return other.Residual-noise < min(explainedShare*(m.Residual-noise), leftShare*other.Variation) && t.Evidence(other) > minEvidence
+	return other.Residual-noise < min(max(explainedShare*(m.Residual-noise), other.chance()), leftShare*other.Variation) && t.Evidence(other) > minEvidence
 }
 
 // Evidence returns by how many of its own variances another account lowers the sum of
@@ -199,7 +212,11 @@ func (t *Test) Evidence(other Misfit) float64 {
 // BestScale returns the factor on the angles that fits best, of the sign given, and its misfit.
 func (t *Test) BestScale(sign float64) (float64, Misfit) {
 	var logs []float64
-	for scale := 1.0; scale < maxArcScale; scale *= arcScaleStep {
+	reach := maxArcScale
+	if m := t.Stated; t.Whole {
+		reach = min(reach, arcScaleStep*math.Exp(arcReach*math.Sqrt(max(m.Residual-m.White, 0)/m.Variation)))
+	}
+	for scale := 1.0; scale < reach; scale *= arcScaleStep {
 		logs = append(logs, math.Log(scale), -math.Log(scale))
 	}
 	x, best := minimize(logs[1:], math.Log(arcScaleStep), func(x float64) Misfit {
@@ -235,6 +252,9 @@ func (t *Test) BestFan() (float64, Misfit) {
 		floats.Scale(math.Copysign(1, slope), g.Angles)
 		return t.misfit(g)
 	})
+	if stats.Abs(slope) > maxFanSlope {
+		return 0, Misfit{}
+	}
 	return 0.5 / slope, best
 }
 

@@ -28,12 +28,20 @@ const (
 	Reversed
 )
 
+// A Fit is a geometry that a cone's frames agree with. If there is none, Scale is zero.
+type Fit struct {
+	Axis  Axis
+	Sense Sense
+	Scale float64 // on the angles, and positive
+}
+
 // ByEpipolar finds the axis and the sense of rotation on any arc, from the epipolar
 // consistency of Aichert et al. (2015). By Grangeat's theorem, each frame gives the
 // derivative of the object's integral over any plane through its source, so two frames
 // must agree on the planes through both. Planes that leave the detector within the
 // object are left out, so an object that is wider than the detector tells nothing.
-func (f Frames) ByEpipolar(start Axis) (Axis, Sense) {
+// It tries the factors on the angles in turn, until one fits.
+func (f Frames) ByEpipolar(start Axis, scales ...float64) Fit {
 	all := make([]int, len(f.Images))
 	for i := range all {
 		all[i] = i
@@ -41,29 +49,31 @@ func (f Frames) ByEpipolar(start Axis) (Axis, Sense) {
 	views := Spread(all, epipolarViews)
 	tables, power := f.grangeat(views, start.Center)
 	if tables == nil {
-		return unknownAxis, Undecided
+		return Fit{Axis: unknownAxis}
 	}
-	var axes [2]Axis
-	var misfits [2]float64
-	for i, sign := range []float64{1, -1} {
-		axes[i], misfits[i] = f.fit(start, 2*epipolarViews, func(a Axis, residuals []float64) []float64 {
-			for i, first := range views {
-				for j, second := range views[:i] {
-					residuals = f.comparePair(residuals, a, [2]grid.Image{tables[i], tables[j]}, [2]float64{sign * f.Angles[first], sign * f.Angles[second]})
+	for _, scale := range scales {
+		var axes [2]Axis
+		var misfits [2]float64
+		for i, factor := range []float64{scale, -scale} {
+			axes[i], misfits[i] = f.fit(start, 2*epipolarViews, func(a Axis, residuals []float64) []float64 {
+				for i, first := range views {
+					for j, second := range views[:i] {
+						residuals = f.comparePair(residuals, a, [2]grid.Image{tables[i], tables[j]}, [2]float64{factor * f.Angles[first], factor * f.Angles[second]})
+					}
 				}
-			}
-			return residuals
-		})
+				return residuals
+			})
+		}
+		switch {
+		case misfits[1] < min(senseRatio*misfits[0], senseShare*power):
+			return Fit{axes[1], Reversed, scale}
+		case misfits[0] < min(senseRatio*misfits[1], senseShare*power):
+			return Fit{axes[0], AsStated, scale}
+		case misfits[0] < senseShare*power:
+			return Fit{axes[0], Undecided, scale}
+		}
 	}
-	switch {
-	case misfits[1] < min(senseRatio*misfits[0], senseShare*power):
-		return axes[1], Reversed
-	case misfits[0] < min(senseRatio*misfits[1], senseShare*power):
-		return axes[0], AsStated
-	case misfits[0] < senseShare*power:
-		return axes[0], Undecided
-	}
-	return unknownAxis, Undecided
+	return Fit{Axis: unknownAxis}
 }
 
 // grangeat returns, for each view, the derivative of the Radon transform of its

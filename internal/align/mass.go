@@ -60,7 +60,19 @@ func (t *rebinner) centerOfMass(lo, hi int) Estimate {
 	rest := stats.Sub(centers, fitted.RawVector().Data)
 	slow := max(stats.SlowStdDev(rest), massErrorShift*extent*stats.SlowStdDev(masses)/stats.Mean(masses))
 	variance := inverse.At(0, 0) * (stats.Covariance(rest, rest)*float64(n)/float64(n-3) + slow*slow*float64(n))
+	variance += stats.Square(t.columnError(lo, hi)/stats.Mean(masses)) * math.Pow(float64(hi-lo), 3) / 12
 	return Estimate{Center: t.geometry.Center + fit.AtVec(0), StdErr: math.Sqrt(variance + stats.Square(minMassStdErr*float64(hi-lo)))}
+}
+
+// columnError returns the standard deviation of independent errors in the columns' gains,
+// which move the centre of mass alike in every view.
+func (s Sinogram) columnError(lo, hi int) float64 {
+	means := s.AverageViews(s.Views).Data[lo:hi]
+	var sizes []float32
+	for j := 2; j < len(means)-2; j++ {
+		sizes = append(sizes, stats.Abs(means[j-2]-4*means[j-1]+6*means[j]-4*means[j+1]+means[j+2]))
+	}
+	return stats.MADToSigma * float64(stats.Median(sizes)) / math.Sqrt(70)
 }
 
 // projections returns the parallel projections that are complete, and their angles.

@@ -18,15 +18,12 @@ func (p pair) overlap(sum int) (lo, hi int) {
 	return max(p[0].lo, sum-p[1].hi+1), min(p[0].hi, sum-p[1].lo+1)
 }
 
-// misfit returns the sum of the squared differences of pairs mirrored about sum/2.
-func misfit(pairs []pair, sum int) (total float64) {
-	for _, p := range pairs {
-		lo, hi := p.overlap(sum)
-		for j := lo; j < hi; j++ {
-			total += stats.Square(float64(p[0].values[j] - p[1].values[sum-j]))
-		}
+// differences returns those of the pair, mirrored about sum/2.
+func (p pair) differences(sum int) (out []float64) {
+	for j, hi := p.overlap(sum); j < hi; j++ {
+		out = append(out, float64(p[0].values[j]-p[1].values[sum-j]))
 	}
-	return total
+	return out
 }
 
 // smoothed returns the pairs after two passes of a box filter.

@@ -51,7 +51,7 @@ func (t *rebinner) moments(lo, hi, order int) Misfit {
 			series[k] = append(series[k], floats.Dot(weights, line))
 		}
 	}
-	var m Misfit
+	m := Misfit{rebinned: t.geometry.SDD > 0}
 	bases, n := [2]basis{harmonics(angles, 0), harmonics(angles, 0)}, float64(len(angles))
 	for k, values := range series {
 		if k > 0 {
@@ -126,6 +126,15 @@ func (t *rebinner) conjugates() Misfit {
 		return Misfit{}
 	}
 	travel := int(t.step * float64(t.Bins) / 4)
-	residual := slices.Min(mismatches(smoothed(pairs, min(max(travel, 1), t.Bins/16)), t.Bins, overlap))
-	return Misfit{Residual: residual, Variation: 1, Object: 1, freedom: float64(len(pairs))}
+	radius := min(max(travel, 1), t.Bins/16)
+	smooth := smoothed(pairs, radius)
+	scores := mismatches(smooth, t.Bins, overlap)
+	sum, width := floats.MinIdx(scores), float64(2*radius+1)
+	gain := (2*width*width + 1) / (3 * width * width * width) // of the smoothing, on the variance of white noise
+	var white, total float64
+	for i := range pairs {
+		white += gain * stats.Square(stats.FastStdDev(pairs[i].differences(sum)))
+		total += stats.Square(stats.StdDev(smooth[i].differences(sum)))
+	}
+	return Misfit{Residual: scores[sum], White: scores[sum] * white / max(total, white, 1e-60), Variation: 1, Object: 1, freedom: float64(len(pairs))}
 }

@@ -11,10 +11,11 @@ import (
 )
 
 const (
-	maxRowStdErr = 2    // bins: less precise rows are left out of the fit
-	rowFloor     = 0.03 // bins: what a row's estimate may be off by, whatever its standard error
-	fitRounds    = 20   // of Gauss and Newton's method
-	fitTolerance = 1e-3 // pixels: the step at which they stop
+	maxRowStdErr    = 2    // bins: less precise rows are left out of the fit
+	rowFloor        = 0.03 // bins: what a row's estimate may be off by, whatever its standard error
+	horizontalRatio = 6    // by which the variance of the rows' sums exceeds the columns' about a horizontal axis
+	fitRounds       = 20   // of Gauss and Newton's method
+	fitTolerance    = 1e-3 // pixels: the step at which they stop
 )
 
 // An Axis is the shadow of the rotation axis on a detector of square pixels: the bin at
@@ -61,6 +62,27 @@ type Frames struct {
 	SDD       float64
 	// FixedSlope keeps the slope of the first guess.
 	FixedSlope bool
+}
+
+// AxisIsHorizontal reports whether the sums over the frames' columns keep still while those
+// over their rows vary. Matter turns in planes across the axis, and each plane keeps its mass.
+func (f Frames) AxisIsHorizontal() bool {
+	w, h := f.Images[0].W, f.Images[0].H
+	columns, rows := Sinogram{Views: len(f.Images), Bins: w}, Sinogram{Views: len(f.Images), Bins: h}
+	columns.Data, rows.Data = make([]float32, columns.Views*w), make([]float32, rows.Views*h)
+	for v, image := range f.Images {
+		for i, value := range image.Pix {
+			columns.view(v)[i%w] += value / float32(h)
+			rows.view(v)[i/w] += value / float32(w)
+		}
+	}
+	variation := func(s Sinogram) (sum float64) {
+		for v := 1; v < s.Views; v++ {
+			sum += difference(s.view(v), s.view(v-1))
+		}
+		return sum
+	}
+	return variation(rows) > horizontalRatio*variation(columns)*max(float64(h)/float64(w), 1)
 }
 
 // BySymmetry finds the axis from frames that are evenly spread over a full turn. Their

@@ -14,13 +14,14 @@ import (
 )
 
 const (
-	matchBins      = 192  // the most on which views are matched
-	matchRounds    = 16   // the most rounds of reprojection
-	matchTolerance = 0.01 // coarse bins: the RMS step at which they stop
-	minJitter      = 0.15 // bins RMS: less is not worth the blur of resampling
-	jitterEvidence = 12   // mean square of the shifts against neighbours, in their own variances
-	jitterLag      = -0.3 // their correlation from one view to the next; independent shifts give -2/3
-	maxShiftShare  = 0.25 // of the detector
+	matchBins       = 192  // the most on which views are matched
+	matchRounds     = 16   // the most rounds of reprojection
+	matchTolerance  = 0.01 // coarse bins: the RMS step at which they stop
+	minJitter       = 0.15 // bins RMS: less is not worth the blur of resampling
+	jitterEvidence  = 12   // mean square of the shifts against neighbours, in their own variances
+	jitterLag       = -0.3 // their correlation from one view to the next; independent shifts give -2/3
+	truncatedDegree = 3    // harmonics of the angle that the shifts of truncated views leave out
+	maxShiftShare   = 0.25 // of the detector
 )
 
 // Jitters reports whether views are displaced against their two neighbours, by more than
@@ -109,7 +110,9 @@ func ShiftsByMass(s Sinogram, o Orbit) []float64 {
 // it reconstructs, projects again, and moves each view to its reprojection, from coarse
 // features to fine ones. g has the sinogram's angles and a first guess of the axis. What
 // only moves the axis or the whole object cannot be known, and is left out of the result.
-func ShiftsByReprojection(ctx context.Context, s Sinogram, g tomo.Geometry, start []float64) ([]float64, error) {
+// Unless the object is whole, its reprojection lacks what lies outside the field, which
+// is smooth; then the views' slopes are matched, and slow shifts are left out too.
+func ShiftsByReprojection(ctx context.Context, s Sinogram, g tomo.Geometry, start []float64, whole bool) ([]float64, error) {
 	coarse, g := s.Coarsen(g, matchBins)
 	factor, shifts := float64(s.Bins/coarse.Bins), slices.Clone(start)
 	floats.Scale(1/factor, shifts)
@@ -120,6 +123,9 @@ func ShiftsByReprojection(ctx context.Context, s Sinogram, g tomo.Geometry, star
 	image, model, steps := grid.New(g.Size, g.Size), coarse, make([]float64, s.Views)
 	model.Data = make([]float32, len(coarse.Data))
 	rigid := harmonics(g.Angles, 1)
+	if !whole {
+		rigid = harmonics(g.Angles, truncatedDegree)
+	}
 	for round := range matchRounds {
 		aligned := coarse.Shifted(shifts)
 		if err := cmp.Or(ctx.Err(), tomo.FBP(image, aligned.Data, g, tomo.Hann, 1)); err != nil {
@@ -127,7 +133,10 @@ func ShiftsByReprojection(ctx context.Context, s Sinogram, g tomo.Geometry, star
 		}
 		maskField(image, max(g.Center, float64(g.Bins-1)-g.Center))
 		projector.Apply(model.Data, image.Pix)
-		model.matchColumns(aligned)
+		if model.matchColumns(aligned); !whole {
+			aligned.differentiate()
+			model.differentiate()
+		}
 		radius := max(coarse.Bins/32>>(round/2), 1)
 		for v := range steps {
 			step, _ := displacement(aligned.view(v), model.view(v), radius)
@@ -163,6 +172,20 @@ func (s Sinogram) matchColumns(other Sinogram) {
 	}
 	for i := range s.Data {
 		s.Data[i] += lack[i%s.Bins]
+	}
+}
+
+// differentiate replaces each view by its slopes, and clears those at its ends, where a
+// reprojection falls off.
+func (s Sinogram) differentiate() {
+	for v := range s.Views {
+		view, end := s.view(v), s.Bins/16+1
+		for j := range s.Bins - 1 {
+			view[j] = view[j+1] - view[j]
+		}
+		for j := range end {
+			view[j], view[s.Bins-1-j] = 0, 0
+		}
 	}
 }
 

@@ -5,7 +5,6 @@ package align
 import (
 	"math"
 
-	"redrecon/internal/stats"
 	"redrecon/tomo"
 )
 
@@ -83,14 +82,4 @@ func (s Sinogram) pick(views []int) Sinogram {
 		out.Data = append(out.Data, s.view(v)...)
 	}
 	return out
-}
-
-// variance estimates that of a sample's noise, from the second differences along the bins.
-func (s Sinogram) variance() float64 {
-	const probes = 2000
-	var sizes []float32
-	for i := 1; i < len(s.Data)-1; i += len(s.Data)/probes | 1 {
-		sizes = append(sizes, stats.Abs(s.Data[i-1]-2*s.Data[i]+s.Data[i+1]))
-	}
-	return stats.Square(stats.MADToSigma*float64(stats.Median(sizes))) / 6
 }

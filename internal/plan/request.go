@@ -63,6 +63,14 @@ type Epoch struct {
 // UsesDenoiser reports whether the method is RED or eRED, for that kind of data.
 func (r Request) UsesDenoiser(emission bool) bool { return r.method(emission).usesDenoiser() }
 
+// FitsGains reports whether the solve of a transmission scan fits each column's gain.
+func (r Request) FitsGains() bool {
+	if r.Detector != nil {
+		return r.method(false) != FBP && r.Detector.Gains
+	}
+	return r.method(false) != FBP && !r.preset().Published
+}
+
 // method returns the one in force. The network has learned no emission images, so
 // these get it only if a setting asks for a denoiser.
 func (r Request) method(emission bool) Method {

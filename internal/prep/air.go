@@ -52,9 +52,8 @@ type margin struct {
 // levelAir makes the air beside the sample read zero in every view, if it clearly
 // does not: the beam has then changed since the flat was taken, or during the
 // scan. With a guessed open beam, or a level known from the sample rows, air may be far from zero.
-// It assumes that a
-// flat, unchanging margin at an end of the detector is air.
-func (s *sinogram) levelAir(guessed bool, known float64) (found air) {
+// It assumes that a flat, unchanging margin at an end of the detector is air.
+func (s *sinogram) levelAir(angles []float64, guessed bool, known float64) (found air) {
 	if s.views < 8 || s.bins < 32 {
 		return found
 	}
@@ -83,7 +82,7 @@ func (s *sinogram) levelAir(guessed bool, known float64) (found air) {
 			view[j] -= float32(drift[v] + offsets[j])
 		}
 	}
-	s.noise = s.measureNoise()
+	s.measureNoise(angles)
 	return found
 }
 
@@ -92,6 +91,8 @@ func (s *sinogram) levelAir(guessed bool, known float64) (found air) {
 func (s *sinogram) findMargin(side int) (m margin, ok bool) {
 	width := max(s.bins/80, 2)
 	slack := marginFlatness*s.noise.contrast() + marginNoise*s.noise.inAir()/math.Sqrt(float64(width))
+	ends := s.endMeans(width)
+	trend := float64(side*width) * (ends[1] - ends[0]) / float64(s.bins-width) // a block, if the beam slopes
 	for k := range 12 {
 		lo := k * width
 		if side < 0 {
@@ -103,7 +104,7 @@ func (s *sinogram) findMargin(side int) (m margin, ok bool) {
 		}
 		if k > 0 {
 			apart := stats.Sub(block, m.blocks[0])
-			if stats.Abs(stats.Mean(apart)) > slack || stats.StdDev(apart) > min(marginWhiteness*stats.FastStdDev(apart), 3*slack)+marginVariation*s.noise.contrast() {
+			if mean := stats.Mean(apart); min(stats.Abs(mean), stats.Abs(mean-float64(k)*trend)) > slack || stats.StdDev(apart) > min(marginWhiteness*stats.FastStdDev(apart), 3*slack)+marginVariation*s.noise.contrast() {
 				break
 			}
 		}
@@ -132,6 +133,15 @@ func (s *sinogram) findMargin(side int) (m margin, ok bool) {
 		m.position = float64(s.bins-1) - m.position
 	}
 	return m, true
+}
+
+// endMeans returns the mean of so many columns at each end of the detector.
+func (s *sinogram) endMeans(width int) (means [2]float64) {
+	for v := range s.views {
+		means[0] += stats.Mean(s.view(v)[:width]) / float64(s.views)
+		means[1] += stats.Mean(s.view(v)[s.bins-width:]) / float64(s.views)
+	}
+	return means
 }
 
 // average returns the mean of several series of one length.
@@ -191,7 +201,7 @@ func (s *sinogram) findOffsets(margins []margin, drift []float64) []float64 {
 	}
 	// Air has the lowest line integrals of a view; the inside of a tube has not.
 	level, lowest := max(first.level, last.level), slices.Min(stats.RunningMedian(stats.Sub(s.columnMeans(), offsets), 3))
-	if !significant || level > 0 && lowest < -level/2-2*uneven || s.counts == nil && s.noise.inAir() < noiseFree*s.noise.contrast() {
+	if !significant || level > 0 && lowest < -level/2-2*uneven || s.counts == nil && stats.FastStdDev(first.levels) < noiseFree*s.noise.contrast() {
 		clear(offsets)
 	}
 	return offsets
@@ -207,7 +217,7 @@ func (c *calibrator) findAirLevel(context.Context) error {
 	for _, sample := range c.samples {
 		s := c.load(sample.Row)
 		s.fill()
-		s.noise = s.measureNoise()
+		s.measureNoise(c.orbit.Angles)
 		levels = append(levels, s.raisedAir())
 	}
 	c.Calibration.AirLevel = stats.Median(levels)
@@ -220,15 +230,15 @@ func (s *sinogram) raisedAir() float64 {
 	if s.views < 8 || s.bins < 32 {
 		return 0
 	}
-	var levels []float64
-	var sag, variance float64
+	var level, margins, sag, variance, change float64
 	for _, side := range []int{1, -1} {
-		if m, ok := s.findMargin(side); ok && stats.SlowStdDev(m.levels) < m.level/2 {
-			levels, sag, variance = append(levels, m.level), sag+float64(side)*m.slope, variance+stats.Square(m.slopeErr)
+		if m, ok := s.findMargin(side); ok {
+			level, change, margins = max(level, m.level), max(change, stats.SlowStdDev(m.levels)), margins+1
+			sag, variance = sag+float64(side)*m.slope, variance+stats.Square(m.slopeErr)
 		}
 	}
-	level, reach := stats.Mean(levels), float64(s.bins)/2/float64(max(len(levels), 1))
-	if level < maxAirLevel*s.noise.contrast() || s.counts != nil && level > maxDimming {
+	reach := float64(s.bins) / 2 / max(margins, 1)
+	if level < max(maxAirLevel*s.noise.contrast(), 2*change) || s.counts != nil && level > maxDimming {
 		return 0
 	}
 	height, stdErr := float64(s.noise.hi)-level, math.Sqrt(variance)*reach

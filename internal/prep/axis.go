@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"redrecon/internal/align"
-	"redrecon/internal/scan"
 	"redrecon/internal/stats"
 )
 
@@ -48,7 +47,7 @@ func (c *calibrator) findGeometry(ctx context.Context) error {
 		c.setCenter(*stated)
 		c.note("the axis is at bin %g, as the file states", *stated)
 	}
-	if c.Options.Center != nil && (!c.Cone || c.Options.Roll != nil && (c.senseKnown || !c.scan.Guess.Sense)) {
+	if c.Options.Center != nil && (!c.Cone || c.Options.Roll != nil && c.doubtedScale == 0 && (c.senseKnown || !c.scan.Guess.Sense)) {
 		return nil
 	}
 	axis, err := c.axisByRows(ctx)
@@ -60,7 +59,9 @@ func (c *calibrator) findGeometry(ctx context.Context) error {
 		if better, ok := c.axisByFrames(ctx, axis); ok {
 			axis, tilted = better, stats.Abs(better.Slope) > frameTiltSigmas*better.SlopeErr
 		}
-		if c.scan.Guess.Sense && !c.senseKnown {
+		if c.doubtedScale != 0 {
+			c.reportArc(c.doubtedScale)
+		} else if c.scan.Guess.Sense && !c.senseKnown {
 			c.warn("the sense of rotation cannot be told from this scan, and is taken from the header; if edges are doubled away from the axis, give negated --angles")
 		}
 	}
@@ -82,7 +83,8 @@ func (c *calibrator) axisByRows(ctx context.Context) (align.Axis, error) {
 		if err := ctx.Err(); err != nil {
 			return align.Axis{}, err
 		}
-		e := c.axisOfRow(sample.Row)
+		s, _ := c.corrected(sample)
+		e := c.axisOfRow(s)
 		e.Center += c.detector.Center - c.axisInWindow(sample.Index)
 		estimates, heights = append(estimates, e), append(heights, (float64(sample.Index)-c.centerRow())*c.aspect)
 	}
@@ -96,7 +98,7 @@ func (c *calibrator) axisByRows(ctx context.Context) (align.Axis, error) {
 
 // axisByFrames refines a cone's axis on whole frames, and checks the sense of rotation.
 func (c *calibrator) axisByFrames(ctx context.Context, start align.Axis) (align.Axis, bool) {
-	f, factor := c.coarseFrames(ctx)
+	f, factor := c.coarseFrames(ctx, c.framePlaces())
 	if f.Images == nil {
 		return start, false
 	}
@@ -112,17 +114,37 @@ func (c *calibrator) axisByFrames(ctx context.Context, start align.Axis) (align.
 			coarse = axis
 		}
 	}
-	if !c.orbit.Closed() || !c.senseKnown {
-		found, sense := f.ByEpipolar(coarse)
-		if sense == align.Reversed && !c.senseKnown {
-			c.reverse()
-		}
-		if c.senseKnown = c.senseKnown || sense != align.Undecided; !c.orbit.Closed() {
+	if !c.orbit.Closed() || !c.senseKnown || c.doubtedScale != 0 {
+		if found := c.checkFrames(f, coarse); !c.orbit.Closed() {
 			axis = found
 		}
 	}
 	axis.Center, axis.CenterErr = (axis.Center+0.5)*factor+origin, axis.CenterErr*factor
 	return axis, axis.Known() && stats.Abs(axis.Slope) < math.Tan(maxRoll/degrees) && axis.CenterErr < max(start.CenterErr, preciseAxis)
+}
+
+// checkFrames tests a cone's arc and sense of rotation on whole frames, which overrule a
+// single row, and returns their axis.
+func (c *calibrator) checkFrames(f align.Frames, start align.Axis) align.Axis {
+	scales := []float64{1}
+	for _, scale := range []float64{stats.Abs(c.doubtedScale), 2 * math.Pi / c.arc(), math.Pi / c.arc()} {
+		if scale > 0 && stats.Abs(scale-1) > offPlaneScale && c.arc() < 2*math.Pi+c.orbit.Step {
+			scales = append(scales, scale)
+		}
+	}
+	fit := f.ByEpipolar(start, scales...)
+	switch {
+	case fit.Scale == 1:
+		if c.doubtedScale = 0; fit.Sense == align.Reversed && !c.senseKnown {
+			c.reverse()
+		}
+		c.senseKnown = c.senseKnown || fit.Sense != align.Undecided
+	case fit.Sense == align.Reversed:
+		c.doubtedScale = -fit.Scale
+	case fit.Sense == align.AsStated:
+		c.doubtedScale = fit.Scale
+	}
+	return fit.Axis
 }
 
 func (c *calibrator) tiltMatters(slope float64) bool {
@@ -146,8 +168,7 @@ func (c *calibrator) adoptRoll(slope float64) {
 
 // axisOfRow estimates the axis from one row. Stripes mirror themselves, and would pass
 // for an axis; but only the axis tells them from a wire or a tube. So there are two passes.
-func (p *Plan) axisOfRow(row scan.Row) align.Estimate {
-	s, _ := p.correctSamples(row)
+func (p *Plan) axisOfRow(s *sinogram) align.Estimate {
 	find := func(s *sinogram) align.Estimate {
 		if p.Calibration.Shifts != nil {
 			s = s.clone()

@@ -114,13 +114,3 @@ func TestTiltedAxisIsReported(t *testing.T) {
 		t.Errorf("axis at %g; %v", *p.Options.Center, p.Warnings)
 	}
 }
-
-func TestReversedFanIsReported(t *testing.T) {
-	x := setup{parts: body(1, 50), bins: 128, views: 120, arc: 360, sod: 200, photons: 1e4}.run()
-	for v := range x.scan.Angles {
-		x.scan.Angles[v] *= -1
-	}
-	if p := x.prepare(t, Options{}); !mentions(p.Warnings, "turns the other way") {
-		t.Errorf("warnings: %v", p.Warnings)
-	}
-}

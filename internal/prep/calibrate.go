@@ -23,8 +23,8 @@ type Calibration struct {
 	Saturation float32 `json:"saturation,omitempty"`
 	// AirLevel is the line integral that air shows, if that is far from zero.
 	AirLevel float64 `json:"air_level,omitempty"`
-	// FaintRings says that small gain errors are removed from all columns.
-	FaintRings bool `json:"faint_rings,omitempty"`
+	// FaintRings says that small gain errors are removed from all columns before the solve.
+	FaintRings bool `json:"faint_rings"`
 	// LostViews are the file's views that are left out, in ascending order.
 	LostViews []int `json:"lost_views,omitempty"`
 	// Shaded counts the bins at each end of the detector that see no usable beam.
@@ -65,8 +65,34 @@ type calibrator struct {
 	scan    *scan.Scan
 	samples []Sample
 
-	senseKnown  bool    // the data have shown the sense of rotation
-	unexplained float64 // the share of the views' variation that nothing accounts for, if it is gross
+	cache        map[int]correctedRow // by row
+	senseKnown   bool                 // the data have shown the sense of rotation
+	doubtedScale float64              // the factor on the angles that a row of a cone asks for, until the frames are tested
+	unexplained  float64              // the share of the views' variation that nothing accounts for, if it is gross
+}
+
+// cachedSamples is the most that the sample rows may hold for their sinograms to be kept.
+const cachedSamples = 1 << 20
+
+type correctedRow struct {
+	*sinogram
+	air air
+}
+
+// corrected is correctSamples for a sample row, once the levels are known.
+func (c *calibrator) corrected(sample Sample) (*sinogram, air) {
+	if len(c.samples)*len(sample.Row.Data) > cachedSamples {
+		return c.correctSamples(sample.Row)
+	}
+	row, found := c.cache[sample.Index]
+	if c.cache == nil {
+		c.cache = map[int]correctedRow{}
+	}
+	if !found {
+		row.sinogram, row.air = c.correctSamples(sample.Row)
+		c.cache[sample.Index] = row
+	}
+	return row.clone(), row.air
 }
 
 // A step is one stage of the calibration.
@@ -76,16 +102,19 @@ type step func(*calibrator, context.Context) error
 // samples, so that nothing else bears on the levels, the geometry and the rings. The
 // samples are a few rows that show the object, in ascending order; they are left
 // unchanged. For a cone beam or a tilted axis it reads a little more of the scan.
-func Calibrate(ctx context.Context, s *scan.Scan, o Options, samples []Sample) (*Plan, error) {
+// gainsFitted says that the solver fits each column's gain, so that faint rings are left to it.
+func Calibrate(ctx context.Context, s *scan.Scan, o Options, samples []Sample, gainsFitted bool) (*Plan, error) {
+	rings := func(c *calibrator, _ context.Context) error { return c.findRings(gainsFitted) }
 	return calibrate(ctx, s, o, Calibration{}, samples,
 		(*calibrator).addCentralRow, (*calibrator).findValidSamples, (*calibrator).findLevels, (*calibrator).findAirLevel,
-		(*calibrator).checkConsistency, (*calibrator).findGeometry, (*calibrator).findRings, (*calibrator).inspectObject)
+		(*calibrator).checkConsistency, (*calibrator).findGeometry, rings, (*calibrator).inspectObject)
 }
 
 // Migrate is Calibrate for the Options in a record of release 1, which stored no
 // Calibration. It finds only what that release found.
 func Migrate(ctx context.Context, s *scan.Scan, o Options, samples []Sample) (*Plan, error) {
-	return calibrate(ctx, s, o, Calibration{Release1: true}, samples, (*calibrator).findLevels, (*calibrator).findRings)
+	rings := func(c *calibrator, _ context.Context) error { return c.findRings(false) }
+	return calibrate(ctx, s, o, Calibration{Release1: true}, samples, (*calibrator).findLevels, rings)
 }
 
 func calibrate(ctx context.Context, s *scan.Scan, o Options, start Calibration, samples []Sample, steps ...step) (*Plan, error) {

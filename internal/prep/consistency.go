@@ -5,33 +5,22 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 
 	"redrecon/internal/align"
-	"redrecon/internal/fault"
 	"redrecon/internal/scan"
 	"redrecon/internal/stats"
 )
 
 const (
-	minArcError    = 1   // bins that the edge of the field moves, for a wrong arc to be named
-	endpointSteps  = 0.5 // steps within which a wrong arc is one step too short
-	rivalMisfit    = 0.5 // share of the misfit of a simpler explanation that another must stay under
-	senseEvidence  = 30  // variances by which the other sense must fit better, where the sense is a guess
-	offPlaneScale  = 0.1 // error of the arc that a row off a cone's central plane can show
-	offPlaneViews  = 7   // views on each side over which such a row's shifts are not to be trusted
-	layoutShare    = 0.1 // of the stated layout's misfit, under which another one fits
-	minLayoutLines = 32  // rows, for another layout to be tried
-	degrees        = 180 / math.Pi
+	minArcError   = 1   // bins that the edge of the field moves, for a wrong arc to be named
+	endpointSteps = 0.5 // steps within which a wrong arc is one step too short
+	rivalMisfit   = 0.5 // share of the misfit of a simpler explanation that another must stay under
+	senseEvidence = 30  // variances by which the other sense must fit better, where the sense is a guess
+	offPlaneScale = 0.1 // error of the arc that a row off a cone's central plane can show
+	offPlaneViews = 7   // views on each side over which such a row's shifts are not to be trusted
+	degrees       = 180 / math.Pi
 )
-
-// A Reopen is the error of Calibrate for a scan whose axes were guessed wrongly. Opened
-// with these Options, its views are consistent.
-type Reopen struct {
-	Options scan.Options
-	reason  string
-}
-
-func (r *Reopen) Error() string { return r.reason }
 
 // A trialRow is the sample row on which the geometry is tested.
 type trialRow struct {
@@ -51,7 +40,7 @@ func (p *Plan) newTest(s align.Sinogram) *align.Test {
 func (c *calibrator) pickTrialRow() (best trialRow) {
 	most := 0.0
 	for _, sample := range c.samples {
-		s, _ := c.correctSamples(sample.Row)
+		s, _ := c.corrected(sample)
 		row := trialRow{s, c.newTest(s.forAlign()), !c.Cone || c.elevation(sample.Index) < planarElevation}
 		if row.test == nil {
 			continue
@@ -92,6 +81,9 @@ func (c *calibrator) checkConsistency(ctx context.Context) error {
 	if !jitters && !t.Suspect() && !t.Gross() && !t.Disordered() {
 		return nil
 	}
+	if c.axisIsHorizontal(ctx) {
+		return c.reportLayout(swapped(c.scan.Layout, "rows", "bins"), "those about a horizontal axis")
+	}
 	best, report := c.explainByGeometry(row)
 	shifts, after, err := c.explainByShifts(ctx, row, jitters)
 	switch {
@@ -122,7 +114,10 @@ func (c *calibrator) explainByGeometry(row trialRow) (best align.Misfit, report 
 	}
 	wrong := stats.Abs(stats.Abs(scale) - 1)
 	if t.Explains(m) && wrong*t.Arc()*float64(row.bins)/2 > minArcError && (row.planar || wrong > offPlaneScale) {
-		best, report = m, func() { c.reportArc(t.Arc(), scale) }
+		best, report = m, func() { c.reportArc(scale) }
+		if c.Cone && wrong > offPlaneScale {
+			report = func() { c.doubtedScale = scale }
+		}
 	}
 	if c.detector.SDD > 0 {
 		return best, report
@@ -144,13 +139,16 @@ func (c *calibrator) warnOfEndpoint() {
 	c.warn("the last view lies at the end of the arc, not one step before it, so the angles are too close; add --endpoint")
 }
 
+// arc returns the angle that the file's views stand for, with one step beyond the last.
+func (c *calibrator) arc() float64 {
+	angles := c.detector.Angles
+	return (slices.Max(angles) - slices.Min(angles)) * float64(len(angles)) / float64(max(len(angles)-1, 1))
+}
+
 // reportArc names the arc that fits, and adopts it if the angles were a guess.
-func (c *calibrator) reportArc(arc, scale float64) {
+func (c *calibrator) reportArc(scale float64) {
 	sense := math.Copysign(1, c.detector.Angles[len(c.detector.Angles)-1]-c.detector.Angles[0])
-	views := float64(c.scan.Views)
-	if c.scan.AngleRange {
-		arc = stats.Abs(c.detector.Angles[1]-c.detector.Angles[0]) * views
-	}
+	views, arc := float64(c.scan.Views), c.arc()
 	switch steps, first := (scale-1)*(views-1), c.detector.Angles[0]*degrees; {
 	case c.scan.Source.Angles == scan.Inferred:
 		c.scaleAngles(scale)
@@ -168,6 +166,7 @@ func (c *calibrator) reportArc(arc, scale float64) {
 func (c *calibrator) scaleAngles(scale float64) {
 	c.Calibration.AngleScale = cmp.Or(c.Calibration.AngleScale, 1) * scale
 	c.arrangeViews()
+	c.cache = nil
 }
 
 // reverse acts on a beam that fits the other sense of rotation.
@@ -201,7 +200,7 @@ func (c *calibrator) explainByShifts(ctx context.Context, row trialRow, jitters 
 	if e := align.FindAxis(s.Shifted(shifts), c.orbit, g); e.Known() && c.onDetector(e.Center) {
 		g.Center = e.Center
 	}
-	matched, err := align.ShiftsByReprojection(ctx, s, g, shifts)
+	matched, err := align.ShiftsByReprojection(ctx, s, g, shifts, t.Whole)
 	if err != nil {
 		return nil, t.Stated, err
 	}
@@ -228,64 +227,4 @@ func (c *calibrator) adoptShifts(shifts []float64) {
 		c.Calibration.Shifts[source] = float32(math.Round(1000*shifts[v]) / 1000)
 	}
 	c.warn("the views are shifted sideways %s, as by jitter or drift of the stage; they are aligned, which --align off prevents", size)
-}
-
-// explainByOrder handles views that no geometry explains: the file's axes may be others,
-// or the angles out of order.
-func (c *calibrator) explainByOrder(ctx context.Context, row trialRow) error {
-	options, what := c.findLayout(ctx, row.test)
-	switch reason := fmt.Sprintf("the views are consistent only with --layout %s, as for %s", options.Layout, what); {
-	case what != "" && c.scan.Source.Layout == scan.Inferred:
-		return fault.Errorf("%w", &Reopen{options, c.scan.Path + ": " + reason})
-	case what != "":
-		c.warn("%s; give that flag", reason)
-	case row.test.Disordered():
-		c.warn("views that are neighbours in angle are unlike; check that the angles are in the order of the views or files (--angles), and --layout")
-	case row.planar:
-		c.unexplained = row.test.Stated.Share()
-	}
-	return ctx.Err()
-}
-
-// findLayout opens the scan with its axes in the other usual orders, and returns the
-// options and a description of one that is consistent.
-func (c *calibrator) findLayout(ctx context.Context, stated *align.Test) (scan.Options, string) {
-	options := c.scan.Options
-	if c.rows < minLayoutLines {
-		return options, ""
-	}
-	for _, other := range [][2]string{{"views,bins,rows", "a horizontal axis"}, {"rows,views,bins", "a stack of sinograms"}, {"views,rows,bins", "a stack of projections"}} {
-		if options.Layout = other[0]; options.Layout == cmp.Or(c.scan.Options.Layout, "views,rows,bins") {
-			continue
-		}
-		if t := testLayout(ctx, c.scan.Path, options); t != nil && t.Consistent(layoutShare*min(stated.Stated.Share(), 1)) {
-			return options, other[1]
-		}
-	}
-	return options, ""
-}
-
-// testLayout returns the test of a scan's fullest sample row, or nil if it cannot be read so.
-func testLayout(ctx context.Context, path string, options scan.Options) *align.Test {
-	s, err := scan.Open(ctx, path, options)
-	if err != nil {
-		return nil
-	}
-	defer s.Close()
-	p, err := newPlan(s, Options{}, Calibration{})
-	if err != nil {
-		return nil
-	}
-	c := &calibrator{Plan: p, scan: s}
-	for _, index := range []int{s.Rows / 3, s.Rows / 2, 2 * s.Rows / 3} {
-		rows, err := s.ReadRows(ctx, index, index+1)
-		if err != nil {
-			return nil
-		}
-		c.samples = append(c.samples, Sample{index, rows[0]})
-	}
-	if _, err := c.measureLevels(); err != nil {
-		return nil
-	}
-	return c.pickTrialRow().test
 }

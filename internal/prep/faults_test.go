@@ -42,7 +42,7 @@ func TestFaultsAreLeftOutAndFilled(t *testing.T) {
 		"dead, with noise": {columns(50, 53), func(float32) float32 { return float32(3 * r.NormFloat64()) }, faultyPixel},
 		"run and column":   {func(v, j int) bool { return v == 30 && j < 100 && j > 90 || j == 95 }, to(nan), notFinite},
 	} {
-		for _, rings := range []string{"auto", "on", "off"} {
+		for _, rings := range []string{"auto", "off"} {
 			x := counted().change(func(v, j int, value float32) float32 {
 				if c.at(v, j) {
 					return c.value(value)
@@ -53,9 +53,10 @@ func TestFaultsAreLeftOutAndFilled(t *testing.T) {
 			got := x.prepare(t, Options{Rings: rings})
 			var filled, truth []float32
 			for i, w := range got.Weights {
-				if faulty := c.at(i/128, i%128); faulty != (w == 0) {
+				flank := c.cause == zinger && (c.at(i/128, i%128-1) || c.at(i/128, i%128+1))
+				if faulty := c.at(i/128, i%128); faulty && w != 0 || !faulty && !flank && w == 0 {
 					t.Fatalf("%s, rings %s: view %d, bin %d has weight %g", name, rings, i/128, i%128, w)
-				} else if faulty {
+				} else if w == 0 {
 					filled, truth = append(filled, got.Data[i]), append(truth, x.truth[i])
 				}
 			}

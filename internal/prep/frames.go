@@ -20,9 +20,9 @@ const (
 	airBorder   = 0.2 // quantile of a frame's side columns that is taken for air
 )
 
-// coarseFrames reads a few whole views, and returns them with the bins in one of their
+// coarseFrames reads the whole views at some places in the orbit, and returns them with the bins in one of their
 // pixels. There are no images if the scan has too few rows or views, or cannot be read.
-func (c *calibrator) coarseFrames(ctx context.Context) (f align.Frames, factor float64) {
+func (c *calibrator) coarseFrames(ctx context.Context, places []int) (f align.Frames, factor float64) {
 	lo, hi := c.columns()
 	width, height := float64(hi-lo), float64(c.rows)*c.aspect
 	factor = max(max(width, height)/frameSide, 1, c.aspect)
@@ -33,7 +33,7 @@ func (c *calibrator) coarseFrames(ctx context.Context) (f align.Frames, factor f
 	if err != nil {
 		return f, factor
 	}
-	for _, place := range c.framePlaces() {
+	for _, place := range places {
 		view := c.orbit.Order[place]
 		raw, err := c.scan.ReadView(ctx, view)
 		if err != nil {

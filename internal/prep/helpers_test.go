@@ -23,9 +23,10 @@ type ellipse struct{ x, y, a, b, tilt, mu float64 }
 func disc(x, y, radius, mu float64) ellipse { return ellipse{x, y, radius, radius, 0, mu} }
 
 // chord returns the integral along the line x cos(angle) + y sin(angle) = t.
-func (e ellipse) chord(angle, t float64) float64 {
-	sin, cos := math.Sincos(angle)
-	t -= e.x*cos + e.y*sin
+func (e ellipse) chord(angle, sin, cos, t float64) float64 {
+	if t -= e.x*cos + e.y*sin; math.Abs(t) > max(e.a, e.b) {
+		return 0
+	}
 	reach := stats.Square(e.a)
 	if e.a != e.b {
 		sin, cos = math.Sincos(angle - e.tilt)
@@ -54,6 +55,7 @@ type setup struct {
 	arc         float64   // in degrees
 	angles      []float64 // in place of views and arc
 	offset      float64   // of the axis from the middle
+	shifts      []float64 // of each view, or nil
 	sod         float64   // a fan beam, whose detector is twice as far
 	curved      bool
 	photons     float64
@@ -69,7 +71,8 @@ type trial struct {
 }
 
 func (u setup) run() *trial {
-	s := &scan.Scan{Path: "trial", Rows: 1, Bins: u.bins, Kind: scan.Attenuation, Pitch: 1, Angles: u.angles}
+	s := &scan.Scan{Path: "trial", Rows: 1, Bins: u.bins, Kind: scan.Attenuation, Pitch: 1, Angles: slices.Clone(u.angles)}
+	s.Source.Angles = scan.FromUser
 	for v := range u.views {
 		s.Angles = append(s.Angles, u.arc*math.Pi/180*float64(v)/float64(u.views))
 	}
@@ -77,9 +80,12 @@ func (u setup) run() *trial {
 		s.Pitch, s.SOD, s.SDD, s.Curved = 2, u.sod, 2*u.sod, u.curved
 	}
 	x := &trial{scan: s, center: float64(u.bins-1)/2 + u.offset}
-	for _, angle := range s.Angles {
+	for v, angle := range s.Angles {
 		for j := range u.bins {
 			at := float64(j) - x.center
+			if u.shifts != nil {
+				at -= u.shifts[v]
+			}
 			x.truth = append(x.truth, float32(u.ray(angle, at-0.25)+u.ray(angle, at+0.25))/2)
 		}
 	}
@@ -98,8 +104,9 @@ func (u setup) ray(angle, t float64) (sum float64) {
 		}
 		angle, t = angle-fan, u.sod*math.Sin(fan)
 	}
+	sin, cos := math.Sincos(angle)
 	for _, e := range u.parts {
-		sum += e.chord(angle, t)
+		sum += e.chord(angle, sin, cos, t)
 	}
 	return sum
 }
@@ -138,7 +145,7 @@ func (x *trial) calibrate(o Options) (*Plan, error) {
 	for _, row := range SampleRows(x.scan) {
 		samples = append(samples, Sample{row, x.rows[row]})
 	}
-	return Calibrate(context.Background(), x.scan, o, samples)
+	return Calibrate(context.Background(), x.scan, o, samples, false)
 }
 
 // An outcome is a plan with one of its slices.
@@ -205,7 +212,7 @@ func open(t testing.TB, path string, o scan.Options) *trial {
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer s.Close()
+	t.Cleanup(func() { _ = s.Close() })
 	rows, err := s.ReadRows(context.Background(), 0, s.Rows)
 	if err != nil {
 		t.Fatal(err)

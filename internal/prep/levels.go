@@ -12,11 +12,12 @@ import (
 )
 
 const (
-	brightestFlat = 0.9 // quantile of the flat that must lie under the clipping level
-	pileUp        = 5   // times as many samples at the clipping level as at the next value
-	minNoiseDips  = 8   // lone samples under a level amid others at it, which show that noise was clipped
-	converterBits = 8   // the fewest that a camera has
-	dipSigmas     = 0.5 // Poisson deviations: the depth of such a dip, which a wire in a simulation exceeds
+	brightestFlat = 0.9  // quantile of the flat that must lie under the clipping level
+	pileUp        = 5    // times as many samples at the clipping level as at the next value
+	minNoiseDips  = 8    // lone samples under a level amid others at it, which show that noise was clipped
+	whiteShare    = 0.93 // of the second difference that the fourth must reach, each over its gain on white noise
+	converterBits = 8    // the fewest that a camera has
+	dipSigmas     = 0.5  // Poisson deviations: the depth of such a dip, which a wire in a simulation exceeds
 )
 
 // saturation returns the count from which a sample is taken to be clipped.
@@ -29,14 +30,14 @@ func (c *calibrator) measureLevels() (air bool, err error) {
 		return true, nil
 	}
 	var rows []scan.Row
+	lo, hi := c.columns()
 	for _, sample := range c.samples {
 		rows = append(rows, c.crop(sample.Row))
 	}
-	c.Calibration.Saturation = cmp.Or(findClipping(rows), c.scan.Saturation)
+	c.Calibration.Saturation = cmp.Or(findClipping(rows, hi-lo), c.scan.Saturation)
 	if rows[len(rows)/2].Flat != nil {
 		return true, nil
 	}
-	lo, hi := c.columns()
 	if c.Calibration.OpenBeam, air = findOpenBeam(rows, hi-lo); !(c.Calibration.OpenBeam > 0) {
 		return false, fault.Errorf("%s has no flat and hardly any counts above the dark level; check --kind and --dark, or give --flat", c.scan.Path)
 	}
@@ -81,8 +82,8 @@ func (p *Plan) crop(row scan.Row) scan.Row {
 
 // findClipping returns the greatest count if samples pile up there, or else zero.
 // The air of a noise-free simulation piles up too, so the level must be the top of a
-// converter, or noise must dip under it.
-func findClipping(rows []scan.Row) float32 {
+// converter, or the other samples must show noise.
+func findClipping(rows []scan.Row, bins int) float32 {
 	var top, next float32
 	var atTop, atNext, dips int
 	for _, row := range rows {
@@ -110,10 +111,28 @@ func findClipping(rows []scan.Row) float32 {
 			}
 		}
 	}
-	if isConverterTop(top) || top >= 1<<converterBits && dips >= minNoiseDips {
+	if isConverterTop(top) || top >= 1<<converterBits && (dips >= minNoiseDips || isNoisy(rows[len(rows)/2].Data, bins, top)) {
 		return top
 	}
 	return 0
+}
+
+// isNoisy reports whether the counts under top change from view to view by white noise, more
+// than rounding gives: whether their fourth difference along the bins is as large as their second.
+func isNoisy(data []float32, bins int, top float32) bool {
+	const probes, leastProbes = 2000, 200
+	var second, fourth []float32
+	for i := bins; i < len(data)-4; i += len(data)/probes | 1 {
+		var d [5]float32
+		for k := range d {
+			d[k] = data[i+k] - data[i+k-bins]
+		}
+		if max(slices.Max(data[i:i+5]), slices.Max(data[i-bins:][:5])) < top {
+			second, fourth = append(second, stats.Abs(d[1]-2*d[2]+d[3])), append(fourth, stats.Abs(d[0]-4*d[1]+6*d[2]-4*d[3]+d[4]))
+		}
+	}
+	coarse, fine := float64(stats.Median(second))/math.Sqrt(6), float64(stats.Median(fourth))/math.Sqrt(70)
+	return len(second) >= leastProbes && fine > whiteShare*coarse && fine > dipSigmas*math.Sqrt(float64(top))/2
 }
 
 // isConverterTop reports whether a count is that of a converter of 10 to 16 bits,

@@ -18,10 +18,10 @@ const (
 	emptyShare     = 0.2  // of that structure, under which a view may be empty, if it is also under
 	emptySigmas    = 3    // this many deviations of the noise, plus
 	emptyFloor     = 0.02 // this share of the typical structure
-	massExcess     = 0.3  // share by which a blocked view's mass differs from the median, and
+	massExcess     = 0.3  // share by which a blocked view's mass differs from the usual one, and
 	massSigmas     = 10   // the same in typical changes from one view to the next
 	flankSteps     = 3    // typical changes from which a view belongs to the flank of a lost run
-	flankReturn    = 0.2  // share of the median mass within which the views beside a run lie
+	flankReturn    = 0.2  // share of the usual mass within which the views beside a run lie
 )
 
 // A viewSummary holds the numbers by which one view of one row is judged.
@@ -179,7 +179,7 @@ func markAbrupt(lost []bool, views []viewSummary, value func(viewSummary) float6
 	})
 }
 
-// markMassOutliers marks the runs of views whose mass jumps away from the median and
+// markMassOutliers marks the runs of views whose mass jumps away from the usual one and
 // back, as when a rig crosses the beam, with their flanks. A beam that only changes
 // its brightness moves a view's floor with its level, and is left to levelAir.
 func markMassOutliers(lost []bool, views []viewSummary) {
@@ -193,7 +193,8 @@ func markMassOutliers(lost []bool, views []viewSummary) {
 	for i := 1; i < len(masses); i++ {
 		steps = append(steps, stats.Abs(masses[i]-masses[i-1]))
 	}
-	level, mass, step := stats.MedianOf(levels), stats.MedianOf(masses), stats.Median(steps)
+	// A rig only adds mass, and may block most of the views.
+	level, mass, step := stats.Quantile(slices.Clone(levels), 1-upperQuartile), stats.Quantile(slices.Clone(masses), 1-upperQuartile), stats.Median(steps)
 	limit := max(massExcess*max(mass, level), massSigmas*step)
 	off := func(i int) bool {
 		return stats.Abs(levels[i]-level) > limit && stats.Abs(masses[i]-mass) > max(massExcess*mass, massSigmas*step)

@@ -13,7 +13,7 @@ import (
 const (
 	overhangLevel = 0.15 // share of the peak line integral that an end of the detector shows, in
 	overhangViews = 0.25 // this share of the views
-	opaqueLevel   = 3.5  // line integral from which a flat top is taken for a floor of scatter
+	opaqueLevel   = 2.3  // line integral from which a flat top is taken for a floor of scatter
 	opaqueRipple  = 0.1  // by which that top may vary, besides its noise
 	opaqueWall    = 1    // fall of the line integral within two bins on both sides of it
 	opaqueWidth   = 4    // bins
@@ -21,11 +21,11 @@ const (
 )
 
 // findRings decides on the faint rings, and reports the corrections of the sample rows.
-func (c *calibrator) findRings(context.Context) error {
+func (c *calibrator) findRings(gainsFitted bool) error {
 	var faint, offsets, drifts []float64
 	strong := 0
 	for _, sample := range c.samples {
-		if s, air := c.correctSamples(sample.Row); !s.blank() {
+		if s, air := c.corrected(sample); !s.blank() {
 			found := c.correctColumns(s, c.axisInWindow(sample.Index))
 			faint, strong = append(faint, found.faint), max(strong, found.stripes)
 			offsets, drifts = append(offsets, air.offset), append(drifts, air.drift)
@@ -35,14 +35,17 @@ func (c *calibrator) findRings(context.Context) error {
 		return fault.Errorf("%s has no usable sample in the rows that were tried: all are dark, saturated or not finite, "+
 			"or the flat is not above the dark; check --kind, --flat and --dark", c.scan.Path)
 	}
-	if size := stats.Median(faint); c.rings.auto && size > 0 {
+	if size := stats.Median(faint); c.rings.auto && size > 0 && !gainsFitted {
 		c.Calibration.FaintRings = true
 		c.note("removing faint rings: the columns' line integrals are off by about %.2g", size)
 	}
 	if strong > 0 {
 		c.note("removing strong rings: up to %d in a row", strong)
 	}
-	if offset := stats.Median(offsets); offset != 0 {
+	if offset := stats.Median(offsets); offset != 0 && c.Calibration.AirLevel != 0 && c.Calibration.OpenBeam == 0 {
+		c.warn("the ends of the detector read %.3g, not zero; that is taken for air, under a beam dimmer than the flat or on a black level, and is taken off; "+
+			"if the sample is wider than the field of view, give --air off", offset)
+	} else if offset != 0 {
 		c.note("the air beside the sample has a line integral of %.2g, which is taken off", offset)
 	}
 	if drift := stats.Median(drifts); drift != 0 {
@@ -66,7 +69,7 @@ func (c *calibrator) inspectObject(context.Context) error {
 	var index, opaque int
 	var ends [2][]float64
 	for _, sample := range c.samples {
-		s, _ := c.correctSamples(sample.Row)
+		s, _ := c.corrected(sample)
 		for side, share := range s.coveredEnds() {
 			ends[side] = append(ends[side], share)
 		}

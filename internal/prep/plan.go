@@ -62,7 +62,7 @@ func (p *Plan) ownRows(slice int) (lo, hi int) {
 // Memory returns the peak bytes of one call of Sinogram, with its result but
 // without the rows that it is given.
 func (p *Plan) Memory() int64 {
-	perSample := int64(24)
+	perSample := int64(40)
 	if p.phase != nil {
 		perSample += 32
 	}

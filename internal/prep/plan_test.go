@@ -93,29 +93,59 @@ func TestHugeLineIntegralsKeepTheirWeight(t *testing.T) {
 	}
 }
 
+// throughJSON stores a plan as a record does, and restores it.
+func throughJSON(t *testing.T, x *trial, p *Plan) *Plan {
+	t.Helper()
+	type record struct {
+		O Options
+		C Calibration
+	}
+	text, err := json.Marshal(record{p.Options, p.Calibration})
+	var stored record
+	if err = errors.Join(err, json.Unmarshal(text, &stored)); err == nil {
+		p, err = Restore(x.scan, stored.O, stored.C)
+	}
+	if err != nil {
+		t.Fatalf("%s: %v", text, err)
+	}
+	return p
+}
+
+func TestRestoreRepeatsAllThatWasFound(t *testing.T) {
+	u, r := ordinary(180, 1), rand.New(rand.NewPCG(1, 1))
+	for range u.views {
+		u.shifts = append(u.shifts, r.NormFloat64())
+	}
+	x := u.run().change(func(v, j int, c float32) float32 {
+		if v >= 30 && v < 36 || j < 5 {
+			return 0
+		}
+		return 0.8 * c
+	})
+	first := x.prepare(t, Options{Hardening: "1,0.1"})
+	if c := first.Calibration; c.LostViews == nil || c.Shaded[0] != 5 || c.Shifts == nil || c.AirLevel == 0 {
+		t.Fatalf("%+v", c)
+	}
+	again, _, err := throughJSON(t, x, first.Plan).Sinogram(0, x.rows)
+	if err != nil || rms(again.Data, first.Data) != 0 || rms(again.Weights, first.Weights) != 0 {
+		t.Errorf("changed by %g: %v", rms(again.Data, first.Data), err)
+	}
+}
+
 func TestResolvedOptionsRepeatTheRun(t *testing.T) {
 	x := setup{parts: body(1, 50), bins: 128, views: 90, arc: 180, offset: 3.3, photons: 1e4}.run().withGains(0.02, 1)
 	first := x.prepare(t, Options{Bin: 2, Views: "1::2"})
-	type record struct {
-		Options
-		Calibration
+	again := throughJSON(t, x, first.Plan)
+	if !again.Calibration.FaintRings {
+		t.Fatal("the faint rings are not stored")
 	}
-	text, err := json.Marshal(record{first.Options, first.Calibration})
-	var stored record
-	if err = errors.Join(err, json.Unmarshal(text, &stored)); err != nil {
-		t.Fatal(err)
-	}
-	again, err := Restore(x.scan, stored.Options, stored.Calibration)
-	if err != nil || !stored.FaintRings {
-		t.Fatalf("%s: %v", text, err)
-	}
-	again = again.WithCenter(10).WithCenter(*stored.Center)
+	again = again.WithCenter(10).WithCenter(*first.Options.Center)
 	var group sync.WaitGroup
 	for range 3 {
 		group.Go(func() {
 			sino, _, err := again.Sinogram(0, x.rows)
 			if err != nil || !slices.Equal(sino.Data, first.Data) || sino.Geometry.Center != first.Plan.Geometry.Center {
-				t.Errorf("%s gives another sinogram: %v", text, err)
+				t.Errorf("another sinogram: %v", err)
 			}
 		})
 	}
@@ -140,7 +170,7 @@ func TestRefusals(t *testing.T) {
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	cancel()
-	if _, err := Calibrate(ctx, x.scan, Options{}, []Sample{{0, x.rows[0]}}); !errors.Is(err, context.Canceled) {
+	if _, err := Calibrate(ctx, x.scan, Options{}, []Sample{{0, x.rows[0]}}, false); !errors.Is(err, context.Canceled) {
 		t.Errorf("a cancelled run gives %v", err)
 	}
 }

@@ -21,7 +21,8 @@ const (
 	slitRipple       = 0.2  // share of that drop by which the shadow may vary, and the opening rise again
 	slitBlur         = 0.03 // share of the detector over which the edge may be blurred
 	paddedViews      = 0.2  // share of the views that must end in a run of one value
-	paddingJump      = 5    // times the next difference: the step from padding into a truncated view
+	paddingJump      = 5    // times the range of the next samples: the step from padding into a truncated view
+	paddingReach     = 3    // those samples
 	paddingBalance   = 0.2  // share of the steps into noisy air that go each way
 	minPaddingCounts = 100  // fewer counts than these repeat by chance
 )
@@ -37,14 +38,14 @@ func (c *calibrator) findValidSamples(context.Context) error {
 		c.warn("%d of %d views are left out, since they are dark, blank, empty of the sample or blocked: %s; --outliers off keeps those that have counts",
 			len(cal.LostViews), len(c.selected), rangesText(cal.LostViews))
 	}
-	if c.kind == scan.Emission || c.detector.Bins < 2*profileBlocks || len(c.orbit.Order) < minJudgedViews {
+	if !c.seeksOutliers() || c.detector.Bins < 2*profileBlocks || len(c.orbit.Order) < minJudgedViews {
 		return nil
 	}
-	if cal.Padding = c.findPadding(); cal.Padding != nil {
-		c.warn("the views have a border that is padded with %g; it gets no weight", *cal.Padding)
-	}
-	if cal.Shaded = c.findShadedEnds(); cal.Shaded != [2]int{} {
-		c.warn("the first %d and the last %d bins see no usable beam, as in the shadow of slits or at a border; they get no weight", cal.Shaded[0], cal.Shaded[1])
+	cal.Padding = c.findPadding()
+	if cal.Shaded = c.findShadedEnds(); cal.Padding != nil {
+		c.warn("the views have a border that is padded with %g; it gets no weight; if that is the true value of air, give --outliers off", *cal.Padding)
+	} else if cal.Shaded != [2]int{} {
+		c.warn("the first %d and the last %d bins see no usable beam, as in the shadow of slits or at a border; they get no weight; if they show the sample, give --outliers off", cal.Shaded[0], cal.Shaded[1])
 	}
 	return nil
 }
@@ -188,7 +189,7 @@ func shadowWidth(profile []float64, counts bool) int {
 			continue
 		}
 		beyond := stats.MedianOf(profile[edge+2*blur : edge+3*blur])
-		if opening-beyond > slitRipple*drop/4 || profile[0] < shadow-slitRipple*drop || shadow > profile[dead]+slitRipple*drop {
+		if opening-beyond > slitRipple*drop/4 || profile[0] < shadow-slitRipple*drop || profile[max(edge-1-blur, dead)] < stats.MedianOf(profile[dead:edge])-slitRipple*drop {
 			continue
 		}
 		for profile[edge] > opening+emptyFloor*drop {
@@ -234,8 +235,9 @@ func (c *calibrator) findPadding() *float32 {
 		view := row.Data[v*bins:][:bins]
 		first, last := paddedEnds(view, value)
 		for _, end := range [][3]int{{first, first, 1}, {last, bins - 1 - last, -1}} {
-			if j := end[1]; end[0] >= 2 && first+last < bins-2 {
-				jumps, steps = append(jumps, stats.Abs(view[j]-value)), append(steps, stats.Abs(view[j+end[2]]-view[j]))
+			if j := end[1]; end[0] >= 2 && first+last < bins-paddingReach {
+				next := view[min(j, j+end[2]*paddingReach):][:paddingReach+1]
+				jumps, steps = append(jumps, stats.Abs(view[j]-value)), append(steps, slices.Max(next)-slices.Min(next))
 				if view[j] > value {
 					up++
 				}
@@ -243,10 +245,12 @@ func (c *calibrator) findPadding() *float32 {
 		}
 	}
 	n, views := float64(len(jumps)), float64(len(c.orbit.Order))
-	if n < max(paddedViews*views, minJudgedViews) || !usable(value) || value >= c.saturation() || c.kind == scan.Counts && value > 0 && value < minPaddingCounts && value == float32(int(value)) {
+	step := stats.Median(steps)
+	// Samples without counts have no weight anyway.
+	if n < max(paddedViews*views, minJudgedViews) || !usable(value) || value >= c.saturation() || c.kind == scan.Counts && (value <= 0 || value < minPaddingCounts && step >= 1) {
 		return nil
 	}
-	if step := stats.Median(steps); step > 0 && (stats.Median(jumps) > paddingJump*step || min(up, n-up) > paddingBalance*n) {
+	if step > 0 && (stats.Median(jumps) > paddingJump*step || min(up, n-up) > paddingBalance*n) {
 		return &value
 	}
 	return nil

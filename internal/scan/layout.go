@@ -54,7 +54,7 @@ func (b *opener) arrange(ctx context.Context) (err error) {
 	if a = a.Squeezed(len(b.order)); len(a.Shape) != len(b.order) {
 		return fault.Settingf("Layout", "%s has the shape %s, but {Layout} %s names %d axes", a.Origin, array.ShapeText(a.Shape), layout, len(b.order))
 	}
-	a = arranged(a, b.order)
+	a, b.Layout = arranged(a, b.order), b.order
 	b.Views, b.Rows, b.Bins = a.Shape[0], a.Shape[1], a.Shape[2]
 	if b.Views <= maxFrames {
 		b.Scan.data = allFrames(a)

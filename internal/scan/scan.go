@@ -63,7 +63,8 @@ type Scan struct {
 	Source  struct{ Angles, Kind, Layout, Geometry Source }
 
 	Views, Rows, Bins int
-	Stack             bool // the input has three axes, even if only one row
+	Stack             bool     // the input has three axes, even if only one row
+	Layout            []string // the stored axes, as in Options.Layout
 	Kind              Kind
 	Angles            []float64 // radians
 	AngleRange        bool      // the angles were spread evenly over an arc, not listed
