@@ -28,52 +28,64 @@ const (
 	Reversed
 )
 
-// A Fit is a geometry that a cone's frames agree with. If there is none, Scale is zero.
-type Fit struct {
-	Axis  Axis
-	Sense Sense
-	Scale float64 // on the angles, and positive
+// An Epipolar tests a cone's geometry on any arc, by the epipolar consistency of Aichert
+// et al. (2015). By Grangeat's theorem, each frame gives the derivative of the object's
+// integral over any plane through its source, so two frames must agree on the planes through
+// both. Planes that leave the detector within the object are left out, so an object that is
+// wider than the detector tells nothing.
+type Epipolar struct {
+	frames Frames
+	start  Axis
+	views  []int
+	tables []grid.Image
+	power  float64
 }
 
-// ByEpipolar finds the axis and the sense of rotation on any arc, from the epipolar
-// consistency of Aichert et al. (2015). By Grangeat's theorem, each frame gives the
-// derivative of the object's integral over any plane through its source, so two frames
-// must agree on the planes through both. Planes that leave the detector within the
-// object are left out, so an object that is wider than the detector tells nothing.
-// It tries the factors on the angles in turn, until one fits.
-func (f Frames) ByEpipolar(start Axis, scales ...float64) Fit {
+// NewEpipolar takes a first guess of the axis.
+func NewEpipolar(f Frames, start Axis) Epipolar {
 	all := make([]int, len(f.Images))
 	for i := range all {
 		all[i] = i
 	}
-	views := Spread(all, epipolarViews)
-	tables, power := f.grangeat(views, start.Center)
-	if tables == nil {
-		return Fit{Axis: unknownAxis}
-	}
-	for _, scale := range scales {
-		var axes [2]Axis
-		var misfits [2]float64
-		for i, factor := range []float64{scale, -scale} {
-			axes[i], misfits[i] = f.fit(start, 2*epipolarViews, func(a Axis, residuals []float64) []float64 {
-				for i, first := range views {
-					for j, second := range views[:i] {
-						residuals = f.comparePair(residuals, a, [2]grid.Image{tables[i], tables[j]}, [2]float64{factor * f.Angles[first], factor * f.Angles[second]})
-					}
+	e := Epipolar{frames: f, start: start, views: Spread(all, epipolarViews)}
+	e.tables, e.power = f.grangeat(e.views, start.Center)
+	return e
+}
+
+// A Fit is an axis and a sense of rotation, with their misfit. That is infinite if the frames agree with none.
+type Fit struct {
+	Axis   Axis
+	Sense  Sense
+	Misfit float64
+}
+
+// Beats reports whether a fit is clearly better than another.
+func (a Fit) Beats(b Fit) bool { return a.Misfit < senseRatio*b.Misfit }
+
+// Fit finds the axis and the sense, with the angles multiplied by a positive scale.
+func (e Epipolar) Fit(scale float64) Fit {
+	f, fits := e.frames, [2]Fit{{Sense: AsStated}, {Sense: Reversed}}
+	for k, factor := range []float64{scale, -scale} {
+		fits[k].Axis, fits[k].Misfit = f.fit(e.start, 2*epipolarViews, func(a Axis, residuals []float64) []float64 {
+			for i := range e.tables {
+				for j := range i {
+					angles := [2]float64{factor * f.Angles[e.views[i]], factor * f.Angles[e.views[j]]}
+					residuals = f.comparePair(residuals, a, [2]grid.Image{e.tables[i], e.tables[j]}, angles)
 				}
-				return residuals
-			})
-		}
-		switch {
-		case misfits[1] < min(senseRatio*misfits[0], senseShare*power):
-			return Fit{axes[1], Reversed, scale}
-		case misfits[0] < min(senseRatio*misfits[1], senseShare*power):
-			return Fit{axes[0], AsStated, scale}
-		case misfits[0] < senseShare*power:
-			return Fit{axes[0], Undecided, scale}
-		}
+			}
+			return residuals
+		})
 	}
-	return Fit{Axis: unknownAxis}
+	best := fits[0]
+	if fits[1].Beats(best) {
+		best = fits[1]
+	} else if !best.Beats(fits[1]) {
+		best.Sense = Undecided
+	}
+	if !(best.Misfit < senseShare*e.power) {
+		return Fit{Axis: unknownAxis, Misfit: math.Inf(1)}
+	}
+	return best
 }
 
 // grangeat returns, for each view, the derivative of the Radon transform of its

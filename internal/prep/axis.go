@@ -126,25 +126,29 @@ func (c *calibrator) axisByFrames(ctx context.Context, start align.Axis) (align.
 // checkFrames tests a cone's arc and sense of rotation on whole frames, which overrule a
 // single row, and returns their axis.
 func (c *calibrator) checkFrames(f align.Frames, start align.Axis) align.Axis {
-	scales := []float64{1}
-	for _, scale := range []float64{stats.Abs(c.doubtedScale), 2 * math.Pi / c.arc(), math.Pi / c.arc()} {
-		if scale > 0 && stats.Abs(scale-1) > offPlaneScale && c.arc() < 2*math.Pi+c.orbit.Step {
-			scales = append(scales, scale)
+	test := align.NewEpipolar(f, start)
+	best, scale := test.Fit(1), 1.0
+	if (c.doubtedScale != 0 || !best.Axis.Known()) && c.arc() < 2*math.Pi+2*c.orbit.Step { // the frames' angles are within one turn
+		for _, other := range []float64{2 * math.Pi / c.arc(), math.Pi / c.arc(), stats.Abs(c.doubtedScale)} {
+			if other > 0 && stats.Abs(other-1) > offPlaneScale {
+				if fit := test.Fit(other); fit.Beats(best) {
+					best, scale = fit, other
+				}
+			}
 		}
 	}
-	fit := f.ByEpipolar(start, scales...)
 	switch {
-	case fit.Scale == 1:
-		if c.doubtedScale = 0; fit.Sense == align.Reversed && !c.senseKnown {
+	case scale != 1 && best.Sense == align.Reversed:
+		c.doubtedScale = -scale
+	case scale != 1:
+		c.doubtedScale = scale
+	case !math.IsInf(best.Misfit, 0):
+		if c.doubtedScale = 0; best.Sense == align.Reversed && !c.senseKnown {
 			c.reverse()
 		}
-		c.senseKnown = c.senseKnown || fit.Sense != align.Undecided
-	case fit.Sense == align.Reversed:
-		c.doubtedScale = -fit.Scale
-	case fit.Sense == align.AsStated:
-		c.doubtedScale = fit.Scale
+		c.senseKnown = c.senseKnown || best.Sense != align.Undecided
 	}
-	return fit.Axis
+	return best.Axis
 }
 
 func (c *calibrator) tiltMatters(slope float64) bool {
