@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"redrecon/grid"
 	"redrecon/internal/stats"
 	"redrecon/tomo"
@@ -64,17 +66,9 @@ func (a Fit) Beats(b Fit) bool { return a.Misfit < senseRatio*b.Misfit }
 
 // Fit finds the axis and the sense, with the angles multiplied by a positive scale.
 func (e Epipolar) Fit(scale float64) Fit {
-	f, fits := e.frames, [2]Fit{{Sense: AsStated}, {Sense: Reversed}}
+	fits := [2]Fit{{Sense: AsStated}, {Sense: Reversed}}
 	for k, factor := range []float64{scale, -scale} {
-		fits[k].Axis, fits[k].Misfit = f.fit(e.start, 2*epipolarViews, func(a Axis, residuals []float64) []float64 {
-			for i := range e.tables {
-				for j := range i {
-					angles := [2]float64{factor * f.Angles[e.views[i]], factor * f.Angles[e.views[j]]}
-					residuals = f.comparePair(residuals, a, [2]grid.Image{e.tables[i], e.tables[j]}, angles)
-				}
-			}
-			return residuals
-		})
+		fits[k].Axis, fits[k].Misfit = e.frames.fit(e.start, 2*epipolarViews, func(a Axis, dst []float64) []float64 { return e.residuals(dst, a, factor) })
 	}
 	best := fits[0]
 	if fits[1].Beats(best) {
@@ -86,6 +80,35 @@ func (e Epipolar) Fit(scale float64) Fit {
 		return Fit{Axis: unknownAxis, Misfit: math.Inf(1)}
 	}
 	return best
+}
+
+// residuals appends the differences between all pairs of frames, with their angles multiplied by factor.
+func (e Epipolar) residuals(dst []float64, a Axis, factor float64) []float64 {
+	for i := range e.tables {
+		for j := range i {
+			angles := [2]float64{factor * e.frames.Angles[e.views[i]], factor * e.frames.Angles[e.views[j]]}
+			dst = e.frames.comparePair(dst, a, [2]grid.Image{e.tables[i], e.tables[j]}, angles)
+		}
+	}
+	return dst
+}
+
+// BestScale returns the positive factor on the angles that fits best, in either sense, at the
+// first guess of the axis.
+func (e Epipolar) BestScale() float64 {
+	var logs, residuals []float64
+	for x := math.Log(arcScaleStep); x < math.Log(maxArcScale); x += 2 * math.Log(arcScaleStep) {
+		logs = append(logs, x, -x)
+	}
+	x, _ := minimize(logs, 2*math.Log(arcScaleStep), func(x float64) Misfit {
+		least := math.Inf(1)
+		for _, sign := range []float64{1, -1} {
+			residuals = slices.DeleteFunc(e.residuals(residuals[:0], e.start, sign*math.Exp(x)), math.IsNaN)
+			least = min(least, floats.Dot(residuals, residuals)/float64(max(len(residuals), 1)))
+		}
+		return Misfit{Residual: least, Variation: 1, freedom: float64(len(residuals))}
+	})
+	return math.Exp(x)
 }
 
 // grangeat returns, for each view, the derivative of the Radon transform of its
