@@ -36,7 +36,7 @@ func attachCompletion(root *cobra.Command) {
 
 func describeCompletion(cmd *cobra.Command) {
 	cmd.Short, cmd.Long = "Print a script that completes commands and flags in a shell", ""
-	cmd.Example = `  source <(redrecon completion bash)    # in ~/.bashrc
+	cmd.Example = `  source <(redrecon completion bash)    # in ~/.bashrc, after bash-completion
   source <(redrecon completion zsh)     # in ~/.zshrc, after compinit
   redrecon completion fish | source     # in ~/.config/fish/config.fish`
 	for _, shell := range cmd.Commands() {

@@ -116,6 +116,7 @@ def test_the_archives_program_finds_its_libraries(offline, installed, root, disc
     disc.check(np.load(tmp_path / "v.npy"))
     for part in "go-modules", "onnxruntime", "hdf5", "libaec":
         assert list(folder.glob(f"licenses/*{part}*"))
+    assert (folder / "MODEL_CARD.md").read_bytes() == (root / "models/README.md").read_bytes()
 
 
 def test_the_install_from_a_git_url_works(offline, installed, root):

@@ -71,6 +71,7 @@ class ProgramHook(BuildHookInterface):  # type: ignore[type-arg, unused-ignore]
             return
         notices.write_text(licences(self.root), "utf-8")
         files = {str(file): f"redrecon/bin/{file.name}" for file in (program, notices)}
+        files[str(Path(self.root, "models/README.md"))] = "redrecon/bin/MODEL_CARD.md"  # it credits the training data
         for script in Path(self.root, "scripts/export_dncnn.py"), *Path(self.root, "scripts/exporter").rglob("*.py"):
             files[str(script)] = f"redrecon/{script.relative_to(self.root)}"
         build_data["force_include"].update(files)

@@ -23,6 +23,7 @@ def add_program(wheel: Path, folder: Path) -> None:
         for member, name in {
             "redrecon/bin/redrecon": "redrecon",
             "redrecon/bin/THIRD_PARTY_LICENSES.txt": "licenses/go-modules.txt",
+            "redrecon/bin/MODEL_CARD.md": "MODEL_CARD.md",
             own: "LICENSE",
         }.items():
             (folder / name).write_bytes(archive.read(member))
