@@ -32,8 +32,6 @@ const (
 	grossObject       = 4e-4 // this share of the object's own square
 	disorderShare     = 0.6  // of the views' variation, by which disordered neighbours differ
 	maxOrderedStep    = 0.15 // radians between views whose order can be judged
-	smoothShare       = 0.9  // of the neighbours, whose differences a break in their order exceeds
-	breakRatio        = 20   // this many times
 	repeatShare       = 0.3  // of the difference between neighbours, under which a view is a repeat
 
 	maxArcScale  = 4.2  // the arcs that are tried are up to this many times longer or shorter,
@@ -278,22 +276,16 @@ func minimize(starts []float64, step float64, misfit func(float64) Misfit) (x fl
 	return x, best
 }
 
-// Disordered reports whether views that are neighbours in angle differ about as much as any two:
-// most of them or, if the stated geometry does not fit, a few that break an otherwise smooth series.
+// Disordered reports whether views that are neighbours in angle differ about as much as any two.
 func (t *Test) Disordered() bool {
 	o := NewOrbit(t.geometry.Angles)
 	s := t.data.pick(o.Order)
 	var neighbours, far []float64
 	for v := 1; v < s.Views; v++ {
-		if o.Angles[v]-o.Angles[v-1] < maxGapSteps*o.Step {
-			neighbours = append(neighbours, difference(s.view(v), s.view(v-1)))
-		}
+		neighbours = append(neighbours, difference(s.view(v), s.view(v-1)))
 		far = append(far, difference(s.view(v), s.view((v+1+v*v%(s.Views-1))%s.Views)))
 	}
 	near := stats.Median(neighbours)
-	if most := stats.MaxAbs(neighbours); most > breakRatio*stats.Quantile(neighbours, smoothShare) && t.Suspect() {
-		near = most
-	}
 	return o.Step < maxOrderedStep && near > disorderShare*stats.Median(far) && near > 2*grossNoise*t.noise && near > grossObject*stats.Square(s.Contrast)
 }
 

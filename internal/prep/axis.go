@@ -129,12 +129,13 @@ func (c *calibrator) checkFrames(f align.Frames, start align.Axis) align.Axis {
 	test := align.NewEpipolar(f, start)
 	best, scale := test.Fit(1), 1.0
 	if (c.doubtedScale != 0 || !best.Axis.Known()) && c.arc() < 2*math.Pi+2*c.orbit.Step { // the frames' angles are within one turn
-		other := test.BestScale()
-		if turns := math.Round(other*c.arc()/math.Pi) * math.Pi / c.arc(); stats.Abs(turns/other-1) < offPlaneScale/2 {
-			other = turns // a half or a full turn is the likelier
-		}
-		if fit := test.Fit(other); stats.Abs(other-1) > offPlaneScale && fit.Beats(best) {
-			best, scale = fit, other
+		for _, other := range []float64{2 * math.Pi / c.arc(), cmp.Or(stats.Abs(c.doubtedScale), 1), test.BestScale()} {
+			if stats.Abs(other-1) < offPlaneScale {
+				continue
+			}
+			if fit := test.Fit(other); fit.Beats(best) {
+				best, scale = fit, other
+			}
 		}
 	}
 	switch {

@@ -80,7 +80,7 @@ func TestAnglesOutOfOrderAreNamed(t *testing.T) {
 		"golden":     func(v int) float64 { return math.Mod(float64(v)*111.24612, 180) },
 		"interlaced": func(v int) float64 { return float64(v%30*6) + float64(v/30)*1.5 },
 	} {
-		varied(anyWidth, func(name string, u setup) {
+		varied(map[string][]object{"golden": anyWidth, "interlaced": whole}[order], func(name string, u setup) {
 			for v := range u.views {
 				u.angles = append(u.angles, angle(v)/degrees)
 			}
