@@ -69,7 +69,7 @@ func (i installer) command(ctx context.Context, folder string, args ...string) *
 	// These are set, not dropped, so that they override pip.conf too.
 	cmd.Env = append(cmd.Env, "PIP_REQUIRE_VIRTUALENV=0", "PIP_REQUIRE_HASHES=0", "PIP_CONSTRAINT="+os.DevNull, "PIP_REQUIREMENT="+os.DevNull)
 	cmd.Env = append(cmd.Env, "MACOSX_DEPLOYMENT_TARGET=14.0") // for which uv picks its wheels
-	if i.name == "uv" { // it needs a Python, and fetches one where it finds none
+	if i.name == "uv" {                                        // it needs a Python, and fetches one where it finds none
 		cmd.Env = append(cmd.Env, "PATH="+os.Getenv("PATH")+":/usr/bin:/usr/local/bin")
 	}
 	cmd.WaitDelay = time.Second

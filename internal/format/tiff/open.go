@@ -55,7 +55,7 @@ func UprightByExif(image *array.Array, exif []byte) *array.Array {
 		return image
 	}
 	fields, _, _ := f.directory(at) // a damaged block has no fields
-	return upright(image.View(array.NewAxis, 0, 1), int(f.first(fields[tagOrientation], 1))).View(1, 2)
+	return upright(image.View(array.NewAxis, 0, 1), f.first(fields[tagOrientation], 1)).View(1, 2)
 }
 
 // upright applies a TIFF Orientation, which says where the first stored row and column belong.
