@@ -63,8 +63,9 @@ bench-python: .venv/ready
 	go build -o python/redrecon/bin/redrecon ./cmd/redrecon
 	PYTHONPATH=python .venv/bin/python python/tools/bench_memory.py
 
+# All of the table in docs/performance.md, or some parts, such as ONLY="fdk cone".
 bench-peers: build .venv-peers/ready
-	.venv-peers/bin/python scripts/bench_peers.py --redrecon ./redrecon --data $(DATA) --plot docs/images/speed.png
+	.venv-peers/bin/python scripts/bench_peers.py --redrecon ./redrecon --data $(DATA) --plot docs/images/speed.png $(if $(ONLY),--only $(ONLY))
 
 # The figures of docs/automatic.md.
 quality: build .venv/ready

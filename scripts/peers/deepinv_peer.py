@@ -11,6 +11,7 @@ import torch
 
 from exporter.checkpoint import read
 from lowdose import PEAK, Array, Case
+from peers.timing import THREADS, Time, cpu_seconds
 
 # The best of a search against the true image: see docs/performance.md.
 LAMBDA, STRETCH, CAP = 350.0, 1.3, 1500.0
@@ -26,13 +27,13 @@ def published_dncnn(checkpoint: Path) -> Any:
 
 
 def iterates(
-    case: Case, checkpoint: Path, threads: int, weight: float = LAMBDA, stretch: float = STRETCH, cap: float = CAP
-) -> Iterator[tuple[Array, float]]:
-    """Yields each iterate from FBP on, with the seconds so far. Set-up, and the search for a step, are not timed.
+    case: Case, checkpoint: Path, weight: float = LAMBDA, stretch: float = STRETCH, cap: float = CAP
+) -> Iterator[tuple[Array, Time]]:
+    """Yields each iterate from FBP on, with the time so far. Set-up, and the search for a step, are not timed.
 
     Counts above `cap` weigh no more than it, which lets the steps be longer.
     """
-    torch.set_num_threads(threads)
+    torch.set_num_threads(THREADS)
     torch.manual_seed(0)
     scale, (views, side) = PEAK / stretch, case.counts.shape
     physics = deepinv.physics.Tomography(views, side, circle=True, normalize=False)
@@ -44,9 +45,10 @@ def iterates(
         for _ in range(10):
             v = physics.A_adjoint(w * physics.A(v / v.norm()))
         step = 1.9 / (float(v.norm()) + weight)
-        start = time.perf_counter()
+        start, cpu = time.perf_counter(), cpu_seconds()
         x = physics.fbp((2 * y + y.roll(1, 2) + y.roll(-1, 2)) / 4).clamp(min=0)  # the Hann window
         while True:
-            yield x[0, 0].numpy() * scale, time.perf_counter() - start
+            seconds = time.perf_counter() - start
+            yield x[0, 0].numpy() * scale, Time(seconds, (cpu_seconds() - cpu) / seconds)
             gradient = physics.A_adjoint(w * (physics.A(x) - y)) + weight * prior.grad(x, 25 / 255)
             x = (x - step * gradient).clamp(min=0)

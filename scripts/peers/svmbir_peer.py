@@ -1,20 +1,22 @@
 """svmbir at the best of the settings that were tried against the true images, timed inside the process."""
 
-import time
 from typing import Any
 
 import numpy as np
 import svmbir
 
-from lowdose import Array, Case
+from lowdose import Array
+from peers.timing import THREADS, Time, timed
 
-BEST = {"weight_type": "transmission", "sharpness": 0.5, "T": 0.1}
+UNRELATED_SLICES = {"sharpness": 0.5, "b_interslice": 0.0}
+VOLUME = {"sharpness": -1.0}
 
 
-def reconstruct(cases: list[Case], threads: int, **settings: Any) -> tuple[Array, float]:
-    """The cases as one volume of unrelated slices, and the seconds it took. The first call builds svmbir's matrix."""
-    sinogram = np.stack([case.measured() for case in cases], 1)
-    angles = np.arange(len(sinogram)) * np.pi / len(sinogram)
-    start = time.perf_counter()
-    volume = svmbir.recon(sinogram, angles, num_threads=threads, verbose=0, b_interslice=0.0, **(BEST | settings))
-    return np.asarray(volume).transpose(0, 2, 1), time.perf_counter() - start
+def reconstruct(lines: Array, start: Array | None = None, **settings: Any) -> tuple[Array, Time]:
+    """Reconstructs views by rows by bins over half a turn. The first call for a shape builds svmbir's matrix."""
+    angles = np.arange(len(lines)) * np.pi / len(lines)
+    settings |= {"weight_type": "transmission", "T": 0.1, "num_threads": THREADS, "verbose": 0}
+    if start is not None:  # it replaces the coarser levels
+        settings |= {"init_image": np.ascontiguousarray(start.clip(0).transpose(0, 2, 1)), "max_resolutions": 0}
+    volume, time = timed(lambda: svmbir.recon(lines, angles, **settings))
+    return np.asarray(volume).transpose(0, 2, 1), time
