@@ -41,11 +41,7 @@ func (e *coneEngine) traceView(_, i int) {
 		}
 		for j := r.first; j < r.end; j++ {
 			p := &v.paths[j]
-			if e.fan() {
-				p.ray, p.length = v.rays[j], v.lengths[j]
-			} else {
-				p.ray, p.length = ray{v.rays[0].pos + int64(j)*v.spacing, v.rays[0].step}, v.lengths[0]
-			}
+			p.ray, p.length = v.bin(j)
 			p.columns, p.horizon = r.columns, e.panel.horizons[j]
 			p.spread = atAxis + along*(float64(p.pos)/one-e.half()) - across*e.half()
 			p.widening = across + along*float64(p.step)/one

@@ -1,7 +1,6 @@
 package tomo
 
 import (
-	"fmt"
 	"slices"
 
 	"redrecon/internal/par"
@@ -115,7 +114,7 @@ func (p *ConeProjector) Dims() (rows, cols int) {
 // Apply sets dst to the line integrals of the slab x. It allocates nothing, and
 // panics unless the lengths are those of Dims.
 func (p *ConeProjector) Apply(dst, x []float32) {
-	p.checkDims(dst, x)
+	checkDims(p, dst, x)
 	for i := 0; i < len(p.angles); i += coneBatch {
 		p.begin(dst, x, i).forward()
 	}
@@ -124,7 +123,7 @@ func (p *ConeProjector) Apply(dst, x []float32) {
 // Adjoint sets dst to the transpose of Apply's matrix times the projections y. It
 // allocates nothing, and panics unless the lengths are those of Dims.
 func (p *ConeProjector) Adjoint(dst, y []float32) {
-	p.checkDims(y, dst)
+	checkDims(p, y, dst)
 	if len(p.angles) == 0 {
 		clear(dst)
 	}
@@ -141,11 +140,4 @@ func (p *ConeProjector) begin(projections, volume []float32, first int) *coneEng
 	e.angles, e.shears = batch(p.angles, first, coneBatch), p.shears
 	e.trace.Run(len(e.angles))
 	return e
-}
-
-func (p *ConeProjector) checkDims(projections, slab []float32) {
-	if rows, cols := p.Dims(); len(projections) != rows || len(slab) != cols {
-		panic(fmt.Sprintf("tomo: projections of %d and a slab of %d values, for a projector of %d by %d",
-			len(projections), len(slab), rows, cols))
-	}
 }

@@ -16,6 +16,8 @@ type kernels struct {
 	backproject func(s *strip, groups []rayGroup)
 	// interpolateFlat and interpolateCurved back-project filtered views.
 	interpolateFlat, interpolateCurved func(s *strip, views []fanView)
+	// gather and spread project a tile of a stack, by its pixels' vectors less one.
+	gather, spread [maxVectors]func(t *tile)
 
 	// add adds the start of src to dst.
 	add func(dst, src []float32)
@@ -34,6 +36,8 @@ var families = map[cpu.Kernel]kernels{
 		scatter:           (*chunk).scatter,
 		interpolateFlat:   func(s *strip, views []fanView) { interpolateGo(s, views, false) },
 		interpolateCurved: func(s *strip, views []fanView) { interpolateGo(s, views, true) },
+		gather:            [...]func(*tile){gatherGo, gatherGo, gatherGo, gatherGo},
+		spread:            [...]func(*tile){spreadGo, spreadGo, spreadGo, spreadGo},
 		add:               addGo,
 		scale:             scaleGo,
 		transpose:         transposeGo,

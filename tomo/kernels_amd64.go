@@ -23,6 +23,7 @@ func vectorKernels(kernel func(*blockPass), k kernels) kernels {
 		b.scatterBy(kernel, k.lanes, values, v, blocks)
 	}
 	k.vector, k.add, k.scale, k.transpose = true, addAVX2, scaleAVX2, transposeAVX2
+	k.gather, k.spread = [...]func(*tile){gather8, gather16, gather24, gather32}, [...]func(*tile){spread8, spread16, spread24, spread32}
 	return k
 }
 
@@ -61,6 +62,15 @@ func addVectors(dst, src []float32)
 func scaleVectors(dst, src []float32, factor float32)
 func transposeEight(dst []float32, dstStride int, src []float32, srcStride, cols int)
 func addTransposedEight(dst []float32, dstStride int, src []float32, srcStride, cols int)
+
+func gather8(t *tile)
+func gather16(t *tile)
+func gather24(t *tile)
+func gather32(t *tile)
+func spread8(t *tile)
+func spread16(t *tile)
+func spread24(t *tile)
+func spread32(t *tile)
 
 func projectAVX2(b *chunk, sums []float32, v *view, blocks []block)
 func scatterAVX2(s *blockPass)

@@ -361,7 +361,15 @@ DATA constants<>+672(SB)/8, $0x8000000080000000
 DATA constants<>+680(SB)/8, $0x8000000080000000
 DATA constants<>+688(SB)/8, $0x8000000080000000
 DATA constants<>+696(SB)/8, $0x8000000080000000
-GLOBL constants<>(SB), RODATA|NOPTR, $704
+DATA constants<>+704(SB)/8, $0x4b0000004b000000
+DATA constants<>+712(SB)/8, $0x4b0000004b000000
+DATA constants<>+720(SB)/8, $0x4b0000004b000000
+DATA constants<>+728(SB)/8, $0x4b0000004b000000
+DATA constants<>+736(SB)/8, $0x4b0000004b000000
+DATA constants<>+744(SB)/8, $0x4b0000004b000000
+DATA constants<>+752(SB)/8, $0x4b0000004b000000
+DATA constants<>+760(SB)/8, $0x4b0000004b000000
+GLOBL constants<>(SB), RODATA|NOPTR, $768
 
 // func projectAVX2(b *chunk, sums []float32, v *view, blocks []block)
 // Requires: AVX, AVX2, CMOV, FMA3, MMX+
@@ -3073,6 +3081,556 @@ next:
 
 stop:
 	MOVQ CX, ret+40(FP)
+	VZEROUPPER
+	RET
+
+// func gather8(t *tile)
+// Requires: AVX, AVX2, FMA3
+TEXT ·gather8(SB), $0-8
+	MOVQ  t+0(FP), AX
+	MOVQ  (AX), CX
+	MOVQ  64(AX), DX
+	MOVQ  112(AX), BX
+	MOVQ  120(AX), SI
+	SHLQ  $0x02, BX
+	SHLQ  $0x02, SI
+	MOVQ  88(AX), DI
+	MOVQ  96(AX), AX
+	TESTQ AX, AX
+	JZ    done
+
+segment:
+	MOVLQSX      (DI), R8
+	MOVLQSX      4(DI), R9
+	MOVLQSX      12(DI), R10
+	MOVLQSX      8(DI), R11
+	LEAQ         (CX)(R11*4), R11
+	MOVLQSX      16(DI), R12
+	LEAQ         (DX)(R12*4), R12
+	VBROADCASTSS (DI), Y0
+	VBROADCASTSS 4(DI), Y1
+	VXORPS       X2, X2, X2
+	VXORPS       X3, X3, X3
+
+line:
+	MOVQ         R8, R13
+	SARQ         $0x17, R13
+	IMULQ        SI, R13
+	ADDQ         R11, R13
+	ADDQ         R9, R8
+	ADDQ         BX, R11
+	VANDPS       constants<>+0(SB), Y0, Y4
+	VCVTDQ2PS    Y4, Y4
+	VPADDD       Y1, Y0, Y0
+	VMOVUPS      constants<>+704(SB), Y5
+	VSUBPS       Y4, Y5, Y5
+	LEAQ         (R13)(SI*1), R14
+	VFMADD231PS  (R13), Y5, Y2
+	VFMADD231PS  (R14), Y4, Y3
+	DECQ         R10
+	JNZ          line
+	VBROADCASTSS 20(DI), Y0
+	VADDPS       Y2, Y3, Y1
+	VMOVUPS      (R12), Y4
+	VFMADD231PS  Y0, Y1, Y4
+	VMOVUPS      Y4, (R12)
+	ADDQ         $0x18, DI
+	DECQ         AX
+	JNZ          segment
+
+done:
+	VZEROUPPER
+	RET
+
+// func spread8(t *tile)
+// Requires: AVX, AVX2, FMA3
+TEXT ·spread8(SB), $0-8
+	MOVQ  t+0(FP), AX
+	MOVQ  (AX), CX
+	MOVQ  64(AX), DX
+	MOVQ  112(AX), BX
+	MOVQ  120(AX), SI
+	SHLQ  $0x02, BX
+	SHLQ  $0x02, SI
+	MOVQ  88(AX), DI
+	MOVQ  96(AX), AX
+	TESTQ AX, AX
+	JZ    done
+
+segment:
+	MOVLQSX      (DI), R8
+	MOVLQSX      4(DI), R9
+	MOVLQSX      12(DI), R10
+	MOVLQSX      8(DI), R11
+	LEAQ         (CX)(R11*4), R11
+	MOVLQSX      16(DI), R12
+	LEAQ         (DX)(R12*4), R12
+	VBROADCASTSS (DI), Y0
+	VBROADCASTSS 4(DI), Y1
+	VBROADCASTSS 20(DI), Y2
+	VMULPS       (R12), Y2, Y2
+
+line:
+	MOVQ        R8, R12
+	SARQ        $0x17, R12
+	IMULQ       SI, R12
+	ADDQ        R11, R12
+	ADDQ        R9, R8
+	ADDQ        BX, R11
+	VANDPS      constants<>+0(SB), Y0, Y3
+	VCVTDQ2PS   Y3, Y3
+	VPADDD      Y1, Y0, Y0
+	VMOVUPS     constants<>+704(SB), Y4
+	VSUBPS      Y3, Y4, Y4
+	LEAQ        (R12)(SI*1), R13
+	VMOVUPS     (R12), Y5
+	VFMADD231PS Y4, Y2, Y5
+	VMOVUPS     Y5, (R12)
+	VMOVUPS     (R13), Y4
+	VFMADD231PS Y3, Y2, Y4
+	VMOVUPS     Y4, (R13)
+	DECQ        R10
+	JNZ         line
+	ADDQ        $0x18, DI
+	DECQ        AX
+	JNZ         segment
+
+done:
+	VZEROUPPER
+	RET
+
+// func gather16(t *tile)
+// Requires: AVX, AVX2, FMA3
+TEXT ·gather16(SB), $0-8
+	MOVQ  t+0(FP), AX
+	MOVQ  (AX), CX
+	MOVQ  64(AX), DX
+	MOVQ  112(AX), BX
+	MOVQ  120(AX), SI
+	SHLQ  $0x02, BX
+	SHLQ  $0x02, SI
+	MOVQ  88(AX), DI
+	MOVQ  96(AX), AX
+	TESTQ AX, AX
+	JZ    done
+
+segment:
+	MOVLQSX      (DI), R8
+	MOVLQSX      4(DI), R9
+	MOVLQSX      12(DI), R10
+	MOVLQSX      8(DI), R11
+	LEAQ         (CX)(R11*4), R11
+	MOVLQSX      16(DI), R12
+	LEAQ         (DX)(R12*4), R12
+	VBROADCASTSS (DI), Y0
+	VBROADCASTSS 4(DI), Y1
+	VXORPS       X2, X2, X2
+	VXORPS       X3, X3, X3
+	VXORPS       X4, X4, X4
+	VXORPS       X5, X5, X5
+
+line:
+	MOVQ         R8, R13
+	SARQ         $0x17, R13
+	IMULQ        SI, R13
+	ADDQ         R11, R13
+	ADDQ         R9, R8
+	ADDQ         BX, R11
+	VANDPS       constants<>+0(SB), Y0, Y6
+	VCVTDQ2PS    Y6, Y6
+	VPADDD       Y1, Y0, Y0
+	VMOVUPS      constants<>+704(SB), Y7
+	VSUBPS       Y6, Y7, Y7
+	LEAQ         (R13)(SI*1), R14
+	VFMADD231PS  (R13), Y7, Y2
+	VFMADD231PS  32(R13), Y7, Y4
+	VFMADD231PS  (R14), Y6, Y3
+	VFMADD231PS  32(R14), Y6, Y5
+	DECQ         R10
+	JNZ          line
+	VBROADCASTSS 20(DI), Y0
+	VADDPS       Y2, Y3, Y1
+	VMOVUPS      (R12), Y6
+	VFMADD231PS  Y0, Y1, Y6
+	VMOVUPS      Y6, (R12)
+	VADDPS       Y4, Y5, Y1
+	VMOVUPS      32(R12), Y6
+	VFMADD231PS  Y0, Y1, Y6
+	VMOVUPS      Y6, 32(R12)
+	ADDQ         $0x18, DI
+	DECQ         AX
+	JNZ          segment
+
+done:
+	VZEROUPPER
+	RET
+
+// func spread16(t *tile)
+// Requires: AVX, AVX2, FMA3
+TEXT ·spread16(SB), $0-8
+	MOVQ  t+0(FP), AX
+	MOVQ  (AX), CX
+	MOVQ  64(AX), DX
+	MOVQ  112(AX), BX
+	MOVQ  120(AX), SI
+	SHLQ  $0x02, BX
+	SHLQ  $0x02, SI
+	MOVQ  88(AX), DI
+	MOVQ  96(AX), AX
+	TESTQ AX, AX
+	JZ    done
+
+segment:
+	MOVLQSX      (DI), R8
+	MOVLQSX      4(DI), R9
+	MOVLQSX      12(DI), R10
+	MOVLQSX      8(DI), R11
+	LEAQ         (CX)(R11*4), R11
+	MOVLQSX      16(DI), R12
+	LEAQ         (DX)(R12*4), R12
+	VBROADCASTSS (DI), Y0
+	VBROADCASTSS 4(DI), Y1
+	VBROADCASTSS 20(DI), Y2
+	VMULPS       (R12), Y2, Y3
+	VMULPS       32(R12), Y2, Y2
+
+line:
+	MOVQ        R8, R12
+	SARQ        $0x17, R12
+	IMULQ       SI, R12
+	ADDQ        R11, R12
+	ADDQ        R9, R8
+	ADDQ        BX, R11
+	VANDPS      constants<>+0(SB), Y0, Y4
+	VCVTDQ2PS   Y4, Y4
+	VPADDD      Y1, Y0, Y0
+	VMOVUPS     constants<>+704(SB), Y5
+	VSUBPS      Y4, Y5, Y5
+	LEAQ        (R12)(SI*1), R13
+	VMOVUPS     (R12), Y6
+	VFMADD231PS Y5, Y3, Y6
+	VMOVUPS     Y6, (R12)
+	VMOVUPS     32(R12), Y6
+	VFMADD231PS Y5, Y2, Y6
+	VMOVUPS     Y6, 32(R12)
+	VMOVUPS     (R13), Y5
+	VFMADD231PS Y4, Y3, Y5
+	VMOVUPS     Y5, (R13)
+	VMOVUPS     32(R13), Y5
+	VFMADD231PS Y4, Y2, Y5
+	VMOVUPS     Y5, 32(R13)
+	DECQ        R10
+	JNZ         line
+	ADDQ        $0x18, DI
+	DECQ        AX
+	JNZ         segment
+
+done:
+	VZEROUPPER
+	RET
+
+// func gather24(t *tile)
+// Requires: AVX, AVX2, FMA3
+TEXT ·gather24(SB), $0-8
+	MOVQ  t+0(FP), AX
+	MOVQ  (AX), CX
+	MOVQ  64(AX), DX
+	MOVQ  112(AX), BX
+	MOVQ  120(AX), SI
+	SHLQ  $0x02, BX
+	SHLQ  $0x02, SI
+	MOVQ  88(AX), DI
+	MOVQ  96(AX), AX
+	TESTQ AX, AX
+	JZ    done
+
+segment:
+	MOVLQSX      (DI), R8
+	MOVLQSX      4(DI), R9
+	MOVLQSX      12(DI), R10
+	MOVLQSX      8(DI), R11
+	LEAQ         (CX)(R11*4), R11
+	MOVLQSX      16(DI), R12
+	LEAQ         (DX)(R12*4), R12
+	VBROADCASTSS (DI), Y0
+	VBROADCASTSS 4(DI), Y1
+	VXORPS       X2, X2, X2
+	VXORPS       X3, X3, X3
+	VXORPS       X4, X4, X4
+	VXORPS       X5, X5, X5
+	VXORPS       X6, X6, X6
+	VXORPS       X7, X7, X7
+
+line:
+	MOVQ         R8, R13
+	SARQ         $0x17, R13
+	IMULQ        SI, R13
+	ADDQ         R11, R13
+	ADDQ         R9, R8
+	ADDQ         BX, R11
+	VANDPS       constants<>+0(SB), Y0, Y8
+	VCVTDQ2PS    Y8, Y8
+	VPADDD       Y1, Y0, Y0
+	VMOVUPS      constants<>+704(SB), Y9
+	VSUBPS       Y8, Y9, Y9
+	LEAQ         (R13)(SI*1), R14
+	VFMADD231PS  (R13), Y9, Y2
+	VFMADD231PS  32(R13), Y9, Y4
+	VFMADD231PS  64(R13), Y9, Y6
+	VFMADD231PS  (R14), Y8, Y3
+	VFMADD231PS  32(R14), Y8, Y5
+	VFMADD231PS  64(R14), Y8, Y7
+	DECQ         R10
+	JNZ          line
+	VBROADCASTSS 20(DI), Y0
+	VADDPS       Y2, Y3, Y1
+	VMOVUPS      (R12), Y8
+	VFMADD231PS  Y0, Y1, Y8
+	VMOVUPS      Y8, (R12)
+	VADDPS       Y4, Y5, Y1
+	VMOVUPS      32(R12), Y8
+	VFMADD231PS  Y0, Y1, Y8
+	VMOVUPS      Y8, 32(R12)
+	VADDPS       Y6, Y7, Y1
+	VMOVUPS      64(R12), Y8
+	VFMADD231PS  Y0, Y1, Y8
+	VMOVUPS      Y8, 64(R12)
+	ADDQ         $0x18, DI
+	DECQ         AX
+	JNZ          segment
+
+done:
+	VZEROUPPER
+	RET
+
+// func spread24(t *tile)
+// Requires: AVX, AVX2, FMA3
+TEXT ·spread24(SB), $0-8
+	MOVQ  t+0(FP), AX
+	MOVQ  (AX), CX
+	MOVQ  64(AX), DX
+	MOVQ  112(AX), BX
+	MOVQ  120(AX), SI
+	SHLQ  $0x02, BX
+	SHLQ  $0x02, SI
+	MOVQ  88(AX), DI
+	MOVQ  96(AX), AX
+	TESTQ AX, AX
+	JZ    done
+
+segment:
+	MOVLQSX      (DI), R8
+	MOVLQSX      4(DI), R9
+	MOVLQSX      12(DI), R10
+	MOVLQSX      8(DI), R11
+	LEAQ         (CX)(R11*4), R11
+	MOVLQSX      16(DI), R12
+	LEAQ         (DX)(R12*4), R12
+	VBROADCASTSS (DI), Y0
+	VBROADCASTSS 4(DI), Y1
+	VBROADCASTSS 20(DI), Y2
+	VMULPS       (R12), Y2, Y3
+	VMULPS       32(R12), Y2, Y4
+	VMULPS       64(R12), Y2, Y2
+
+line:
+	MOVQ        R8, R12
+	SARQ        $0x17, R12
+	IMULQ       SI, R12
+	ADDQ        R11, R12
+	ADDQ        R9, R8
+	ADDQ        BX, R11
+	VANDPS      constants<>+0(SB), Y0, Y5
+	VCVTDQ2PS   Y5, Y5
+	VPADDD      Y1, Y0, Y0
+	VMOVUPS     constants<>+704(SB), Y6
+	VSUBPS      Y5, Y6, Y6
+	LEAQ        (R12)(SI*1), R13
+	VMOVUPS     (R12), Y7
+	VFMADD231PS Y6, Y3, Y7
+	VMOVUPS     Y7, (R12)
+	VMOVUPS     32(R12), Y7
+	VFMADD231PS Y6, Y4, Y7
+	VMOVUPS     Y7, 32(R12)
+	VMOVUPS     64(R12), Y7
+	VFMADD231PS Y6, Y2, Y7
+	VMOVUPS     Y7, 64(R12)
+	VMOVUPS     (R13), Y6
+	VFMADD231PS Y5, Y3, Y6
+	VMOVUPS     Y6, (R13)
+	VMOVUPS     32(R13), Y6
+	VFMADD231PS Y5, Y4, Y6
+	VMOVUPS     Y6, 32(R13)
+	VMOVUPS     64(R13), Y6
+	VFMADD231PS Y5, Y2, Y6
+	VMOVUPS     Y6, 64(R13)
+	DECQ        R10
+	JNZ         line
+	ADDQ        $0x18, DI
+	DECQ        AX
+	JNZ         segment
+
+done:
+	VZEROUPPER
+	RET
+
+// func gather32(t *tile)
+// Requires: AVX, AVX2, FMA3
+TEXT ·gather32(SB), $0-8
+	MOVQ  t+0(FP), AX
+	MOVQ  (AX), CX
+	MOVQ  64(AX), DX
+	MOVQ  112(AX), BX
+	MOVQ  120(AX), SI
+	SHLQ  $0x02, BX
+	SHLQ  $0x02, SI
+	MOVQ  88(AX), DI
+	MOVQ  96(AX), AX
+	TESTQ AX, AX
+	JZ    done
+
+segment:
+	MOVLQSX      (DI), R8
+	MOVLQSX      4(DI), R9
+	MOVLQSX      12(DI), R10
+	MOVLQSX      8(DI), R11
+	LEAQ         (CX)(R11*4), R11
+	MOVLQSX      16(DI), R12
+	LEAQ         (DX)(R12*4), R12
+	VBROADCASTSS (DI), Y0
+	VBROADCASTSS 4(DI), Y1
+	VXORPS       X2, X2, X2
+	VXORPS       X3, X3, X3
+	VXORPS       X4, X4, X4
+	VXORPS       X5, X5, X5
+	VXORPS       X6, X6, X6
+	VXORPS       X7, X7, X7
+	VXORPS       X8, X8, X8
+	VXORPS       X9, X9, X9
+
+line:
+	MOVQ         R8, R13
+	SARQ         $0x17, R13
+	IMULQ        SI, R13
+	ADDQ         R11, R13
+	ADDQ         R9, R8
+	ADDQ         BX, R11
+	VANDPS       constants<>+0(SB), Y0, Y10
+	VCVTDQ2PS    Y10, Y10
+	VPADDD       Y1, Y0, Y0
+	VMOVUPS      constants<>+704(SB), Y11
+	VSUBPS       Y10, Y11, Y11
+	LEAQ         (R13)(SI*1), R14
+	VFMADD231PS  (R13), Y11, Y2
+	VFMADD231PS  32(R13), Y11, Y4
+	VFMADD231PS  64(R13), Y11, Y6
+	VFMADD231PS  96(R13), Y11, Y8
+	VFMADD231PS  (R14), Y10, Y3
+	VFMADD231PS  32(R14), Y10, Y5
+	VFMADD231PS  64(R14), Y10, Y7
+	VFMADD231PS  96(R14), Y10, Y9
+	DECQ         R10
+	JNZ          line
+	VBROADCASTSS 20(DI), Y0
+	VADDPS       Y2, Y3, Y1
+	VMOVUPS      (R12), Y10
+	VFMADD231PS  Y0, Y1, Y10
+	VMOVUPS      Y10, (R12)
+	VADDPS       Y4, Y5, Y1
+	VMOVUPS      32(R12), Y10
+	VFMADD231PS  Y0, Y1, Y10
+	VMOVUPS      Y10, 32(R12)
+	VADDPS       Y6, Y7, Y1
+	VMOVUPS      64(R12), Y10
+	VFMADD231PS  Y0, Y1, Y10
+	VMOVUPS      Y10, 64(R12)
+	VADDPS       Y8, Y9, Y1
+	VMOVUPS      96(R12), Y10
+	VFMADD231PS  Y0, Y1, Y10
+	VMOVUPS      Y10, 96(R12)
+	ADDQ         $0x18, DI
+	DECQ         AX
+	JNZ          segment
+
+done:
+	VZEROUPPER
+	RET
+
+// func spread32(t *tile)
+// Requires: AVX, AVX2, FMA3
+TEXT ·spread32(SB), $0-8
+	MOVQ  t+0(FP), AX
+	MOVQ  (AX), CX
+	MOVQ  64(AX), DX
+	MOVQ  112(AX), BX
+	MOVQ  120(AX), SI
+	SHLQ  $0x02, BX
+	SHLQ  $0x02, SI
+	MOVQ  88(AX), DI
+	MOVQ  96(AX), AX
+	TESTQ AX, AX
+	JZ    done
+
+segment:
+	MOVLQSX      (DI), R8
+	MOVLQSX      4(DI), R9
+	MOVLQSX      12(DI), R10
+	MOVLQSX      8(DI), R11
+	LEAQ         (CX)(R11*4), R11
+	MOVLQSX      16(DI), R12
+	LEAQ         (DX)(R12*4), R12
+	VBROADCASTSS (DI), Y0
+	VBROADCASTSS 4(DI), Y1
+	VBROADCASTSS 20(DI), Y2
+	VMULPS       (R12), Y2, Y3
+	VMULPS       32(R12), Y2, Y4
+	VMULPS       64(R12), Y2, Y5
+	VMULPS       96(R12), Y2, Y2
+
+line:
+	MOVQ        R8, R12
+	SARQ        $0x17, R12
+	IMULQ       SI, R12
+	ADDQ        R11, R12
+	ADDQ        R9, R8
+	ADDQ        BX, R11
+	VANDPS      constants<>+0(SB), Y0, Y6
+	VCVTDQ2PS   Y6, Y6
+	VPADDD      Y1, Y0, Y0
+	VMOVUPS     constants<>+704(SB), Y7
+	VSUBPS      Y6, Y7, Y7
+	LEAQ        (R12)(SI*1), R13
+	VMOVUPS     (R12), Y8
+	VFMADD231PS Y7, Y3, Y8
+	VMOVUPS     Y8, (R12)
+	VMOVUPS     32(R12), Y8
+	VFMADD231PS Y7, Y4, Y8
+	VMOVUPS     Y8, 32(R12)
+	VMOVUPS     64(R12), Y8
+	VFMADD231PS Y7, Y5, Y8
+	VMOVUPS     Y8, 64(R12)
+	VMOVUPS     96(R12), Y8
+	VFMADD231PS Y7, Y2, Y8
+	VMOVUPS     Y8, 96(R12)
+	VMOVUPS     (R13), Y7
+	VFMADD231PS Y6, Y3, Y7
+	VMOVUPS     Y7, (R13)
+	VMOVUPS     32(R13), Y7
+	VFMADD231PS Y6, Y4, Y7
+	VMOVUPS     Y7, 32(R13)
+	VMOVUPS     64(R13), Y7
+	VFMADD231PS Y6, Y5, Y7
+	VMOVUPS     Y7, 64(R13)
+	VMOVUPS     96(R13), Y7
+	VFMADD231PS Y6, Y2, Y7
+	VMOVUPS     Y7, 96(R13)
+	DECQ        R10
+	JNZ         line
+	ADDQ        $0x18, DI
+	DECQ        AX
+	JNZ         segment
+
+done:
 	VZEROUPPER
 	RET
 

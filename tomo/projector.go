@@ -82,7 +82,7 @@ func (p *Projector) Dims() (rows, cols int) {
 // Apply sets dst to the line integrals of the image x. It allocates nothing, and
 // panics unless the lengths are those of Dims.
 func (p *Projector) Apply(dst, x []float32) {
-	p.checkDims(dst, x)
+	checkDims(p, dst, x)
 	for i := 0; i < len(p.angles); i += p.batch {
 		p.forward.run(dst[i*p.beam.Bins:], x, batch(p.angles, i, p.batch))
 	}
@@ -91,7 +91,7 @@ func (p *Projector) Apply(dst, x []float32) {
 // Adjoint sets dst to the transpose of Apply's matrix times the sinogram y. It
 // allocates nothing, and panics unless the lengths are those of Dims.
 func (p *Projector) Adjoint(dst, y []float32) {
-	p.checkDims(y, dst)
+	checkDims(p, y, dst)
 	if len(p.angles) == 0 {
 		clear(dst)
 	}
@@ -100,7 +100,7 @@ func (p *Projector) Adjoint(dst, y []float32) {
 	}
 }
 
-func (p *Projector) checkDims(sinogram, image []float32) {
+func checkDims(p interface{ Dims() (rows, cols int) }, sinogram, image []float32) {
 	if rows, cols := p.Dims(); len(sinogram) != rows || len(image) != cols {
 		panic(fmt.Sprintf("tomo: a sinogram of %d and an image of %d values, for a projector of %d by %d",
 			len(sinogram), len(image), rows, cols))

@@ -39,6 +39,14 @@ type view struct {
 	offsets, steps []int32 // the blocks' lanes
 }
 
+// bin returns a bin's ray, and its length from one line to the next.
+func (v *view) bin(j int) (ray, float32) {
+	if v.spacing == 0 {
+		return v.rays[j], v.lengths[j]
+	}
+	return ray{v.rays[0].pos + int64(j)*v.spacing, v.rays[0].step}, v.lengths[0]
+}
+
 // A beam traces the rays of a geometry.
 type beam struct {
 	Geometry

@@ -99,14 +99,7 @@ func (c cone) Operators(subsets [][]int, threads int) ([]spdhg.Operator, error) 
 		return nil, errors.New("system: a cone beam is projected only on the grid that Regrid gives")
 	}
 	whole, err := tomo.NewConeProjector(c.inPixels(), threads)
-	if err != nil {
-		return nil, err
-	}
-	operators := make([]spdhg.Operator, len(subsets))
-	for i, views := range subsets {
-		operators[i] = signedCone{whole.Subset(views)}
-	}
-	return operators, nil
+	return operatorsOf(subsets, err, func(views []int) spdhg.Operator { return signedCone{whole.Subset(views)} })
 }
 
 // A signedCone is spdhg.Signed, since a rolled detector has negative weights.

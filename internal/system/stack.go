@@ -52,22 +52,26 @@ func (s stack) split(threads int) (workers, each int) {
 	return threads, 1
 }
 
+// sharedDepth is the depth from which the slices share their rays' weights.
+const sharedDepth = 8
+
 func (s stack) Operators(subsets [][]int, threads int) ([]spdhg.Operator, error) {
-	workers, each := s.split(threads)
-	whole := make([]*tomo.Projector, workers)
-	for w := range whole {
-		var err error
-		if whole[w], err = tomo.NewProjector(inPixels(s.plane), each); err != nil {
-			return nil, err
-		}
+	if s.depth >= sharedDepth {
+		whole, err := tomo.NewStackProjector(inPixels(s.plane), s.depth, threads)
+		return operatorsOf(subsets, err, func(views []int) spdhg.Operator { return whole.Subset(views) })
+	}
+	whole, err := tomo.NewProjector(inPixels(s.plane), threads)
+	return operatorsOf(subsets, err, func(views []int) spdhg.Operator { return blockDiagonal{whole.Subset(views), s.depth} })
+}
+
+// operatorsOf returns an operator for each subset, unless there is an error.
+func operatorsOf(subsets [][]int, err error, operator func(views []int) spdhg.Operator) ([]spdhg.Operator, error) {
+	if err != nil {
+		return nil, err
 	}
 	operators := make([]spdhg.Operator, len(subsets))
 	for i, views := range subsets {
-		op := &blockDiagonal{depth: s.depth}
-		for _, projector := range whole {
-			op.slice = append(op.slice, projector.Subset(views))
-		}
-		op.loop, operators[i] = par.NewLoop(workers, op.project), op
+		operators[i] = operator(views)
 	}
 	return operators, nil
 }
@@ -83,37 +87,27 @@ func (s stack) Invert(dst []float32, rows []Sinogram, filter tomo.Filter, thread
 	return errors.Join(errs...)
 }
 
-// A blockDiagonal applies one slice's projector to each slice of a stack.
+// A blockDiagonal applies one slice's projector to each slice of a thin stack.
 type blockDiagonal struct {
-	slice []*tomo.Projector // one for each worker
+	slice *tomo.Projector
 	depth int
-	loop  *par.Loop
-
-	x, y    []float32 // of the call in progress
-	adjoint bool
 }
 
-func (b *blockDiagonal) Dims() (rows, cols int) {
-	rows, cols = b.slice[0].Dims()
+func (b blockDiagonal) Dims() (rows, cols int) {
+	rows, cols = b.slice.Dims()
 	return rows * b.depth, cols * b.depth
 }
 
-func (b *blockDiagonal) Apply(dst, x []float32) {
-	b.x, b.y, b.adjoint = x, dst, false
-	b.loop.Run(b.depth)
+func (b blockDiagonal) Apply(dst, x []float32) {
+	rows, cols := b.slice.Dims()
+	for z := range b.depth {
+		b.slice.Apply(dst[z*rows:][:rows], x[z*cols:][:cols])
+	}
 }
 
-func (b *blockDiagonal) Adjoint(dst, y []float32) {
-	b.x, b.y, b.adjoint = dst, y, true
-	b.loop.Run(b.depth)
-}
-
-func (b *blockDiagonal) project(worker, z int) {
-	a := b.slice[worker]
-	rows, cols := a.Dims()
-	if x, y := b.x[z*cols:][:cols], b.y[z*rows:][:rows]; b.adjoint {
-		a.Adjoint(x, y)
-	} else {
-		a.Apply(y, x)
+func (b blockDiagonal) Adjoint(dst, y []float32) {
+	rows, cols := b.slice.Dims()
+	for z := range b.depth {
+		b.slice.Adjoint(dst[z*cols:][:cols], y[z*rows:][:rows])
 	}
 }

@@ -77,11 +77,12 @@ const (
 	floatTwo
 	floatPerPhase
 	signBit
+	floatFixedOne
 )
 
 var constantValues = []uint32{
 	1<<fracBits - 1, math.Float32bits(1), math.Float32bits(1 << 24), math.Float32bits(1.0 / (1 << 24)), math.MaxInt32, 1, 0,
-	math.Float32bits(0.5), math.Float32bits(2), math.Float32bits(1.0 / (1 << 32)), 1 << 31,
+	math.Float32bits(0.5), math.Float32bits(2), math.Float32bits(1.0 / (1 << 32)), 1 << 31, math.Float32bits(1 << fracBits),
 }
 
 func constant(which int) Mem { return constants.Offset(64 * which) }

@@ -36,6 +36,10 @@ func main() {
 		s.resample()
 		s.resampleAdjoint()
 	}
+	for vectors := 1; vectors <= maxVectors; vectors++ {
+		gather(vectors)
+		spread(vectors)
+	}
 	add()
 	scale()
 	transpose("transposeEight", false)
