@@ -201,7 +201,7 @@ def fdk(b: Bench) -> None:
     ours, time = whole_process(b.program, lines, b.repeats, *flags, "--method", "fbp", "--filter", "ramp")
     inside = truth > 0  # the tools differ by design where a voxel leaves the detector
     pairs = ((ours, runs[0][0]), (ours, truth), (runs[0][0], truth))
-    apart, *errors = (np.linalg.norm((x - y)[inside]) / np.linalg.norm(y[inside]) for x, y in pairs)
+    apart, *errors = (float(np.linalg.norm((x - y)[inside]) / np.linalg.norm(y[inside])) for x, y in pairs)
     quality = "{:.1e} apart; errors of {:.2%} and {:.2%}".format(apart, *errors)
     row(f"FDK, {side} cubed from {views} views", time, "RTK", median(time for _, time in runs), quality)
 

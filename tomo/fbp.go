@@ -25,7 +25,7 @@ func FBP(dst grid.Image, sinogram []float32, g Geometry, filter Filter, threads 
 		return err
 	}
 	threads = min(par.Threads(threads), maxThreads)
-	f := newFiltering(g, filter, min(threads, batchViews/2))
+	f := newFiltering(g, filter, k, min(threads, batchViews/2))
 	back := newFBPBackprojector(g, k, f.span, threads)
 	for first := 0; first < len(g.Angles); first += batchViews {
 		angles := batch(g.Angles, first, batchViews)
@@ -102,24 +102,21 @@ const fanLimit = 0.9
 
 // filtering weighs, extends and filters views.
 type filtering struct {
-	weights *rayWeights
-	gains   []float64
-	span    span
-	workers []filterScratch
+	weights   *rayWeights
+	convolver *convolver
+	span      span
+	workers   [][2][]float64 // two rows each
 }
 
-type filterScratch struct {
-	rows   [2][]float64
-	signal []complex128
-}
-
-func newFiltering(g Geometry, filter Filter, threads int) *filtering {
-	f := &filtering{weights: newRayWeights(newBeam(g, 0)), span: g.footprint(), workers: make([]filterScratch, threads)}
+func newFiltering(g Geometry, filter Filter, k kernels, threads int) *filtering {
+	f := &filtering{weights: newRayWeights(newBeam(g, 0)), span: g.footprint()}
 	farthest := max(g.Bins, g.Bins-f.span.first, f.span.first+f.span.count)
 	n := 1 << bits.Len(uint(2*farthest+int(maxExtension*float64(g.Bins)))) // so that nothing wraps around
-	f.gains = filter.response(g, n)
-	for i := range f.workers {
-		f.workers[i] = filterScratch{[2][]float64{make([]float64, n), make([]float64, n)}, make([]complex128, n)}
+	f.convolver = newConvolver(filter.response(g, n), k)
+	for range threads {
+		const stagger = 40 // keeps the two rows out of each other's sets of the cache
+		rows := make([]float64, 2*n+stagger)
+		f.workers = append(f.workers, [2][]float64{rows[:n], rows[n+stagger:]})
 	}
 	return f
 }
@@ -127,29 +124,21 @@ func newFiltering(g Geometry, filter Filter, threads int) *filtering {
 // filterPair filters views v and v+1 into a and b.
 func (f *filtering) filterPair(worker int, a, b, sinogram []float32, v int) {
 	bins := f.weights.Bins
-	for i, row := range f.workers[worker].rows {
+	for i, row := range f.workers[worker] {
 		view := min(v+i, len(f.weights.Angles)-1)
 		f.weights.apply(row, sinogram[view*bins:][:bins], view)
 	}
 	f.convolve(worker, a, b)
 }
 
-// convolve extrapolates and filters a worker's two rows into a and b. The gains are
-// real and even, so the two pass through one transform as its real and imaginary parts.
+// convolve extrapolates and filters a worker's two rows into a and b.
 func (f *filtering) convolve(worker int, a, b []float32) {
-	s := &f.workers[worker]
-	for _, row := range s.rows {
-		extend(row, f.weights.Bins)
-	}
-	for j := range s.signal {
-		s.signal[j] = complex(s.rows[0][j], s.rows[1][j])
-	}
-	for k, c := range transform(s.signal) {
-		s.signal[k] = complex(real(c)*f.gains[k], imag(c)*f.gains[k])
-	}
-	transform(s.signal) // the inverse transform, but for the order
+	first, second := f.workers[worker][0], f.workers[worker][1]
+	extend(first, f.weights.Bins)
+	extend(second, f.weights.Bins)
+	f.convolver.apply(first, second)
 	for i := range a {
-		c := s.signal[-(f.span.first+i)&(len(s.signal)-1)]
-		a[i], b[i] = float32(real(c)), float32(imag(c))
+		j := (f.span.first + i) & (len(first) - 1)
+		a[i], b[i] = float32(first[j]), float32(second[j])
 	}
 }

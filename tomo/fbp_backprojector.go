@@ -13,7 +13,7 @@ type fbpBackprojector struct {
 
 func newFBPBackprojector(g Geometry, k kernels, bins span, threads int) *fbpBackprojector {
 	s := new(fbpBackprojector)
-	if !g.fan() && g.Pixel <= g.Pitch {
+	if g.twoRaysAPixel() {
 		groups, ratio := newRayGroups(batchViews, bins.count), g.Pixel/g.Pitch
 		s.setAngle = func(i int, sin, cos float64) []float32 {
 			origin := g.Center - float64(bins.first) + g.half()*(sin-cos)*ratio

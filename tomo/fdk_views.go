@@ -31,7 +31,7 @@ func newFDKViews(c Cone, sinograms [][]float32, filter Filter, k kernels, thread
 	g, views := c.upright(), min(coneBatch, len(c.Angles))
 	threads = min(threads, views)
 	first, end := c.clipRows(c.levelRows())
-	v := &fdkViews{filtering: newFiltering(g, filter, threads), cone: c, sinograms: sinograms, firstRow: first, rows: end - first, transpose: k.transpose}
+	v := &fdkViews{filtering: newFiltering(g, filter, k, threads), cone: c, sinograms: sinograms, firstRow: first, rows: end - first, transpose: k.transpose}
 	v.columns = newColumns(views*v.span.count, v.rows+2*edgeRows)
 	v.cosines = make([]float32, v.rows*c.Bins)
 	for i := range v.cosines {
@@ -68,7 +68,7 @@ func (v *fdkViews) filterView(worker, view, firstColumn int) {
 	for first := 0; first < v.rows; first += stripRows {
 		count := min(stripRows, v.rows-first)
 		for i := 0; i < count; i += 2 {
-			for k, dst := range v.workers[worker].rows {
+			for k, dst := range v.workers[worker] {
 				row := min(first+i+k, v.rows-1)
 				cosines := v.cosines[row*bins:][:bins]
 				for j, y := range v.levelRow(s, view, v.firstRow+row) {

@@ -18,6 +18,10 @@ type kernels struct {
 	interpolateFlat, interpolateCurved func(s *strip, views []fanView)
 	// gather and spread project a tile of a stack, by its pixels' vectors less one.
 	gather, spread [maxVectors]func(t *tile)
+	// collect back-projects parallel rays onto a row of such a tile.
+	collect [maxVectors]func(p *pixelRow)
+	// split and merge are a convolver's stages, for four twiddle factors or more.
+	split, merge func(re, im, cos, sin []float64)
 
 	// add adds the start of src to dst.
 	add func(dst, src []float32)
@@ -38,6 +42,9 @@ var families = map[cpu.Kernel]kernels{
 		interpolateCurved: func(s *strip, views []fanView) { interpolateGo(s, views, true) },
 		gather:            [...]func(*tile){gatherGo, gatherGo, gatherGo, gatherGo},
 		spread:            [...]func(*tile){spreadGo, spreadGo, spreadGo, spreadGo},
+		collect:           [...]func(*pixelRow){collectGo, collectGo, collectGo, collectGo},
+		split:             splitGo,
+		merge:             mergeGo,
 		add:               addGo,
 		scale:             scaleGo,
 		transpose:         transposeGo,

@@ -24,6 +24,7 @@ func vectorKernels(kernel func(*blockPass), k kernels) kernels {
 	}
 	k.vector, k.add, k.scale, k.transpose = true, addAVX2, scaleAVX2, transposeAVX2
 	k.gather, k.spread = [...]func(*tile){gather8, gather16, gather24, gather32}, [...]func(*tile){spread8, spread16, spread24, spread32}
+	k.collect, k.split, k.merge = [...]func(*pixelRow){collect8, collect16, collect24, collect32}, splitAVX2, mergeAVX2
 	return k
 }
 
@@ -71,6 +72,12 @@ func spread8(t *tile)
 func spread16(t *tile)
 func spread24(t *tile)
 func spread32(t *tile)
+func collect8(p *pixelRow)
+func collect16(p *pixelRow)
+func collect24(p *pixelRow)
+func collect32(p *pixelRow)
+func splitAVX2(re, im, cos, sin []float64)
+func mergeAVX2(re, im, cos, sin []float64)
 
 func projectAVX2(b *chunk, sums []float32, v *view, blocks []block)
 func scatterAVX2(s *blockPass)

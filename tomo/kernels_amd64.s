@@ -3199,6 +3199,68 @@ done:
 	VZEROUPPER
 	RET
 
+// func collect8(p *pixelRow)
+// Requires: AVX, AVX2, FMA3
+TEXT ·collect8(SB), $0-8
+	MOVQ         p+0(FP), AX
+	MOVQ         (AX), CX
+	MOVQ         48(AX), DX
+	MOVQ         64(AX), BX
+	MOVQ         72(AX), SI
+	VXORPS       X0, X0, X0
+	VBROADCASTSS 80(AX), Y1
+	VBROADCASTSS 84(AX), Y2
+
+pixel:
+	XORQ DI, DI
+
+weigh:
+	VMOVUPS   344(AX)(DI*4), Y3
+	VPADDD    600(AX)(DI*4), Y3, Y4
+	VMOVUPS   Y4, 344(AX)(DI*4)
+	VPSRAD    $0x17, Y3, Y4
+	VPADDD    88(AX)(DI*4), Y4, Y4
+	VPMAXSD   Y0, Y4, Y4
+	VPMINSD   Y1, Y4, Y4
+	VPMULLD   Y2, Y4, Y4
+	VMOVUPS   Y4, 1624(AX)(DI*4)
+	VANDPS    constants<>+0(SB), Y3, Y3
+	VCVTDQ2PS Y3, Y3
+	VMULPS    1368(AX)(DI*4), Y3, Y3
+	VMOVUPS   856(AX)(DI*4), Y4
+	VSUBPS    Y3, Y4, Y4
+	VMAXPS    Y0, Y4, Y4
+	VMOVUPS   Y4, 1880(AX)(DI*4)
+	VADDPS    1112(AX)(DI*4), Y3, Y3
+	VMAXPS    Y0, Y3, Y3
+	VMOVUPS   Y3, 2136(AX)(DI*4)
+	ADDQ      $0x08, DI
+	CMPQ      DI, BX
+	JB        weigh
+	MOVQ      24(AX), R8
+	VXORPS    X5, X5, X5
+	VXORPS    X6, X6, X6
+	XORQ      DI, DI
+
+view:
+	MOVLQSX      1624(AX)(DI*4), R9
+	ADDQ         R8, R9
+	LEAQ         (R8)(SI*4), R8
+	VBROADCASTSS 1880(AX)(DI*4), Y3
+	VFMADD231PS  (R9), Y3, Y5
+	VBROADCASTSS 2136(AX)(DI*4), Y3
+	VFMADD231PS  32(R9), Y3, Y6
+	INCQ         DI
+	CMPQ         DI, BX
+	JB           view
+	VADDPS       Y5, Y6, Y3
+	VMOVUPS      Y3, (CX)
+	ADDQ         $0x00000020, CX
+	DECQ         DX
+	JNZ          pixel
+	VZEROUPPER
+	RET
+
 // func gather16(t *tile)
 // Requires: AVX, AVX2, FMA3
 TEXT ·gather16(SB), $0-8
@@ -3326,6 +3388,74 @@ line:
 	JNZ         segment
 
 done:
+	VZEROUPPER
+	RET
+
+// func collect16(p *pixelRow)
+// Requires: AVX, AVX2, FMA3
+TEXT ·collect16(SB), $0-8
+	MOVQ         p+0(FP), AX
+	MOVQ         (AX), CX
+	MOVQ         48(AX), DX
+	MOVQ         64(AX), BX
+	MOVQ         72(AX), SI
+	VXORPS       X0, X0, X0
+	VBROADCASTSS 80(AX), Y1
+	VBROADCASTSS 84(AX), Y2
+
+pixel:
+	XORQ DI, DI
+
+weigh:
+	VMOVUPS   344(AX)(DI*4), Y3
+	VPADDD    600(AX)(DI*4), Y3, Y4
+	VMOVUPS   Y4, 344(AX)(DI*4)
+	VPSRAD    $0x17, Y3, Y4
+	VPADDD    88(AX)(DI*4), Y4, Y4
+	VPMAXSD   Y0, Y4, Y4
+	VPMINSD   Y1, Y4, Y4
+	VPMULLD   Y2, Y4, Y4
+	VMOVUPS   Y4, 1624(AX)(DI*4)
+	VANDPS    constants<>+0(SB), Y3, Y3
+	VCVTDQ2PS Y3, Y3
+	VMULPS    1368(AX)(DI*4), Y3, Y3
+	VMOVUPS   856(AX)(DI*4), Y4
+	VSUBPS    Y3, Y4, Y4
+	VMAXPS    Y0, Y4, Y4
+	VMOVUPS   Y4, 1880(AX)(DI*4)
+	VADDPS    1112(AX)(DI*4), Y3, Y3
+	VMAXPS    Y0, Y3, Y3
+	VMOVUPS   Y3, 2136(AX)(DI*4)
+	ADDQ      $0x08, DI
+	CMPQ      DI, BX
+	JB        weigh
+	MOVQ      24(AX), R8
+	VXORPS    X5, X5, X5
+	VXORPS    X6, X6, X6
+	VXORPS    X7, X7, X7
+	VXORPS    X8, X8, X8
+	XORQ      DI, DI
+
+view:
+	MOVLQSX      1624(AX)(DI*4), R9
+	ADDQ         R8, R9
+	LEAQ         (R8)(SI*4), R8
+	VBROADCASTSS 1880(AX)(DI*4), Y3
+	VFMADD231PS  (R9), Y3, Y5
+	VFMADD231PS  32(R9), Y3, Y7
+	VBROADCASTSS 2136(AX)(DI*4), Y3
+	VFMADD231PS  64(R9), Y3, Y6
+	VFMADD231PS  96(R9), Y3, Y8
+	INCQ         DI
+	CMPQ         DI, BX
+	JB           view
+	VADDPS       Y5, Y6, Y3
+	VMOVUPS      Y3, (CX)
+	VADDPS       Y7, Y8, Y3
+	VMOVUPS      Y3, 32(CX)
+	ADDQ         $0x00000040, CX
+	DECQ         DX
+	JNZ          pixel
 	VZEROUPPER
 	RET
 
@@ -3471,6 +3601,80 @@ line:
 	JNZ         segment
 
 done:
+	VZEROUPPER
+	RET
+
+// func collect24(p *pixelRow)
+// Requires: AVX, AVX2, FMA3
+TEXT ·collect24(SB), $0-8
+	MOVQ         p+0(FP), AX
+	MOVQ         (AX), CX
+	MOVQ         48(AX), DX
+	MOVQ         64(AX), BX
+	MOVQ         72(AX), SI
+	VXORPS       X0, X0, X0
+	VBROADCASTSS 80(AX), Y1
+	VBROADCASTSS 84(AX), Y2
+
+pixel:
+	XORQ DI, DI
+
+weigh:
+	VMOVUPS   344(AX)(DI*4), Y3
+	VPADDD    600(AX)(DI*4), Y3, Y4
+	VMOVUPS   Y4, 344(AX)(DI*4)
+	VPSRAD    $0x17, Y3, Y4
+	VPADDD    88(AX)(DI*4), Y4, Y4
+	VPMAXSD   Y0, Y4, Y4
+	VPMINSD   Y1, Y4, Y4
+	VPMULLD   Y2, Y4, Y4
+	VMOVUPS   Y4, 1624(AX)(DI*4)
+	VANDPS    constants<>+0(SB), Y3, Y3
+	VCVTDQ2PS Y3, Y3
+	VMULPS    1368(AX)(DI*4), Y3, Y3
+	VMOVUPS   856(AX)(DI*4), Y4
+	VSUBPS    Y3, Y4, Y4
+	VMAXPS    Y0, Y4, Y4
+	VMOVUPS   Y4, 1880(AX)(DI*4)
+	VADDPS    1112(AX)(DI*4), Y3, Y3
+	VMAXPS    Y0, Y3, Y3
+	VMOVUPS   Y3, 2136(AX)(DI*4)
+	ADDQ      $0x08, DI
+	CMPQ      DI, BX
+	JB        weigh
+	MOVQ      24(AX), R8
+	VXORPS    X5, X5, X5
+	VXORPS    X6, X6, X6
+	VXORPS    X7, X7, X7
+	VXORPS    X8, X8, X8
+	VXORPS    X9, X9, X9
+	VXORPS    X10, X10, X10
+	XORQ      DI, DI
+
+view:
+	MOVLQSX      1624(AX)(DI*4), R9
+	ADDQ         R8, R9
+	LEAQ         (R8)(SI*4), R8
+	VBROADCASTSS 1880(AX)(DI*4), Y3
+	VFMADD231PS  (R9), Y3, Y5
+	VFMADD231PS  32(R9), Y3, Y7
+	VFMADD231PS  64(R9), Y3, Y9
+	VBROADCASTSS 2136(AX)(DI*4), Y3
+	VFMADD231PS  96(R9), Y3, Y6
+	VFMADD231PS  128(R9), Y3, Y8
+	VFMADD231PS  160(R9), Y3, Y10
+	INCQ         DI
+	CMPQ         DI, BX
+	JB           view
+	VADDPS       Y5, Y6, Y3
+	VMOVUPS      Y3, (CX)
+	VADDPS       Y7, Y8, Y3
+	VMOVUPS      Y3, 32(CX)
+	VADDPS       Y9, Y10, Y3
+	VMOVUPS      Y3, 64(CX)
+	ADDQ         $0x00000060, CX
+	DECQ         DX
+	JNZ          pixel
 	VZEROUPPER
 	RET
 
@@ -3631,6 +3835,176 @@ line:
 	JNZ         segment
 
 done:
+	VZEROUPPER
+	RET
+
+// func collect32(p *pixelRow)
+// Requires: AVX, AVX2, FMA3
+TEXT ·collect32(SB), $0-8
+	MOVQ         p+0(FP), AX
+	MOVQ         (AX), CX
+	MOVQ         48(AX), DX
+	MOVQ         64(AX), BX
+	MOVQ         72(AX), SI
+	VXORPS       X0, X0, X0
+	VBROADCASTSS 80(AX), Y1
+	VBROADCASTSS 84(AX), Y2
+
+pixel:
+	XORQ DI, DI
+
+weigh:
+	VMOVUPS   344(AX)(DI*4), Y3
+	VPADDD    600(AX)(DI*4), Y3, Y4
+	VMOVUPS   Y4, 344(AX)(DI*4)
+	VPSRAD    $0x17, Y3, Y4
+	VPADDD    88(AX)(DI*4), Y4, Y4
+	VPMAXSD   Y0, Y4, Y4
+	VPMINSD   Y1, Y4, Y4
+	VPMULLD   Y2, Y4, Y4
+	VMOVUPS   Y4, 1624(AX)(DI*4)
+	VANDPS    constants<>+0(SB), Y3, Y3
+	VCVTDQ2PS Y3, Y3
+	VMULPS    1368(AX)(DI*4), Y3, Y3
+	VMOVUPS   856(AX)(DI*4), Y4
+	VSUBPS    Y3, Y4, Y4
+	VMAXPS    Y0, Y4, Y4
+	VMOVUPS   Y4, 1880(AX)(DI*4)
+	VADDPS    1112(AX)(DI*4), Y3, Y3
+	VMAXPS    Y0, Y3, Y3
+	VMOVUPS   Y3, 2136(AX)(DI*4)
+	ADDQ      $0x08, DI
+	CMPQ      DI, BX
+	JB        weigh
+	MOVQ      24(AX), R8
+	VXORPS    X5, X5, X5
+	VXORPS    X6, X6, X6
+	VXORPS    X7, X7, X7
+	VXORPS    X8, X8, X8
+	VXORPS    X9, X9, X9
+	VXORPS    X10, X10, X10
+	VXORPS    X11, X11, X11
+	VXORPS    X12, X12, X12
+	XORQ      DI, DI
+
+view:
+	MOVLQSX      1624(AX)(DI*4), R9
+	ADDQ         R8, R9
+	LEAQ         (R8)(SI*4), R8
+	VBROADCASTSS 1880(AX)(DI*4), Y3
+	VFMADD231PS  (R9), Y3, Y5
+	VFMADD231PS  32(R9), Y3, Y7
+	VFMADD231PS  64(R9), Y3, Y9
+	VFMADD231PS  96(R9), Y3, Y11
+	VBROADCASTSS 2136(AX)(DI*4), Y3
+	VFMADD231PS  128(R9), Y3, Y6
+	VFMADD231PS  160(R9), Y3, Y8
+	VFMADD231PS  192(R9), Y3, Y10
+	VFMADD231PS  224(R9), Y3, Y12
+	INCQ         DI
+	CMPQ         DI, BX
+	JB           view
+	VADDPS       Y5, Y6, Y3
+	VMOVUPS      Y3, (CX)
+	VADDPS       Y7, Y8, Y3
+	VMOVUPS      Y3, 32(CX)
+	VADDPS       Y9, Y10, Y3
+	VMOVUPS      Y3, 64(CX)
+	VADDPS       Y11, Y12, Y3
+	VMOVUPS      Y3, 96(CX)
+	ADDQ         $0x00000080, CX
+	DECQ         DX
+	JNZ          pixel
+	VZEROUPPER
+	RET
+
+// func splitAVX2(re []float64, im []float64, cos []float64, sin []float64)
+// Requires: AVX, FMA3
+TEXT ·splitAVX2(SB), $0-96
+	MOVQ re_base+0(FP), AX
+	MOVQ im_base+24(FP), CX
+	MOVQ re_len+8(FP), DX
+	MOVQ cos_base+48(FP), BX
+	MOVQ sin_base+72(FP), SI
+	MOVQ cos_len+56(FP), DI
+
+block:
+	XORQ R8, R8
+	LEAQ (AX)(DI*8), R9
+	LEAQ (CX)(DI*8), R10
+
+butterfly:
+	VMOVUPD      (AX)(R8*8), Y0
+	VMOVUPD      (CX)(R8*8), Y1
+	VMOVUPD      (R9)(R8*8), Y2
+	VMOVUPD      (R10)(R8*8), Y3
+	VADDPD       Y2, Y0, Y4
+	VADDPD       Y3, Y1, Y5
+	VSUBPD       Y2, Y0, Y0
+	VSUBPD       Y3, Y1, Y1
+	VMOVUPD      (BX)(R8*8), Y2
+	VMOVUPD      (SI)(R8*8), Y3
+	VMULPD       Y2, Y0, Y6
+	VMULPD       Y2, Y1, Y2
+	VFMADD231PD  Y1, Y3, Y6
+	VFNMADD231PD Y0, Y3, Y2
+	VMOVUPD      Y4, (AX)(R8*8)
+	VMOVUPD      Y5, (CX)(R8*8)
+	VMOVUPD      Y6, (R9)(R8*8)
+	VMOVUPD      Y2, (R10)(R8*8)
+	ADDQ         $0x04, R8
+	CMPQ         R8, DI
+	JB           butterfly
+	LEAQ         (R9)(R8*8), AX
+	LEAQ         (R10)(R8*8), CX
+	SUBQ         DI, DX
+	SUBQ         DI, DX
+	JG           block
+	VZEROUPPER
+	RET
+
+// func mergeAVX2(re []float64, im []float64, cos []float64, sin []float64)
+// Requires: AVX, FMA3
+TEXT ·mergeAVX2(SB), $0-96
+	MOVQ re_base+0(FP), AX
+	MOVQ im_base+24(FP), CX
+	MOVQ re_len+8(FP), DX
+	MOVQ cos_base+48(FP), BX
+	MOVQ sin_base+72(FP), SI
+	MOVQ cos_len+56(FP), DI
+
+block:
+	XORQ R8, R8
+	LEAQ (AX)(DI*8), R9
+	LEAQ (CX)(DI*8), R10
+
+butterfly:
+	VMOVUPD      (AX)(R8*8), Y0
+	VMOVUPD      (CX)(R8*8), Y1
+	VMOVUPD      (R9)(R8*8), Y2
+	VMOVUPD      (R10)(R8*8), Y3
+	VMOVUPD      (BX)(R8*8), Y4
+	VMOVUPD      (SI)(R8*8), Y5
+	VMULPD       Y4, Y2, Y6
+	VMULPD       Y4, Y3, Y4
+	VFNMADD231PD Y3, Y5, Y6
+	VFMADD231PD  Y2, Y5, Y4
+	VADDPD       Y6, Y0, Y2
+	VADDPD       Y4, Y1, Y3
+	VSUBPD       Y6, Y0, Y0
+	VSUBPD       Y4, Y1, Y1
+	VMOVUPD      Y2, (AX)(R8*8)
+	VMOVUPD      Y3, (CX)(R8*8)
+	VMOVUPD      Y0, (R9)(R8*8)
+	VMOVUPD      Y1, (R10)(R8*8)
+	ADDQ         $0x04, R8
+	CMPQ         R8, DI
+	JB           butterfly
+	LEAQ         (R9)(R8*8), AX
+	LEAQ         (R10)(R8*8), CX
+	SUBQ         DI, DX
+	SUBQ         DI, DX
+	JG           block
 	VZEROUPPER
 	RET
 

@@ -5,6 +5,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+
+	"redrecon/grid"
 )
 
 func stackProjector(t testing.TB, g Geometry, depth, threads int) *StackProjector {
@@ -44,8 +46,8 @@ func TestStackIsTheSliceProjectorOnEachSlice(t *testing.T) {
 
 func TestStackThreadsAndSubsetsKeepTheBits(t *testing.T) {
 	const depth = 29
-	eachKernel(t, func(t *testing.T) {
-		g, r := fanOf(Parallel(evenAngles(18, 360), 70), 120, 2, false), rand.New(rand.NewPCG(33, 34))
+	r := rand.New(rand.NewPCG(33, 34))
+	test := func(t *testing.T, g Geometry) {
 		x, y := noise(r, depth*g.Size*g.Size), noise(r, depth*len(g.Angles)*g.Bins)
 		p := stackProjector(t, g, depth, 1)
 		ax, ay := apply(p, x), transposed(p, y)
@@ -64,6 +66,40 @@ func TestStackThreadsAndSubsetsKeepTheBits(t *testing.T) {
 		}
 		if n := testing.AllocsPerRun(3, func() { subset.Apply(part, x); subset.Adjoint(x, part) }); n != 0 {
 			t.Errorf("%g allocations a call", n)
+		}
+	}
+	eachKernel(t, func(t *testing.T) {
+		g := Parallel(evenAngles(18, 360), 70)
+		test(t, g)
+		test(t, fanOf(g, 120, 2, false))
+	})
+}
+
+func TestStackFBPIsFBPOfEachSlice(t *testing.T) {
+	eachKernel(t, func(t *testing.T) {
+		r := rand.New(rand.NewPCG(35, 36))
+		for range 60 {
+			g, depth := randomGeometry(r, 100), 1+r.IntN(40)
+			if r.IntN(6) == 0 {
+				g.Angles = evenAngles(batchViews+3, 360)
+			}
+			sinograms := slices.Collect(slices.Chunk(noise(r, depth*len(g.Angles)*g.Bins), len(g.Angles)*g.Bins))
+			run := func(threads int) grid.Volume {
+				v := grid.Volume{W: g.Size, H: g.Size, D: depth, Pix: stale(depth * g.Size * g.Size)}
+				if err := StackFBP(v, sinograms, g, Hann, threads); err != nil {
+					t.Fatal(err)
+				}
+				return v
+			}
+			volume := run(1)
+			for _, z := range []int{r.IntN(depth), depth - 1} {
+				if !agree(volume.Slice(z).Pix, fbp(t, sinograms[z], g, Hann, 1), 1e-5, 0.01/g.Pixel) {
+					t.Fatalf("%+v: slice %d of %d differs", g, z, depth)
+				}
+			}
+			if !slices.Equal(volume.Pix, run(5).Pix) {
+				t.Fatalf("%+v: the bits of %d slices depend on the threads", g, depth)
+			}
 		}
 	})
 }

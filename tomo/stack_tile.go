@@ -107,14 +107,7 @@ func (t *tile) eachStep(visit func(ray, left, right []float32, toLeft, toRight f
 }
 
 // gatherGo adds to each ray its line integrals through the tile.
-func gatherGo(t *tile) {
-	t.eachStep(func(ray, left, right []float32, toLeft, toRight float32) {
-		left, right = left[:len(ray)], right[:len(ray)]
-		for z := range ray {
-			ray[z] += toLeft*left[z] + toRight*right[z]
-		}
-	})
-}
+func gatherGo(t *tile) { t.eachStep(addPair) }
 
 // spreadGo is the transpose of gatherGo. It adds to the tile, border included.
 func spreadGo(t *tile) {

@@ -108,10 +108,7 @@ type signedCone struct{ *tomo.ConeProjector }
 func (s signedCone) Absolute() spdhg.Operator { return s.Majorant() }
 
 func (c cone) Invert(dst []float32, rows []Sinogram, filter tomo.Filter, threads int) error {
-	sinograms := make([][]float32, len(rows))
-	for i, row := range rows {
-		sinograms[i] = row.Data
-	}
+	sinograms := dataOf(rows)
 	if !c.tall {
 		return tomo.FDK(grid.Volume{W: c.Size, H: c.Size, D: c.Slices, Pix: dst}, sinograms, c.inPixels(), filter, threads)
 	}

@@ -58,6 +58,14 @@ func (s Slab) Select(views []int) Slab {
 	return out
 }
 
+func dataOf(rows []Sinogram) [][]float32 {
+	data := make([][]float32, len(rows))
+	for i, row := range rows {
+		data[i] = row.Data
+	}
+	return data
+}
+
 // Gather appends some views of src, each of that many bins, to dst.
 func Gather[T any](dst, src []T, views []int, bins int) []T {
 	for _, v := range views {

@@ -1,10 +1,7 @@
 package system
 
 import (
-	"errors"
-
 	"redrecon/grid"
-	"redrecon/internal/par"
 	"redrecon/spdhg"
 	"redrecon/tomo"
 )
@@ -44,14 +41,6 @@ func inPixels(g tomo.Geometry) tomo.Geometry {
 	return g
 }
 
-// split gives each thread slices of its own, or if those are too few, a part of each slice.
-func (s stack) split(threads int) (workers, each int) {
-	if threads = par.Threads(threads); s.depth < 2*threads {
-		return 1, threads
-	}
-	return threads, 1
-}
-
 // sharedDepth is the depth from which the slices share their rays' weights.
 const sharedDepth = 8
 
@@ -77,14 +66,8 @@ func operatorsOf(subsets [][]int, err error, operator func(views []int) spdhg.Op
 }
 
 func (s stack) Invert(dst []float32, rows []Sinogram, filter tomo.Filter, threads int) error {
-	workers, each := s.split(threads)
-	slices, errs := grid.Volume{W: s.plane.Size, H: s.plane.Size, D: s.depth, Pix: dst}, make([]error, workers)
-	par.For(workers, s.depth, func(worker, z int) {
-		if errs[worker] == nil {
-			errs[worker] = tomo.FBP(slices.Slice(z), rows[z].Data, inPixels(s.plane), filter, each)
-		}
-	})
-	return errors.Join(errs...)
+	slices := grid.Volume{W: s.plane.Size, H: s.plane.Size, D: s.depth, Pix: dst}
+	return tomo.StackFBP(slices, dataOf(rows), inPixels(s.plane), filter, threads)
 }
 
 // A blockDiagonal applies one slice's projector to each slice of a thin stack.

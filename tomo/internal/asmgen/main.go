@@ -39,7 +39,10 @@ func main() {
 	for vectors := 1; vectors <= maxVectors; vectors++ {
 		gather(vectors)
 		spread(vectors)
+		collect(vectors)
 	}
+	stage("splitAVX2", false)
+	stage("mergeAVX2", true)
 	add()
 	scale()
 	transpose("transposeEight", false)

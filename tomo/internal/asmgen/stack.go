@@ -109,3 +109,55 @@ func spread(vectors int) {
 		},
 	})
 }
+
+// collect emits the twin of collectGo, for pixels of that many vectors. For each pixel it
+// finds the rays and weights of eight views at a time, and then adds up the rays.
+func collect(vectors int) {
+	Implement(fmt.Sprint("collect", vectors*avx2.lanes))
+	p := recordAt(Load(Param("p"), GP64()), "pixelRow")
+	dst, pixels, views, viewStride := load64(p.field("dst")), load64(p.field("pixels")), load64(p.field("views")), load64(p.field("viewStride"))
+	view := GP64()
+	each := func(name string) Mem { return p.field(name).Idx(view, 4) }
+	zero, last, rayBytes := avx2.zero(), avx2.broadcast(p.field("last")), avx2.broadcast(p.field("rayBytes"))
+
+	Label("pixel")
+	XORQ(view, view)
+	Label("weigh")
+	pos := avx2.op(VMOVUPS, each("pos"))
+	VMOVUPS(avx2.op(VPADDD, each("step"), pos), each("pos"))
+	ray := avx2.op(VPADDD, each("first"), avx2.op(VPSRAD, U8(fracBits), pos))
+	VMOVUPS(avx2.op(VPMULLD, rayBytes, avx2.op(VPMINSD, last, avx2.op(VPMAXSD, zero, ray))), each("at"))
+	fall := avx2.op(VMULPS, each("slope"), avx2.op(VCVTDQ2PS, avx2.op(VANDPS, constant(fractionMask), pos)))
+	VMOVUPS(avx2.op(VMAXPS, zero, avx2.op(VSUBPS, fall, avx2.op(VMOVUPS, each("peak")))), each("left"))
+	VMOVUPS(avx2.op(VMAXPS, zero, avx2.op(VADDPS, each("foot"), fall)), each("right"))
+	ADDQ(U8(avx2.lanes), view)
+	CMPQ(view, views)
+	JB(LabelRef("weigh"))
+
+	sums, rays := make([][2]vector, vectors), load64(p.field("rays"))
+	for i := range sums {
+		sums[i] = [2]vector{avx2.zero(), avx2.zero()}
+	}
+	XORQ(view, view)
+	Label("view")
+	at := load32(each("at"))
+	ADDQ(rays, at)
+	LEAQ(Mem{Base: rays, Index: viewStride, Scale: 4}, rays)
+	for side, name := range []string{"left", "right"} {
+		weight := avx2.broadcast(each(name))
+		for i := range sums {
+			VFMADD231PS(Mem{Base: at, Disp: (side*vectors + i) * avx2.bytes()}, weight, sums[i][side])
+		}
+	}
+	INCQ(view)
+	CMPQ(view, views)
+	JB(LabelRef("view"))
+
+	for i, sum := range sums {
+		VMOVUPS(avx2.op(VADDPS, sum[0], sum[1]), Mem{Base: dst, Disp: i * avx2.bytes()})
+	}
+	ADDQ(U32(vectors*avx2.bytes()), dst)
+	DECQ(pixels)
+	JNZ(LabelRef("pixel"))
+	finish()
+}
