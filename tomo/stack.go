@@ -1,7 +1,5 @@
 package tomo
 
-import "math"
-
 // rayPad is the rays of zeros at each end of a view.
 const rayPad = 2
 
@@ -86,77 +84,9 @@ func (s *stack) pixels(t *tile, g group, row int) []float32 {
 	return s.volume[(g.first*s.size+t.row+row)*s.size+t.col:]
 }
 
-// store writes or adds a row of a tile to the volume.
-func (s *stack) store(t *tile, g group, row int, values []float32) {
-	s.kernels.transpose(s.pixels(t, g, row), s.size*s.size, values, g.lanes, t.width, g.count, s.add)
-}
-
-// A rayShadow puts pixel (col, row) at ray number origin + col*perCol + row*perRow of a
-// view of parallel rays. A ray's weight falls from its peak to zero over reach. None of
-// perCol, perRow and reach exceeds 1.
-type rayShadow struct{ origin, perCol, perRow, peak, reach float64 }
-
-// A pixelRow is a row of a tile, each of whose pixels takes two rays from each view.
-type pixelRow struct {
-	dst, rays            []float32
-	pixels, lanes, views int
-	viewStride           int
-	last, rayBytes       int32 // the last ray that can lie on a pixel's left, and a ray's size
-
-	// In each view, the next pixel lies pos beyond the ray first. With the fraction f of pos,
-	// the ray on its left weighs peak - slope f, and the next foot + slope f, if that is positive.
-	first, pos, step  [batchViews]int32
-	peak, foot, slope [batchViews]float32
-
-	at          [batchViews]int32   //nolint:unused // the vector kernels put a pixel's rays here
-	left, right [batchViews]float32 //nolint:unused // and their weights
-}
-
-// backprojectRow is a task that back-projects the batch's shadows onto a row of tiles.
-func (s *stack) backprojectRow(worker, task int) {
-	g, i := s.task(task, s.tileRows())
-	t, p := &s.workers[worker].tile, &s.workers[worker].row
-	p.dst, p.rays, p.lanes, p.views = t.pix, s.rays(g, 0, 0), g.lanes, len(s.angles)
-	p.viewStride, p.last, p.rayBytes = s.viewRays*g.lanes, int32(s.viewRays-2), int32(4*g.lanes)
-	shadows := s.shadows[:p.views]
-	for v, h := range shadows {
-		p.step[v], p.slope[v] = int32(round(h.perCol*one)), float32(h.peak/h.reach/one)
-		p.peak[v], p.foot[v] = float32(h.peak), float32(h.peak-h.peak/h.reach)
-	}
-	for col := 0; col < s.size; col += tileWidth {
-		s.moveTo(t, col, i*tileHeight)
-		p.pixels = t.width
-		for row := range t.height {
-			// The middle pixel's place is exact, which halves the drift of the rounded steps.
-			x, y, middle := float64(col+t.width/2), float64(t.row+row), int32(t.width/2)
-			for v := range shadows {
-				h := &shadows[v]
-				place := int64(math.Floor((rayPad+h.origin+x*h.perCol+y*h.perRow)*one + 0.5))
-				p.first[v], p.pos[v] = int32(place>>fracBits), int32(place&(one-1))-middle*p.step[v]
-			}
-			s.kernels.collect[g.lanes/stackLanes-1](p)
-			s.store(t, g, row, p.dst)
-		}
-	}
-}
-
-// collectGo sets each pixel to the weighted sum of its rays. It is the twin of the vector kernels.
-func collectGo(p *pixelRow) {
-	for i := range p.pixels {
-		pixel := p.dst[i*p.lanes:][:p.lanes]
-		clear(pixel)
-		for v := range p.views {
-			ray, fall := min(max(p.first[v]+p.pos[v]>>fracBits, 0), p.last), p.slope[v]*float32(p.pos[v]&(one-1))
-			left := p.rays[v*p.viewStride+int(ray)*p.lanes:]
-			addPair(pixel, left, left[p.lanes:], max(p.peak[v]-fall, 0), max(p.foot[v]+fall, 0))
-			p.pos[v] += p.step[v]
-		}
-	}
-}
-
-func addPair(dst, left, right []float32, toLeft, toRight float32) {
-	left, right = left[:len(dst)], right[:len(dst)]
-	for z := range dst {
-		dst[z] += toLeft*left[z] + toRight*right[z]
+// store writes or adds a tile to the volume.
+func (s *stack) store(t *tile, g group) {
+	for row := range t.height {
+		s.kernels.transpose(s.pixels(t, g, row), s.size*s.size, t.line(row), g.lanes, t.width, g.count, s.add)
 	}
 }

@@ -198,8 +198,6 @@ func (e *stackEngine) spreadRow(worker, task int) {
 		e.moveTo(t, col, i*tileHeight)
 		clear(t.pix[:t.len()])
 		e.pass(t, e.kernels.spread[g.lanes/stackLanes-1])
-		for row := range t.height {
-			e.store(t, g, row, t.line(row))
-		}
+		e.store(t, g)
 	}
 }

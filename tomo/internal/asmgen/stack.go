@@ -139,6 +139,11 @@ func collect(vectors int) {
 		sums[i] = [2]vector{avx2.zero(), avx2.zero()}
 	}
 	XORQ(view, view)
+	CMPB(p.field("add"), U8(0))
+	JE(LabelRef("view"))
+	for i := range sums {
+		VMOVUPS(Mem{Base: dst, Disp: i * avx2.bytes()}, sums[i][0])
+	}
 	Label("view")
 	at := load32(each("at"))
 	ADDQ(rays, at)
