@@ -16,6 +16,8 @@ linters:
             - {pkg: redrecon/internal/record, desc: is in a higher layer}
             - {pkg: redrecon/internal/model, desc: is in a higher layer}
             - {pkg: redrecon/internal/slurm, desc: is in a higher layer}
+            - {pkg: redrecon/internal/rows, desc: is in a higher layer}
+            - {pkg: redrecon/internal/simulate, desc: is in a higher layer}
         recon:
           files: ["**/recon/**", "!$test"]
           deny: &files

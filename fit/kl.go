@@ -40,6 +40,6 @@ func (f KL) ProxConjugate(y, step []float32) {
 			continue
 		}
 		v := float64(y[i]) + s*float64(f.Background)
-		y[i] = float32((v + w - math.Sqrt((v-w)*(v-w)+4*s*w*float64(b))) / 2)
+		y[i] = float32((v + w - math.Sqrt((v-w)*(v-w)+4*s*w*float64(max(b, 0)))) / 2)
 	}
 }

@@ -119,7 +119,7 @@ func (j job) sampleSlabs(ctx context.Context, samples map[int]prepared) (slabs [
 		run = append(run, samples[slice].sinogram)
 		if _, more := samples[slice+1]; !more {
 			s := j.stack(run...)
-			s.Keep, s.Flats = keep, j.singleFlats(ctx, slice+1-len(run), slice+1)
+			s.Height, s.Keep, s.Flats = j.prep.Slices, keep, j.singleFlats(ctx, slice+1-len(run), slice+1)
 			slabs, run = append(slabs, s), nil
 		}
 	}
@@ -127,7 +127,7 @@ func (j job) sampleSlabs(ctx context.Context, samples map[int]prepared) (slabs [
 }
 
 // mostFlats are read for the noise spectrum.
-const mostFlats = 16
+const mostFlats = 32
 
 // singleFlats returns, for each slice from lo up to hi, the single flat frames as the views of a
 // sinogram of air. It is nil if there are none, or if preparation changes the noise by resampling.

@@ -39,7 +39,7 @@ func TestValuesOfOnePair(t *testing.T) {
 	for potential, want := range map[prior.Potential]float64{
 		prior.QGGMRF{P: 2, Q: 1.5, C: 1}: 16.0 / 3, prior.Huber{C: 1}: 7, prior.Huber{C: 5}: 16, prior.RDP{Epsilon: 2}: 1,
 	} {
-		if got := mustNew(t, prior.Options{W: 2, H: 1, Potential: potential, Beta: 3}).Value([]float32{1, 5}); math.Abs(got-3*want) > 1e-12 {
+		if got := mustNew(t, prior.Options{W: 2, H: 1, Potential: potential, Beta: 3}).Value([]float32{1, 5}); !(math.Abs(got-3*want) < 1e-12) {
 			t.Errorf("%#v: %v, want %v", potential, got, 3*want)
 		}
 	}
@@ -93,7 +93,7 @@ func TestLipschitzBoundsTheGradient(t *testing.T) {
 	for _, potential := range potentials {
 		p := mustNew(t, prior.Options{W: w, H: h, Potential: potential, Beta: 2, Diagonals: true})
 		p.Gradient(g, x)
-		if ratio := float64(slices.Max(g)) / 0.5e-6 / p.Lipschitz(); ratio > 1.001 || ratio < 0.4 {
+		if ratio := float64(slices.Max(g)) / 0.5e-6 / p.Lipschitz(); !(ratio < 1.001 && ratio > 0.4) {
 			t.Errorf("%#v: the gradient changes at %g of the bound", potential, ratio)
 		}
 	}

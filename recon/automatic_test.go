@@ -19,7 +19,7 @@ func large() recon.Sinogram {
 func TestNoiseIsMeasuredWhateverTheDetectorsGain(t *testing.T) {
 	for _, photons := range []float64{1e3, 1e4, 1e6} {
 		for _, gain := range []float64{0.01, 1, 40} {
-			if got := resolve(t, noisy(large(), photons, gain)).Noise; math.Abs(got/math.Sqrt(gain)-1) > 0.15 {
+			if got := resolve(t, noisy(large(), photons, gain)).Noise; !(math.Abs(got/math.Sqrt(gain)-1) < 0.15) {
 				t.Errorf("%g photons, gain %g: noise %g", photons, gain, got)
 			}
 		}
@@ -29,7 +29,7 @@ func TestNoiseIsMeasuredWhateverTheDetectorsGain(t *testing.T) {
 func TestNoiseIsMeasuredWithoutCounts(t *testing.T) {
 	photons := noisy(large(), 1e4, 1)
 	photons.Weights = nil
-	if s := resolve(t, photons); math.Abs(s.Noise/0.01-1) > 0.15 || math.Abs(*s.NoiseGrowth-1) > 0.15 {
+	if s := resolve(t, photons); !(math.Abs(s.Noise/0.01-1) < 0.15 && math.Abs(*s.NoiseGrowth-1) < 0.15) {
 		t.Errorf("photon noise: %g, growing by %g; want 0.01 and 1", s.Noise, *s.NoiseGrowth)
 	}
 	white, blurred, rng := large(), large(), rand.New(rand.NewPCG(1, 1))
@@ -40,11 +40,11 @@ func TestNoiseIsMeasuredWithoutCounts(t *testing.T) {
 		blurred.Data[i] += (n + 2*last + before) / 4 // which leaves slow variations as they are
 		before, last = last, n
 	}
-	if s := resolve(t, white); math.Abs(s.Noise/0.05-1) > 0.15 || *s.NoiseGrowth > 0.15 {
+	if s := resolve(t, white); !(math.Abs(s.Noise/0.05-1) < 0.15 && *s.NoiseGrowth < 0.15) {
 		t.Errorf("added noise: %g, growing by %g; want 0.05 and 0", s.Noise, *s.NoiseGrowth)
 	}
-	if s := resolve(t, blurred); s.Noise < 0.025 || s.Noise > 0.055 {
-		t.Errorf("blurred noise: %g; want over half of 0.05", s.Noise)
+	if s := resolve(t, blurred); !(math.Abs(s.Noise/0.05-1) < 0.15) {
+		t.Errorf("blurred noise: %g; want 0.05", s.Noise)
 	}
 }
 
@@ -127,7 +127,7 @@ func TestTheRulesHoldOverDosesAndViews(t *testing.T) {
 func TestValidation(t *testing.T) {
 	sino := noisy(exact(parallel(96), discs), 2000, 1)
 	v, err := recon.Validate(context.Background(), sino, recon.Settings{})
-	if err != nil || v.Views != 12 || v.Error >= v.FBP || math.Abs(v.Error/v.Noise-1) > 0.15 {
+	if err != nil || v.Views != 12 || !(v.Error < v.FBP && math.Abs(v.Error/v.Noise-1) < 0.15) {
 		t.Errorf("%+v, %v; want 12 views, and an error at the noise level and below FBP's", v, err)
 	}
 	s := run(t, sino, recon.Settings{Method: "tos-spdhg"}).Settings

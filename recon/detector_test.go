@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+	"time"
 
 	"redrecon/recon"
 	"redrecon/tomo"
@@ -64,6 +65,45 @@ func TestTheDetectorModelServesLineIntegrals(t *testing.T) {
 	if again := run(t, real, modelled.Settings); !slices.Equal(again.Image.Pix, modelled.Image.Pix) {
 		t.Error("the resolved settings give another image")
 	}
+}
+
+func TestAThinTubeAboutTheAxisIsNotTakenForRings(t *testing.T) {
+	g := tomo.Parallel(angles(120, 180), 128)
+	tube := []disc{{0, 0, 55, 0.02}, {0, 0, 31.5, 0.01}, {0, 0, 29.5, -0.01}}
+	image := run(t, throughCamera(noisy(exact(g, tube), 3000, 1), 3000), recon.Settings{}).Image
+	var wall, count float64
+	for i, v := range image.Pix {
+		if r := math.Hypot(float64(i%128)-63.5, float64(i/128)-63.5); math.Abs(r-30.5) < 0.5 {
+			wall, count = wall+float64(v), count+1
+		}
+	}
+	if kept := (wall/count - 0.02) / 0.01; !(kept > 0.7 && kept < 1.2) {
+		t.Errorf("the wall keeps %.2f of its contrast", kept)
+	} else {
+		t.Logf("the wall keeps %.2f of its contrast", kept)
+	}
+}
+
+// BenchmarkDetectorModel reports a default run's time with the model over that without, which
+// must stay under 1.3. The scan has every fault, and both runs make the same number of epochs.
+func BenchmarkDetectorModel(b *testing.B) {
+	g := tomo.Parallel(angles(180, 180), 256)
+	g.Pitch, g.Pixel = 0.25, 0.25
+	sino := throughCamera(noisy(exact(g, discs), 1e4, 1), 1e4)
+	var spent [2]time.Duration
+	for b.Loop() {
+		s := recon.Settings{}
+		for i := range spent {
+			began := time.Now()
+			result, err := recon.Reconstruct(context.Background(), sino, s)
+			if spent[i] += time.Since(began); err != nil {
+				b.Fatal(err)
+			}
+			r := result.Settings // given these, the second run measures nothing of the detector
+			s = recon.Settings{Epochs: result.Epochs, Noise: r.Noise, NoiseGrowth: r.NoiseGrowth, Detector: &recon.Detector{}}
+		}
+	}
+	b.ReportMetric(spent[0].Seconds()/spent[1].Seconds(), "times")
 }
 
 func TestValidationKnowsTheDetectorAndAFalselySharpImage(t *testing.T) {

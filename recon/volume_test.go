@@ -86,6 +86,23 @@ func TestUnrelatedRowsAreDoneSliceBySlice(t *testing.T) {
 	}
 }
 
+func TestFaintUnrelatedRowsAreDoneSliceBySlice(t *testing.T) {
+	scan, _ := scanOf(4, func(z int) []disc { return []disc{{float64(5*z - 8), float64(z * z), 8 + 3*float64(z), 0.006}} })
+	if _, s := runVolume(t, scan, recon.Settings{Epochs: 1}); !s.Slicewise {
+		t.Error("the prior acts across unrelated slices")
+	}
+}
+
+func TestALoneRowIgnoresWhatItSharesWithOthers(t *testing.T) {
+	sino, blur := noisy(exact(parallel(60), discs), 500, 1), slices.Repeat([]float64{0.8}, 10)
+	s := recon.Settings{Method: "tos-spdhg", Epochs: 2, Detector: &recon.Detector{Transfer: blur}}
+	want := run(t, sino, s)
+	s, s.Detector = want.Settings, &recon.Detector{Transfer: blur, RowCorrelation: slices.Repeat([]float64{0.5}, 10)}
+	if !slices.Equal(run(t, sino, s).Image.Pix, want.Image.Pix) {
+		t.Error("the images differ")
+	}
+}
+
 func TestConcurrentSlicesGiveTheSameBits(t *testing.T) {
 	scan, _ := scanOf(6, func(int) []disc { return discs })
 	one, _ := runVolume(t, scan, recon.Settings{Epochs: 3, Threads: 1, Prior: "qggmrf"})

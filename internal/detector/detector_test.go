@@ -40,6 +40,13 @@ func TestFlatsGiveTheSpectrumOfAScanTooSparseToShowIt(t *testing.T) {
 	checkTransfer(t, "flats", Measure([]system.Slab{{Rows: rows, Flats: flats}}, Known{Noise: 1}), c)
 }
 
+func TestCopiesOfOneFlatLeaveTheSpectrumToTheScan(t *testing.T) {
+	c, air := camera{photons: 5000, taps: halo(0.3, 1)}, lines(40, 200, random(1))
+	rows, _ := c.scan(lines(180, 200, random(1)), 1, random(2))
+	clear(air.Data)
+	checkTransfer(t, "copies", Measure([]system.Slab{{Rows: rows, Flats: []system.Sinogram{air}}}, Known{}), c)
+}
+
 func TestIdealScansAreLeftAsTheyAre(t *testing.T) {
 	for seed := range uint64(40) {
 		rng := random(seed)

@@ -83,8 +83,8 @@ func newGroup(row system.Sinogram, weights []float32, views []int, flats bool) g
 	return g
 }
 
-// silentShare is that of the bins that do not change at all between the views.
-func (g group) silentShare() float64 {
+// constantShare is that of the bins that do not change at all between the views.
+func (g group) constantShare() float64 {
 	count := 0
 	for j, w := range g.precision {
 		if w > 0 && g.high[0][j] == 0 && g.high[1][j] == 0 {

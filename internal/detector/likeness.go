@@ -11,15 +11,25 @@ import (
 // noise, and fine enough that unrelated objects of one outline do not share it.
 var detailTaps = [...]float32{-1, -1, -1, 2, 2, 2, -1, -1, -1}
 
+const mostBinning = 4
+
 // Likeness returns the correlation between the detail of neighbouring rows, net of
 // the noise: the median over the pairs that show more detail than noise, if any does.
+// Where none does, the samples are binned along both axes until some pair does.
 func (m Model) Likeness(slabs []system.Slab) (correlation float64, known bool) {
+	for binning := 1; binning <= mostBinning && !known; binning *= 2 {
+		correlation, known = m.likenessAt(slabs, binning)
+	}
+	return correlation, known
+}
+
+func (m Model) likenessAt(slabs []system.Slab, binning int) (correlation float64, known bool) {
 	var pairs []float64
 	for _, slab := range slabs {
 		var above []float32
 		var aboveNoise float64
 		for z := 0; z < len(slab.Rows) && len(slab.Rows) > 1; z++ {
-			detail, noise := m.detail(slab.Rows[z])
+			detail, noise := m.detail(slab.Rows[z], binning)
 			var shared, total float64
 			for i, a := range above {
 				shared, total = shared+2*float64(a*detail[i]), total+float64(a*a+detail[i]*detail[i])
@@ -35,15 +45,18 @@ func (m Model) Likeness(slabs []system.Slab) (correlation float64, known bool) {
 
 // detail returns a row's band-passed samples, each over its standard deviation,
 // and the sum of squares that noise alone would give them.
-func (m Model) detail(row system.Sinogram) (detail []float32, noise float64) {
+func (m Model) detail(row system.Sinogram, binning int) (detail []float32, noise float64) {
 	const mostViews = 64
 	views, bins := len(row.Geometry.Angles), row.Geometry.Bins
-	weights := m.InverseVariances(row, 1, 0)
-	for v := 0; v < views; v += (views + mostViews - 1) / mostViews {
-		for at := v * bins; at+len(detailTaps) <= (v+1)*bins; at += 2 {
+	weights, order := m.InverseVariances(row, 1, 0), byAngle(row.Geometry.Angles)
+	for first := 0; first+binning <= views; first += max((views+mostViews-1)/mostViews, binning) {
+		for bin := 0; bin+binning*len(detailTaps) <= bins; bin += 2 * binning {
 			var sum, variance float32
-			for k, tap := range detailTaps {
-				sum, variance = sum+tap*row.Data[at+k], variance+tap*tap/weights[at+k]
+			for _, v := range order[first : first+binning] {
+				for k := range binning * len(detailTaps) {
+					i, tap := v*bins+bin+k, detailTaps[k/binning]
+					sum, variance = sum+tap*row.Data[i], variance+tap*tap/weights[i]
+				}
 			}
 			if !(variance < math.MaxFloat32 && variance > 0) { // a sample is left out
 				detail = append(detail, 0)

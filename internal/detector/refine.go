@@ -25,10 +25,12 @@ type Block struct {
 	Views []int
 	// Data are changed in place, and so are Weights, which are the fit's own and in any unit.
 	Data, Weights, InverseVariances []float32
+	// Background is what the fit adds to the projections.
+	Background float32
 }
 
 // A Refiner fits outliers, each column's gain and each view's level to the residual of a
-// slab's solve: block coordinate descent on the solver's own objective. A fault that the
+// slab's solve: block coordinate descent on the weighted squared residual. A fault that the
 // residual does not show beyond the noise is left alone, so an ideal scan loses nothing.
 type Refiner struct {
 	faults   Faults
@@ -95,7 +97,7 @@ func (r *Refiner) step(project func(dst []float32, block int), relaxation float6
 		for line := range len(b.Data) / bins {
 			excess := r.rows[line/len(b.Views)].excess[b.Views[line%len(b.Views)]*bins:][:bins]
 			for j := range excess {
-				excess[j] = predicted[line*bins+j] - b.Data[line*bins+j]
+				excess[j] = predicted[line*bins+j] + b.Background - b.Data[line*bins+j]
 			}
 		}
 	}

@@ -17,14 +17,14 @@ const (
 	// and rows that correlate by less than leastRowCorrelation as independent.
 	whiteTransfer, leastRowCorrelation = 0.85, 0.1
 
-	quietShare       = 0.5 // of the patches, in which the sample changes least, are measured
-	leastPatches     = 24
-	leastSilentShare = 0.02
+	quietShare         = 0.5 // of the patches, in which the sample changes least, are measured
+	leastPatches       = 24
+	leastConstantShare = 0.02
 	// A band shows noise alone if the middle orders across views have under leakRatio of
-	// the highest ones' power, and either the views resolve it or the patches are still:
-	// the lowest orders, too, have under stillRatio of that power.
-	leakRatio, stillRatio = 1.5, 1.5
-	resolvedCycles        = 0.25 // of the band, that the sample may move from one view to the next
+	// the highest ones' power, and either the views resolve it or the patches are static:
+	// the lowest orders, too, have under staticRatio of that power.
+	leakRatio, staticRatio = 1.5, 1.5
+	resolvedCycles         = 0.25 // of the band, that the sample may move from one view to the next
 	// The quartiles of noise's power, a χ² of four degrees of freedom, differ by a factor of 2.8.
 	// mostQuartileRatio allows for an imperfect model of its variance.
 	mostQuartileRatio = 4
@@ -38,6 +38,7 @@ const (
 // A spectrum is the noise's at Frequencies. Its amplitudes are relative to that at zero.
 type spectrum struct {
 	amplitude, rowCorrelation [len(Frequencies)]float64
+	measured                  bool // or else it is taken for white
 	noiseless                 bool // the finest detail is the sample's, as in a simulation
 }
 
@@ -48,14 +49,14 @@ type band struct {
 	power, err     float64 // err is relative
 	smear          float64 // the variance of the frequencies that it passes
 	rowCorrelation float64
-	even           bool // its power varies between the patches as that of noise does
+	stationary     bool // its power varies between the patches as that of noise does
 	clean          bool // of the sample
 }
 
 // measureSpectrum estimates the noise spectrum from the patches of the sinogram in which
 // the sample changes least, as Ponomarenko et al. (2007) do for images. It assumes that
 // the noise is independent between views, and that its power does not rise with frequency.
-func measureSpectrum(samples []system.Slab, growth float64) (s spectrum) {
+func measureSpectrum(samples []system.Slab, growth float64) spectrum {
 	var stacks, flats [][]system.Sinogram
 	lines := 0
 	for _, slab := range samples {
@@ -64,15 +65,21 @@ func measureSpectrum(samples []system.Slab, growth float64) (s spectrum) {
 		}
 	}
 	if lines >= leastFlatLines {
-		stacks = flats
+		if s := spectrumOf(analyse(flats, growth, true)); s.measured { // copies of one flat show nothing
+			return s
+		}
 	}
-	groups := analyse(stacks, growth, lines >= leastFlatLines)
+	return spectrumOf(analyse(stacks, growth, false))
+}
+
+func spectrumOf(groups []group) (s spectrum) {
 	var bands [len(Frequencies)]band
 	for k, f := range Frequencies {
 		bands[k] = measureBand(groups, f)
 	}
 	last := len(bands) - 1
-	if s.noiseless = bands[last].power > 0 && !bands[last].even; s.noiseless {
+	s.measured = bands[last].stationary
+	if s.noiseless = bands[last].power > 0 && !s.measured; s.noiseless {
 		clear(bands[:])
 	}
 	bands[last].clean = true // a detector's bins leave little of the sample there
@@ -127,20 +134,20 @@ func measureBand(groups []group, frequency float64) band {
 		wave[i] = complex64(cmplx.Rect(math.Pow(math.Sin(phase), 2), 2*cycles*phase))
 	}
 	var patches []patch
-	resolved, silent := true, 0.0
+	resolved, constant := true, 0.0
 	for _, g := range groups {
 		patches, resolved = g.patches(patches, wave), resolved && frequency*g.motion < resolvedCycles
-		silent += g.silentShare() / float64(len(groups))
+		constant += g.constantShare() / float64(len(groups))
 	}
 	// Air without noise was masked, or the data have none. Then the noise must show in all the patches.
-	silentAir := silent > leastSilentShare
+	flatAir := constant > leastConstantShare
 	if len(patches) < leastPatches {
 		return band{}
 	}
 	slices.SortStableFunc(patches, func(a, b patch) int { return cmp.Compare(a.activity, b.activity) })
 	for count := int(quietShare * float64(len(patches))); ; count /= 3 { // in the end only air may be left
-		if b := summarise(patches[:max(count, leastPatches)], resolved); b.clean || count <= leastPatches || silentAir {
-			b.even = b.even && (!silentAir || summarise(patches, resolved).even)
+		if b := summarise(patches[:max(count, leastPatches)], resolved); b.clean || count <= leastPatches || flatAir {
+			b.stationary = b.stationary && (!flatAir || summarise(patches, resolved).stationary)
 			b.smear = 1 / float64(3*len(wave)*len(wave))
 			return b
 		}
@@ -161,9 +168,9 @@ func summarise(patches []patch, resolved bool) band {
 	power := func(p patch) float64 { return p.high }
 	high := median(power)
 	b := band{power: high, err: math.Hypot(patchError/math.Sqrt(float64(len(patches))), bandError)}
-	still := median(func(p patch) float64 { return p.activity }) < stillRatio*median(func(p patch) float64 { return p.floor })
-	b.even = quantile(power, 0.75) < quantile(power, 0.25)*mostQuartileRatio*(1+2*b.err)
-	b.clean = b.even && (resolved || still) && median(func(p patch) float64 { return p.middle }) < min(1+3*b.err, leakRatio)*high
+	static := median(func(p patch) float64 { return p.activity }) < staticRatio*median(func(p patch) float64 { return p.floor })
+	b.stationary = quantile(power, 0.75) < quantile(power, 0.25)*mostQuartileRatio*(1+2*b.err)
+	b.clean = b.stationary && (resolved || static) && median(func(p patch) float64 { return p.middle }) < min(1+3*b.err, leakRatio)*high
 	if sum, difference := median(func(p patch) float64 { return p.sum }), median(func(p patch) float64 { return p.difference }); sum > 0 {
 		b.rowCorrelation = (sum - difference) / (sum + difference)
 	}

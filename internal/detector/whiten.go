@@ -31,7 +31,7 @@ func (m Model) Correct(slab system.Slab, modelError float64, threads int) (_ sys
 		return slab, zingers
 	}
 	own, beside := m.filters(1)
-	counted := Counted(rows[len(rows)/2])
+	counted := Counted(rows[len(rows)/2]) && !slices.ContainsFunc(rows, func(row system.Sinogram) bool { return row.Weights == nil })
 	slab.Rows = slices.Clone(rows)
 	par.For(threads, len(rows), func(_, z int) {
 		slab.Rows[z] = whiten(rows[z], rows[max(z-1, 0)], rows[min(z+1, len(rows)-1)], own, beside, counted)

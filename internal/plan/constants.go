@@ -2,7 +2,7 @@ package plan
 
 // Rules holds the fitted constants of the automatic rules. `go run ./scripts/fitrules`
 // fits them again, on simulated scans of training slices and generated phantoms.
-// Gain and sparsity are as docs/automatic.md defines them.
+// Gain is the data weight G of docs/automatic.md, which also defines sparsity.
 type Rules struct {
 	// ModelVariance is that by which a scaled projection of the true image misses
 	// noise-free data, on a detector of up to modelErrorSide pixels.

@@ -49,6 +49,9 @@ func (p Plan) Across(g system.Grid) float64 {
 
 // chooseCoupling sets Slicewise where the sample's rows show that a prior across slices would do harm.
 func (p *Plan) chooseCoupling(samples []system.Slab) {
+	if height := max(samples[0].Height, len(samples[0].Rows)); p.Margin() > 0 && height > 1 && !p.couples(height) {
+		p.Slicewise = true
+	}
 	if p.Margin() > 0 && p.Detector.RowsRepeat() {
 		p.Slicewise = true
 		p.notes = append(p.notes, "neighbouring rows share their noise, so each slice is reconstructed on its own")
@@ -59,7 +62,19 @@ func (p *Plan) chooseCoupling(samples []system.Slab) {
 			p.notes = append(p.notes, fmt.Sprintf("neighbouring rows are not alike (their detail has a correlation of %.2f), so each slice is reconstructed on its own", likeness))
 		}
 	}
-	if p.Margin() == 0 { // each slice then meets the noise of one row
+	*p = p.ForRows(max(samples[0].Height, len(samples[0].Rows)))
+}
+
+// couples reports whether the prior acts across the slices of so many rows.
+func (p Plan) couples(rows int) bool {
+	return p.Margin() > 0 && (rows >= leastDepth || rows > 1 && p.Prior.Potential != NoPrior)
+}
+
+// ForRows returns the plan for a slab of so many rows. Where the prior does not act across
+// them, each slice meets the noise of one row, whatever that shares with its neighbours.
+func (p Plan) ForRows(rows int) Plan {
+	if !p.couples(rows) {
 		p.Detector.RowCorrelation = nil
 	}
+	return p
 }

@@ -43,8 +43,8 @@ func (rules Rules) New(ctx context.Context, r Request, samples []system.Slab) (P
 	if text := p.Detector.Describe(); text != "" {
 		p.notes = append(p.notes, text)
 	}
-	if !p.weighed() {
-		p.weigh(rows, r.Denoiser)
+	if !p.hasWeights() {
+		p.chooseWeights(rows, r.Denoiser)
 	}
 	return p, nil
 }
@@ -52,7 +52,7 @@ func (rules Rules) New(ctx context.Context, r Request, samples []system.Slab) (P
 // Restore returns the plan of a request that Plan.Request made, and reads no data.
 func Restore(r Request, g tomo.Geometry, emission bool) (Plan, error) {
 	p, err := Fitted.structure(r, g, emission)
-	if err == nil && p.Method != FBP && (p.Scale == 0 || p.Field == 0 || p.Detector.Noise == 0 || r.Bounds == nil || !p.weighed()) {
+	if err == nil && p.Method != FBP && (p.Scale == 0 || p.Field == 0 || p.Detector.Noise == 0 || r.Bounds == nil || !p.hasWeights()) {
 		err = fault.Errorf("the stored settings lack a value that the run needs; start the run afresh")
 	}
 	return p, err

@@ -23,23 +23,23 @@ func level(d red.Denoiser, sigma float64) float64 {
 	return sigma
 }
 
-// weighed reports whether weigh has nothing left to choose.
-func (p Plan) weighed() bool {
+// hasWeights reports whether chooseWeights has nothing left to choose.
+func (p Plan) hasWeights() bool {
 	return p.Solver.Gamma != 0 && (!p.UsesDenoiser() || p.RED.Sigma != 0 && p.RED.Lambda != 0) && (p.Prior.Potential == NoPrior || p.Prior.Beta != 0)
 }
 
-// weigh chooses those of the regularisation weights and the step ratio that are zero.
-func (p *Plan) weigh(rows []system.Sinogram, d red.Denoiser) {
+// chooseWeights chooses those of the regularisation weights and the step ratio that are zero.
+func (p *Plan) chooseWeights(rows []system.Sinogram, d red.Denoiser) {
 	g, k := rows[0].Geometry, p.rules
 	// The fit's curvature at spatial frequency f, in cycles a pixel, is gain / f.
 	gain, sparse := detector.TypicalWeight(rows, p.InverseVariances)*RaysPerPixel(g)/math.Pi, sparsity(g)
 	var curvature float64 // the priors' effective one
 	if p.UsesDenoiser() {
-		p.weighRED(gain/unitGain, sparse, d)
+		p.chooseRED(gain/unitGain, sparse, d)
 		curvature += (k.CurvatureFloor + k.CurvatureWhenDense*(1-sparse)*(1-sparse)) * p.RED.Lambda
 	}
 	if p.Prior.Potential != NoPrior {
-		curvature += p.weighPrior(gain/unitGain, sparse) * (1 - k.PriorSparseDrop*sparse)
+		curvature += p.chooseBeta(gain/unitGain, sparse) * (1 - k.PriorSparseDrop*sparse)
 	}
 	if p.Solver.Gamma != 0 {
 		return
@@ -54,7 +54,7 @@ func (p *Plan) weigh(rows []system.Sinogram, d red.Denoiser) {
 	}
 }
 
-func (p *Plan) weighRED(gain, sparse float64, d red.Denoiser) {
+func (p *Plan) chooseRED(gain, sparse float64, d red.Denoiser) {
 	k, term := p.rules, &p.RED
 	sigma := min(greatestSigma, math.Hypot(k.SigmaAtUnitGain*math.Pow(gain, -k.SigmaPower), k.SigmaWhenSparse*sparse))
 	weight := k.REDWeight * (1 - k.REDSparseDrop*sparse)
@@ -65,8 +65,8 @@ func (p *Plan) weighRED(gain, sparse float64, d red.Denoiser) {
 	term.Lambda = cmp.Or(term.Lambda, weight/(term.Sigma*term.Sigma)*math.Pow(term.Sigma/level(d, term.Sigma), k.LimitedPower))
 }
 
-// weighPrior gives every potential the same derivative at typicalEdge, and returns its curvature.
-func (p *Plan) weighPrior(gain, sparse float64) float64 {
+// chooseBeta gives every potential the same derivative at typicalEdge, and returns its curvature.
+func (p *Plan) chooseBeta(gain, sparse float64) float64 {
 	k, prior := p.rules, &p.Prior
 	wanted := k.EdgeSlope * math.Pow(gain, k.SlopePower) * (1 - k.SlopeSparseDrop*sparse)
 	if p.UsesDenoiser() {
@@ -94,7 +94,7 @@ func (p Plan) Coarser(slab system.Slab, d red.Denoiser) (Plan, system.Slab) {
 	automatic := func(field int, rows []system.Sinogram) Plan {
 		a := p
 		a.Field, a.RED.Sigma, a.RED.Lambda, a.Prior.Beta, a.Solver.Gamma = field, 0, 0, 0, 0
-		a.weigh(rows, d)
+		a.chooseWeights(rows, d)
 		return a
 	}
 	half := slab.Regrid((p.Field+1)/2, 2*slab.Geometry().Pixel)

@@ -33,8 +33,8 @@ func (f denoiserFunc) Denoise(ctx context.Context, dst, src grid.Image, sigma fl
 	return f(ctx, dst, src, sigma)
 }
 
-// lifted adds an offset to the image for d, which expects none of it below zero.
-func lifted(d red.Denoiser, offset float32) red.Denoiser {
+// withOffset adds an offset to the image for d, which expects none of it below zero.
+func withOffset(d red.Denoiser, offset float32) red.Denoiser {
 	if offset <= 0 {
 		return d
 	}
@@ -56,7 +56,7 @@ func (r *run) newDenoising(start []float32, bounds [2]float32) (*denoising, erro
 	denoise, err := r.denoiser()
 	d := &denoising{bounds: bounds, growth: p.Preset.AveragingGrowth, ofDenoised: plan.TrainedOnIterates(r.Denoiser)}
 	d.term = red.Term{W: r.grid.Len(), H: 1, Every: p.RED.Every}
-	d.term.Denoiser = lifted(denoise, -slices.Min(start))
+	d.term.Denoiser = withOffset(denoise, -slices.Min(start))
 	if p.Preset.Published {
 		return d, err
 	}

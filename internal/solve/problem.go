@@ -2,7 +2,9 @@ package solve
 
 import (
 	"math"
+	"slices"
 
+	"redrecon/fit"
 	"redrecon/internal/detector"
 	"redrecon/internal/fault"
 	"redrecon/internal/plan"
@@ -34,10 +36,13 @@ func (r *run) newProblem() (spdhg.Problem, error) {
 		rows, _ := a.Dims()
 		data[i], weights[i] = make([]float32, 0, rows), make([]float32, 0, rows)
 	}
-	negative, toScaled := 0, float32(1/p.Unit(g))
+	negative, unseen, toScaled := 0, 0, float32(1/p.Unit(g))
 	for _, row := range r.slab.Rows {
 		w := r.weights(row)
 		negative += countNegative(row.Data, w, toScaled)
+		if slices.Max(w) == 0 {
+			unseen++
+		}
 		dead := detector.DeadColumns(w, g.Bins)
 		for i, views := range subsets {
 			first := len(data[i])
@@ -45,6 +50,9 @@ func (r *run) newProblem() (spdhg.Problem, error) {
 			scale(data[i][first:], toScaled)
 			detector.BridgeDeadColumns(data[i][first:], weights[i][first:], dead)
 		}
+	}
+	if unseen > 0 {
+		r.warn(fault.Messagef("%d of the %d detector rows have no sample with a weight, so their slices show the prior alone; check those rows of the scan", unseen, len(r.slab.Rows)))
 	}
 	if p.Bounds[0] >= 0 && float64(negative) > mostNegative*float64(len(r.slab.Rows)*len(g.Angles)*g.Bins) {
 		r.warn(fault.Messagef("many line integrals are negative beyond the noise, but the image is held at zero or above; check {Flat} and {Kind}, or give {Bounds} none"))
@@ -56,6 +64,9 @@ func (r *run) newProblem() (spdhg.Problem, error) {
 		block := spdhg.Block{A: a}
 		samples[i] = detector.Block{Views: subsets[i], Data: data[i], InverseVariances: weights[i]}
 		block.F, block.Curvature, samples[i].Weights = newFit(data[i], weights[i])
+		if kl, ok := block.F.(fit.KL); ok {
+			samples[i].Background = kl.Background
+		}
 		problem.Blocks = append(problem.Blocks, block)
 	}
 	r.refiner = p.Detector.NewRefiner(g, len(r.slab.Rows), samples)

@@ -61,6 +61,7 @@ func Run(ctx context.Context, p plan.Plan, slab system.Slab, o Options) (Result,
 			return Result{}, err
 		}
 	}
+	p = p.ForRows(len(slab.Rows))
 	corrected, zingers := p.Correct(slab, o.Threads)
 	r, err := solve(ctx, p, corrected, o)
 	if errors.Is(err, spdhg.ErrDiverged) {

@@ -23,6 +23,7 @@ const (
 // is a Monte Carlo estimate: the run is repeated with more noise drawn from the detector model,
 // and the changes are scaled up to noise of the full size. The prior's bias is not in it.
 func Uncertainty(ctx context.Context, p plan.Plan, slab system.Slab, o Options, result Result) (grid.Volume, error) {
+	p = p.ForRows(len(slab.Rows))
 	measured, err := withNoise(ctx, p, slab, o.Threads)
 	if err != nil {
 		return grid.Volume{}, err

@@ -55,6 +55,7 @@ func newTrial(ctx context.Context, p plan.Plan, slab system.Slab, o Options) (t 
 	if len(g.Angles) < holdOutEvery {
 		return t, fault.Settingf("Validate", "validation leaves out one view in %d, but the scan has only %d; judge it by eye with {Strength} 0.5, 1 and 2", holdOutEvery, len(g.Angles))
 	}
+	p = p.ForRows(len(slab.Rows))
 	t = trial{Options: Options{Denoiser: o.Denoiser, Threads: o.Threads}, plan: p}
 	if t.measured, err = withNoise(ctx, p, slab, o.Threads); err != nil {
 		return t, err

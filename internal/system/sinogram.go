@@ -22,6 +22,8 @@ type Slab struct {
 	// Flats holds for each row the single flat frames as views, or is nil.
 	Flats []Sinogram
 	Keep  Keep
+	// Height is the number of slices in the scan, if that is more than the slab's.
+	Height int
 }
 
 // Keep names what the detector model must leave in the data.
