@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"redrecon/grid"
 	"redrecon/recon"
 	"redrecon/tomo"
 )
@@ -79,8 +80,34 @@ func TestAThinTubeAboutTheAxisIsNotTakenForRings(t *testing.T) {
 	}
 	if kept := (wall/count - 0.02) / 0.01; !(kept > 0.7 && kept < 1.2) {
 		t.Errorf("the wall keeps %.2f of its contrast", kept)
-	} else {
-		t.Logf("the wall keeps %.2f of its contrast", kept)
+	}
+}
+
+func TestAVeryNoisyScanGrowsNoFilaments(t *testing.T) {
+	g := tomo.Parallel(angles(120, 180), 192)
+	sino := noisy(exact(g, []disc{{0, 0, 80, 0.01}, {0, 0, 72, -0.008}}), 200, 1)
+	worst := func(image grid.Image) (most float64) {
+		for i, v := range image.Pix {
+			if math.Hypot(float64(i%192)-95.5, float64(i/192)-95.5) < 60 {
+				most = max(most, math.Abs(float64(v)-0.002)/0.01)
+			}
+		}
+		return most
+	}
+	result := run(t, sino, recon.Settings{})
+	if most := worst(result.Image); !(result.Settings.Coarsening > 1 && most < 0.15) {
+		t.Errorf("coarsening %g: uniform matter is off by %.2f of the wall's value", result.Settings.Coarsening, most)
+	}
+	s := result.Settings
+	if again := run(t, sino, s); !slices.Equal(again.Image.Pix, result.Image.Pix) {
+		t.Error("the resolved settings give another image")
+	}
+	s.Start, s.Init, s.Epochs = result.Image, "", 1
+	if moved := distance(run(t, sino, s).Image, result.Image); !(moved < 0.15) {
+		t.Errorf("one more epoch from the result moves it by %.2f", moved)
+	}
+	if v, err := recon.Validate(context.Background(), sino, recon.Settings{}); err != nil || !(math.Abs(v.Error/v.Noise-1) < 0.1) {
+		t.Errorf("%+v, %v; want an error at the noise level", v, err)
 	}
 }
 

@@ -66,6 +66,10 @@ type Settings struct {
 	// Field is the side, in pixels, of the grid that is solved for. It covers
 	// the sample, however much of that the image shows.
 	Field int `json:"field,omitempty"`
+	// Coarsening is the width of the pixels that are solved for, over the image's, which is
+	// then interpolated. Zero widens those of a very noisy scan under a denoiser, unless
+	// Sigma or Lambda is set; these and Beta are for the wider pixels.
+	Coarsening float64 `json:"coarsening,omitempty"`
 
 	// Epochs is the exact number of passes over the views. Zero stops on convergence.
 	Epochs int `json:"epochs,omitempty"`

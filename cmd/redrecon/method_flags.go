@@ -46,6 +46,7 @@ func (m *methodFlags) groups() (method, weights, solver *pflag.FlagSet) {
 	weights.Float64Var(&s.C, "c", 0, "`difference`, in the scaled image, at which the prior changes from one regime to the other")
 	weights.Float64Var(&s.Background, "background", 0, "`value` that the kl fit adds to each projection")
 	weights.Float64Var(&s.Scale, "scale", 0, "pixel `value` that the priors see as 1")
+	weights.Float64Var(&s.Coarsening, "coarsening", 0, "solve on pixels wider by this `factor`, and interpolate (default: 1, or more for a very noisy scan)")
 	weights.Float64Var(&s.Noise, "noise", 0, "standard `deviation` of a sample of weight 1")
 	weights.StringVar(&m.bounds, "bounds", "", "least and greatest pixel value, as `LO:HI`; an empty side has no bound (default 0:)")
 

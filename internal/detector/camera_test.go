@@ -15,6 +15,7 @@ type camera struct {
 	photons float64
 	taps    []float64 // the right half of its blur along the bins; nil is none
 	rowBlur float64   // the share of each row that goes to each row beside it
+	lag     float64   // the share of each view that stays on in the next
 	zingers float64   // their share of the samples
 }
 
@@ -63,6 +64,10 @@ func (c camera) scan(object system.Sinogram, depth int, rng *rand.Rand) (rows []
 	for z := range counts {
 		for _, b := range object.Data {
 			counts[z] = append(counts[z], distuv.Poisson{Lambda: c.photons * math.Exp(-float64(b)), Src: rng}.Rand())
+		}
+		for i := bins; i < len(object.Data); i++ {
+			mean, before := c.photons*math.Exp(-float64(object.Data[i])), c.photons*math.Exp(-float64(object.Data[i-bins]))
+			counts[z][i] = mean + (1-c.lag)*(counts[z][i]-mean) + c.lag*(counts[z][i-bins]-before)*math.Sqrt(mean/before)
 		}
 	}
 	taps := c.taps

@@ -32,6 +32,15 @@ func TestTheSpectrumOfAnyBlurIsFound(t *testing.T) {
 	}
 }
 
+// Afterglow leaves the noise's slow variations as they are, and hides a part of them from differences across views.
+// Those alone would give a noise of 0.79.
+func TestAfterglowHidesLittleOfTheNoise(t *testing.T) {
+	rows, _ := camera{photons: 1000, taps: halo(0.3, 1), lag: 0.12}.scan(lines(240, 256, random(1)), 2, random(2))
+	if m := measure(rows); !(math.Abs(m.Noise-1) < 0.15) {
+		t.Errorf("%+v", m)
+	}
+}
+
 func TestFlatsGiveTheSpectrumOfAScanTooSparseToShowIt(t *testing.T) {
 	c, air := camera{photons: 5000, taps: halo(0.4, 1.5)}, lines(12, 512, random(1))
 	rows, _ := c.scan(lines(7, 512, random(1)), 6, random(2))

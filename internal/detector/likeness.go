@@ -15,10 +15,12 @@ const mostBinning = 4
 
 // Likeness returns the correlation between the detail of neighbouring rows, net of
 // the noise: the median over the pairs that show more detail than noise, if any does.
-// Where none does, the samples are binned along both axes until some pair does.
+// Where none does, the samples are binned along both axes until some pair does. Coarser
+// detail is more alike, so its distance from 1 then counts in proportion to the binning.
 func (m Model) Likeness(slabs []system.Slab) (correlation float64, known bool) {
 	for binning := 1; binning <= mostBinning && !known; binning *= 2 {
 		correlation, known = m.likenessAt(slabs, binning)
+		correlation = max(1-float64(binning)*(1-correlation), 0)
 	}
 	return correlation, known
 }

@@ -54,7 +54,9 @@ func Measure(samples []system.Slab, known Known) Model {
 	// Read noise is not blurred, so it has its largest share in the finest detail.
 	m.ReadNoise = readNoise * math.Pow(s.amplitude[len(s.amplitude)-1]/stat.Mean(s.amplitude[:], nil), 2)
 	if m.Noise == 0 {
-		m.Noise = finest / s.amplitude[len(s.amplitude)-1]
+		if m.Noise = finest / s.finest; s.correlated() {
+			m.Noise *= s.lag
+		}
 	}
 	modelError := modelErrorShare * known.ModelError / m.typicalVariance(rows)
 	if s.correlated() && !keep.Blur {

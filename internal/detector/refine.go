@@ -27,6 +27,8 @@ type Block struct {
 	Data, Weights, InverseVariances []float32
 	// Background is what the fit adds to the projections.
 	Background float32
+	// Skew turns a residual e into the Poisson deviance residual e (1 − Skew e), whose tails are even. It is zero but for counts.
+	Skew float32
 }
 
 // A Refiner fits outliers, each column's gain and each view's level to the residual of a
@@ -59,7 +61,7 @@ func (f Faults) NewRefiner(g tomo.Geometry, rows int, blocks []Block) *Refiner {
 		for _, b := range blocks {
 			for k, v := range b.Views {
 				lo := (z*len(b.Views) + k) * g.Bins
-				row.views[v] = Block{Data: b.Data[lo : lo+g.Bins], Weights: b.Weights[lo : lo+g.Bins], InverseVariances: b.InverseVariances[lo : lo+g.Bins]}
+				row.views[v] = Block{Data: b.Data[lo : lo+g.Bins], Weights: b.Weights[lo : lo+g.Bins], InverseVariances: b.InverseVariances[lo : lo+g.Bins], Skew: b.Skew}
 			}
 		}
 		r.rows = append(r.rows, row)
@@ -155,7 +157,8 @@ func (r *Refiner) markOutliers(row *refinedRow) {
 	dark := 0
 	for v, view := range row.views {
 		for j, e := range row.excess[v*bins:][:bins] {
-			if w := view.InverseVariances[j] / variance; e*e*w <= outlierSigmas*outlierSigmas || r.tracks.through(row.excess, v*bins+j, 1/sqrt(w)) {
+			d := e * max(1-view.Skew*e, 0.5)
+			if w := view.InverseVariances[j] / variance; d*d*w <= outlierSigmas*outlierSigmas || r.tracks.through(row.excess, v*bins+j, 1/sqrt(w)) {
 				continue
 			}
 			if e > 0 {

@@ -28,6 +28,9 @@ const (
 	// The quartiles of noise's power, a χ² of four degrees of freedom, differ by a factor of 2.8.
 	// mostQuartileRatio allows for an imperfect model of its variance.
 	mostQuartileRatio = 4
+	// Under a weak autoregression, the lowest orders' excess is lagSlope times the middle ones'.
+	// It counts from lagSigmas standard errors.
+	lagSlope, lagSigmas = 2.6, 3
 	// The relative standard error of the median power, from one patch, allowing for their overlap.
 	// bandError allows for what the mixture cannot follow.
 	bandError      = 0.02
@@ -38,8 +41,10 @@ const (
 // A spectrum is the noise's at Frequencies. Its amplitudes are relative to that at zero.
 type spectrum struct {
 	amplitude, rowCorrelation [len(Frequencies)]float64
-	measured                  bool // or else it is taken for white
-	noiseless                 bool // the finest detail is the sample's, as in a simulation
+	// finest is the amplitude that the high-order difference sees, and lag that of slow variations across views over fast ones.
+	finest, lag float64
+	measured    bool // or else it is taken for white
+	noiseless   bool // the finest detail is the sample's, as in a simulation
 }
 
 func (s spectrum) correlated() bool { return s.amplitude[len(s.amplitude)-1] < whiteTransfer }
@@ -48,6 +53,7 @@ func (s spectrum) correlated() bool { return s.amplitude[len(s.amplitude)-1] < w
 type band struct {
 	power, err     float64 // err is relative
 	smear          float64 // the variance of the frequencies that it passes
+	middleRatio    float64 // the power in the middle orders across views over that in the highest
 	rowCorrelation float64
 	stationary     bool // its power varies between the patches as that of noise does
 	clean          bool // of the sample
@@ -55,7 +61,7 @@ type band struct {
 
 // measureSpectrum estimates the noise spectrum from the patches of the sinogram in which
 // the sample changes least, as Ponomarenko et al. (2007) do for images. It assumes that
-// the noise is independent between views, and that its power does not rise with frequency.
+// the noise correlates little between views, and that its power does not rise with frequency.
 func measureSpectrum(samples []system.Slab, growth float64) spectrum {
 	var stacks, flats [][]system.Sinogram
 	lines := 0
@@ -83,7 +89,8 @@ func spectrumOf(groups []group) (s spectrum) {
 		clear(bands[:])
 	}
 	bands[last].clean = true // a detector's bins leave little of the sample there
-	s.amplitude = fitTransfer(bands[:])
+	s.amplitude, s.finest = fitTransfer(bands[:])
+	s.lag = lagOf(bands[:])
 	for k := last; k >= 0; k-- { // each band's correlation is pooled with its neighbours'
 		var sum, weight float64
 		for _, b := range bands[max(k-1, 0):min(k+2, last+1)] {
@@ -98,6 +105,21 @@ func spectrumOf(groups []group) (s spectrum) {
 		}
 	}
 	return s
+}
+
+// lagOf takes the excess of the middle orders across views over the highest, beyond its standard
+// error, for a first-order autoregression, as afterglow makes, and extrapolates it to the lowest.
+func lagOf(bands []band) float64 {
+	var sum, weight float64
+	for _, b := range bands {
+		if b.clean && b.power > 0 {
+			sum, weight = sum+(b.middleRatio-1)/(b.err*b.err), weight+1/(b.err*b.err)
+		}
+	}
+	if !(sum > lagSigmas*math.Sqrt(weight)) {
+		return 1
+	}
+	return math.Sqrt(1 + lagSlope*sum/weight)
 }
 
 // tempered returns the spectrum of the noise together with a white model error of that
@@ -170,7 +192,8 @@ func summarise(patches []patch, resolved bool) band {
 	b := band{power: high, err: math.Hypot(patchError/math.Sqrt(float64(len(patches))), bandError)}
 	static := median(func(p patch) float64 { return p.activity }) < staticRatio*median(func(p patch) float64 { return p.floor })
 	b.stationary = quantile(power, 0.75) < quantile(power, 0.25)*mostQuartileRatio*(1+2*b.err)
-	b.clean = b.stationary && (resolved || static) && median(func(p patch) float64 { return p.middle }) < min(1+3*b.err, leakRatio)*high
+	b.middleRatio = median(func(p patch) float64 { return p.middle }) / high
+	b.clean = b.stationary && (resolved || static) && b.middleRatio < min(1+3*b.err, leakRatio)
 	if sum, difference := median(func(p patch) float64 { return p.sum }), median(func(p patch) float64 { return p.difference }); sum > 0 {
 		b.rowCorrelation = (sum - difference) / (sum + difference)
 	}

@@ -13,6 +13,7 @@ const (
 	// Each further Gaussian must lower χ² by componentCost, and each factor of e that the
 	// transfer falls by, by fallCost: where the bands say nothing, the noise is taken for white.
 	componentCost, fallCost = 12, 4
+	leastFinest             = 0.1 // a smaller amplitude is not told from the sample
 )
 
 // A mixture is a point spread function: Gaussians of some widths, of which zero is no blur.
@@ -30,7 +31,8 @@ func (m mixture) at(frequency, variance float64) (sum float64) {
 // fitTransfer returns the noise's amplitude at Frequencies, over that at zero. An error of a few
 // per cent there would change the contrast of all detail, so the bands are pooled in a smooth curve: the
 // simplest mixture of no blur and up to two Gaussians, which follows sharp cores and wide halos alike.
-func fitTransfer(bands []band) (transfer [len(Frequencies)]float64) {
+// It also returns the amplitude as a fourth difference along the bins sees it.
+func fitTransfer(bands []band) (transfer [len(Frequencies)]float64, finest float64) {
 	best, least := mixture{[]float64{0}, []float64{1}}, math.Inf(1)
 	try := func(widths ...float64) {
 		m, misfit := fitShares(bands, widths)
@@ -50,7 +52,12 @@ func fitTransfer(bands []band) (transfer [len(Frequencies)]float64) {
 	for k, f := range Frequencies {
 		transfer[k] = max(best.at(f, 0)/best.at(0, 0), leastTransfer)
 	}
-	return transfer
+	var sum, weight float64
+	for f := 0.005; f < 0.5; f += 0.01 {
+		response := math.Pow(math.Sin(math.Pi*f), 8) // the fourth difference's, in power
+		sum, weight = sum+response*math.Pow(max(best.at(f, 0)/best.at(0, 0), leastFinest), 2), weight+response
+	}
+	return transfer, math.Sqrt(sum / weight)
 }
 
 // fitShares returns the least-squares mixture of those widths and its χ², which is infinite if a

@@ -75,6 +75,8 @@ func (r Request) checkNumbers() error {
 		}
 	}
 	switch p, q := r.powers(); {
+	case r.Coarsening != 0 && !(r.Coarsening >= 1 && r.Coarsening <= mostCoarsening):
+		return fault.Settingf("Coarsening", "{Coarsening} is %v; give a factor from 1 to %d, or leave it out to have it chosen", r.Coarsening, mostCoarsening)
 	case r.Sigma > 1:
 		return fault.Settingf("Sigma", "{Sigma} is %v, but it is for an image scaled to [0, 1]; for %[1]v of 255, give %.3g", r.Sigma, r.Sigma/255)
 	case !(1 <= q && q <= p && p <= 2):
@@ -115,6 +117,7 @@ func (r Request) checkEffect(emission bool) error {
 		{"Bounds", r.Bounds != nil, []need{iterative}},
 		{"Scale", r.Scale != 0, []need{iterative}},
 		{"Noise", r.Noise != 0, []need{iterative}},
+		{"Coarsening", r.Coarsening > 1, []need{iterative}},
 		{"Subsets", r.Subsets != 0, []need{iterative, byMethod(sampled.met || r.Subsets == 1)}},
 		{"Sampling", r.Sampling != "", []need{sampled, {r.Probabilities == nil, "Probabilities", ""}, {r.Subsets != 1 || prior == TV, "Subsets", "1"}}},
 		{"Probabilities", r.Probabilities != nil, []need{sampled}},

@@ -10,6 +10,8 @@ type Rules struct {
 
 	// Sigma = hypot(SigmaAtUnitGain gain^-SigmaPower, SigmaWhenSparse sparsity).
 	SigmaAtUnitGain, SigmaPower, SigmaWhenSparse float64
+	// Pixels are widened until the first of those two terms is GreatestFineSigma.
+	GreatestFineSigma float64
 	// Lambda sigma² = REDWeight (1 − REDSparseDrop sparsity).
 	REDWeight, REDSparseDrop float64
 	// Factors on the two for a denoiser that was trained on white noise.
@@ -43,7 +45,8 @@ type Rules struct {
 var Fitted = Rules{
 	ModelVariance:   0.09,
 	SigmaAtUnitGain: 0.03, SigmaPower: 0.33, SigmaWhenSparse: 0.015,
-	REDWeight: 0.43, REDSparseDrop: 0.35,
+	GreatestFineSigma: 0.065,
+	REDWeight:         0.43, REDSparseDrop: 0.35,
 	WhiteNoiseSigma: 0.7, WhiteNoiseWeight: 0.5, LimitedPower: 0.55,
 	EdgeSlope: 3.2, SlopePower: 0.33, SlopeSparseDrop: 0.3, TVSlope: 0.4, LowQBonus: 1.2,
 	CurvatureFloor: 0.08, CurvatureWhenDense: 0.42, PriorCurvature: 3, PriorSparseDrop: 0.9,

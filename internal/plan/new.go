@@ -43,6 +43,12 @@ func (rules Rules) New(ctx context.Context, r Request, samples []system.Slab) (P
 	if text := p.Detector.Describe(); text != "" {
 		p.notes = append(p.notes, text)
 	}
+	if p.UsesDenoiser() && !p.Preset.Published && r.Coarsening == 0 && r.Sigma == 0 && r.Lambda == 0 {
+		p.chooseCoarsening(rows)
+	}
+	if rows = p.OnField(system.Stack(rows, 1)).Rows; p.Coarsening > 1 {
+		p.choosePace(r, rows[0].Geometry)
+	}
 	if !p.hasWeights() {
 		p.chooseWeights(rows, r.Denoiser)
 	}
@@ -70,6 +76,7 @@ func (rules Rules) structure(r Request, g tomo.Geometry, emission bool) (Plan, e
 	}
 	p.Preset, p.Fit, p.Background, p.Strength = r.preset(), r.fit(emission), r.Background, cmp.Or(r.Strength, 1)
 	p.Field, p.Scale, p.Detector.Noise, p.Bounds = r.Field, r.Scale, r.Noise, [2]float64{0, math.MaxFloat32}
+	p.Coarsening = r.Coarsening
 	if r.Bounds != nil {
 		p.Bounds = *r.Bounds
 	}
@@ -91,18 +98,26 @@ func (rules Rules) structure(r Request, g tomo.Geometry, emission bool) (Plan, e
 			s.Sampling = cmp.Or(Sampling(r.Sampling), p.Preset.sampling)
 		}
 	}
-	if s.Init = Init(r.Init); r.Start.Pix == nil {
-		s.Init = cmp.Or(s.Init, p.initFor(g))
-	}
 	if p.UsesDenoiser() {
-		p.RED = Denoising{Lambda: r.Lambda, Sigma: r.Sigma, Every: cmp.Or(r.DenoiseEvery, p.stepsPerCall(g)), GroupMean: r.GroupMean}
+		p.RED = Denoising{Lambda: r.Lambda, Sigma: r.Sigma, GroupMean: r.GroupMean}
 	}
+	p.choosePace(r, g)
 	if p.Method == ERED {
 		if p.RED.Group = cmp.Or(r.Group, p.Preset.group); r.GroupMean {
 			p.RED.Group = cmp.Or(r.Group, "d4") // a mean over the shifts too would take 512 calls
 		}
 	}
 	return p, nil
+}
+
+// choosePace makes the choices that follow from how sparse the views are for the grid of g.
+func (p *Plan) choosePace(r Request, g tomo.Geometry) {
+	if p.Solver.Init = Init(r.Init); r.Start.Pix == nil {
+		p.Solver.Init = cmp.Or(p.Solver.Init, p.initFor(g))
+	}
+	if p.UsesDenoiser() {
+		p.RED.Every = cmp.Or(r.DenoiseEvery, p.stepsPerCall(g))
+	}
 }
 
 // measure takes from the data what r leaves open of the field and the scale.

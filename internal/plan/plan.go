@@ -48,6 +48,8 @@ type Plan struct {
 	Field  int
 	Scale  float64
 	Bounds [2]float64
+	// Coarsening, if above 1, widens the pixels that are solved for. Field counts the image's own.
+	Coarsening float64
 
 	Detector   detector.Model
 	Fit        Fit
@@ -100,7 +102,7 @@ func (p Plan) Request() Request {
 		Method: string(p.Method), Preset: p.Preset.Name, Fit: string(p.Fit), Prior: string(p.Prior.Potential), Filter: string(p.Filter),
 		Group: p.RED.Group, GroupMean: p.RED.GroupMean, DenoiseEvery: p.RED.Every, Lambda: p.RED.Lambda, Sigma: p.RED.Sigma,
 		Strength: p.Strength, Beta: p.Prior.Beta, P: p.Prior.P, Q: p.Prior.Q, C: p.Prior.C, Background: p.Background,
-		Scale: p.Scale, Noise: p.Detector.Noise, Field: p.Field,
+		Scale: p.Scale, Noise: p.Detector.Noise, Field: p.Field, Coarsening: p.Coarsening,
 		Epochs: p.Solver.Epochs, Subsets: p.Solver.Subsets, Sampling: string(p.Solver.Sampling), Probabilities: p.Solver.Probabilities,
 		Steps: string(p.Solver.Steps), Gamma: p.Solver.Gamma, Average: p.Solver.Average, Init: string(p.Solver.Init), Seed: p.Seed,
 		Slicewise: p.Slicewise,

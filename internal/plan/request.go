@@ -31,6 +31,7 @@ type Request struct {
 	NoiseGrowth  *float64
 	Detector     *detector.Faults
 	Field        int
+	Coarsening   float64
 
 	Epochs, Subsets int
 	Sampling        string

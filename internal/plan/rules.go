@@ -28,24 +28,33 @@ func (p Plan) hasWeights() bool {
 	return p.Solver.Gamma != 0 && (!p.UsesDenoiser() || p.RED.Sigma != 0 && p.RED.Lambda != 0) && (p.Prior.Potential == NoPrior || p.Prior.Beta != 0)
 }
 
-// chooseWeights chooses those of the regularisation weights and the step ratio that are zero.
+// dataWeight is G: the fit's curvature at spatial frequency f, in cycles a pixel, is unitGain G / f.
+func (p Plan) dataWeight(rows []system.Sinogram) float64 {
+	return detector.TypicalWeight(rows, p.InverseVariances) * RaysPerPixel(rows[0].Geometry) / math.Pi / unitGain
+}
+
+// noiseSigma is the denoiser's sigma for a scan of that data weight and of enough views.
+func (p Plan) noiseSigma(gain float64) float64 {
+	return p.rules.SigmaAtUnitGain * math.Pow(gain, -p.rules.SigmaPower)
+}
+
+// chooseWeights chooses those of the regularisation weights and the step ratio that are zero, for rows on the field.
 func (p *Plan) chooseWeights(rows []system.Sinogram, d red.Denoiser) {
 	g, k := rows[0].Geometry, p.rules
-	// The fit's curvature at spatial frequency f, in cycles a pixel, is gain / f.
-	gain, sparse := detector.TypicalWeight(rows, p.InverseVariances)*RaysPerPixel(g)/math.Pi, sparsity(g)
+	gain, sparse := p.dataWeight(rows), sparsity(g)
 	var curvature float64 // the priors' effective one
 	if p.UsesDenoiser() {
-		p.chooseRED(gain/unitGain, sparse, d)
+		p.chooseRED(gain, sparse, d)
 		curvature += (k.CurvatureFloor + k.CurvatureWhenDense*(1-sparse)*(1-sparse)) * p.RED.Lambda
 	}
 	if p.Prior.Potential != NoPrior {
-		curvature += p.chooseBeta(gain/unitGain, sparse) * (1 - k.PriorSparseDrop*sparse)
+		curvature += p.chooseBeta(gain, sparse) * (1 - k.PriorSparseDrop*sparse)
 	}
 	if p.Solver.Gamma != 0 {
 		return
 	}
 	rays := float64(len(g.Angles)) / float64(p.Solver.Subsets) * g.Pixel / g.AxisPitch()
-	p.Solver.Gamma = math.Sqrt(cmp.Or(curvature, gain) * float64(p.Field) / rays)
+	p.Solver.Gamma = math.Sqrt(cmp.Or(curvature, unitGain*gain) * float64(g.Size) / rays)
 	if p.Fit == KL {
 		p.Solver.Gamma *= k.KLStepRatio
 	}
@@ -56,7 +65,7 @@ func (p *Plan) chooseWeights(rows []system.Sinogram, d red.Denoiser) {
 
 func (p *Plan) chooseRED(gain, sparse float64, d red.Denoiser) {
 	k, term := p.rules, &p.RED
-	sigma := min(greatestSigma, math.Hypot(k.SigmaAtUnitGain*math.Pow(gain, -k.SigmaPower), k.SigmaWhenSparse*sparse))
+	sigma := min(greatestSigma, math.Hypot(p.noiseSigma(gain), k.SigmaWhenSparse*sparse))
 	weight := k.REDWeight * (1 - k.REDSparseDrop*sparse)
 	if !TrainedOnIterates(d) { // at the same sigma, such a denoiser smooths an iterate more
 		sigma, weight = k.WhiteNoiseSigma*sigma, k.WhiteNoiseWeight*weight
@@ -91,15 +100,15 @@ func (p *Plan) chooseBeta(gain, sparse float64) float64 {
 // are to the rules' at that resolution as the plan's own are at the full one, so
 // values that the user gave hold there too.
 func (p Plan) Coarser(slab system.Slab, d red.Denoiser) (Plan, system.Slab) {
-	automatic := func(field int, rows []system.Sinogram) Plan {
+	automatic := func(rows []system.Sinogram) Plan {
 		a := p
-		a.Field, a.RED.Sigma, a.RED.Lambda, a.Prior.Beta, a.Solver.Gamma = field, 0, 0, 0, 0
+		a.Field, a.Coarsening, a.RED.Sigma, a.RED.Lambda, a.Prior.Beta, a.Solver.Gamma = rows[0].Geometry.Size, 0, 0, 0, 0, 0
 		a.chooseWeights(rows, d)
 		return a
 	}
-	half := slab.Regrid((p.Field+1)/2, 2*slab.Geometry().Pixel)
+	half := slab.Regrid((slab.Geometry().Size+1)/2, 2*slab.Geometry().Pixel)
 	g := half.Geometry()
-	fine, c := automatic(p.Field, slab.Rows), automatic(g.Size, half.Rows)
+	fine, c := automatic(slab.Rows), automatic(half.Rows)
 	c.Solver.Epochs, c.Solver.Average = 0, false
 	c.Solver.Init = c.initFor(g)
 	c.Solver.Gamma *= p.Solver.Gamma / fine.Solver.Gamma

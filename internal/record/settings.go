@@ -32,6 +32,7 @@ type Settings struct {
 	NoiseGrowth   *float64         `json:"noise_growth,omitempty"`
 	Detector      *detector.Faults `json:"detector,omitempty"`
 	Field         int              `json:"field,omitempty"`
+	Coarsening    float64          `json:"coarsening,omitempty"`
 	Epochs        int              `json:"epochs,omitempty"`
 	Subsets       int              `json:"subsets,omitempty"`
 	Sampling      string           `json:"sampling,omitempty"`

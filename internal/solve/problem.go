@@ -60,9 +60,13 @@ func (r *run) newProblem() (spdhg.Problem, error) {
 	limit := func(v float64) float32 { return float32(max(min(v/p.Scale, math.MaxFloat32), -math.MaxFloat32)) }
 	problem, newFit := spdhg.Problem{Bounds: &[2]float32{limit(p.Bounds[0]), limit(p.Bounds[1])}}, fitter(p, r.slab.Rows, typical)
 	samples := make([]detector.Block, len(operators))
+	var skew float32
+	if detector.Counted(r.slab.Rows[len(r.slab.Rows)/2]) {
+		skew = float32(p.Unit(g) / 6)
+	}
 	for i, a := range operators {
 		block := spdhg.Block{A: a}
-		samples[i] = detector.Block{Views: subsets[i], Data: data[i], InverseVariances: weights[i]}
+		samples[i] = detector.Block{Views: subsets[i], Data: data[i], InverseVariances: weights[i], Skew: skew}
 		block.F, block.Curvature, samples[i].Weights = newFit(data[i], weights[i])
 		if kl, ok := block.F.(fit.KL); ok {
 			samples[i].Background = kl.Background

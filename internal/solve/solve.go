@@ -70,16 +70,16 @@ func Run(ctx context.Context, p plan.Plan, slab system.Slab, o Options) (Result,
 	if err != nil {
 		return Result{}, err
 	}
-	r.result.Volume, r.result.Detector = r.volume(slab.System.Grid().Side), r.refiner.Findings(p.Unit(slab.Geometry()))
+	r.result.Volume, r.result.Detector = r.volume(slab.System.Grid()), r.refiner.Findings(r.grid.Pixel*p.Scale)
 	r.result.Detector.Zingers += zingers
 	return r.result, nil
 }
 
-// volume returns the wanted slices, per unit of length, cut or padded to that side.
-func (r *run) volume(side int) grid.Volume {
-	v := grid.NewVolume(side, side, r.grid.Count)
+// volume returns the wanted slices, per unit of length, on the image's own grid.
+func (r *run) volume(image system.Grid) grid.Volume {
+	v := grid.NewVolume(image.Side, image.Side, r.grid.Count)
 	for z := range v.D {
-		r.grid.Get(v.Slice(z), r.image, r.grid.First+z, r.factor)
+		r.slice(v.Slice(z), r.grid.First+z, image.Pixel)
 	}
 	return v
 }
@@ -90,7 +90,8 @@ type run struct {
 	plan    plan.Plan
 	slab    system.Slab // on the whole field
 	grid    system.Grid
-	image   []float32 // the best so far
+	wanted  system.Grid // the image's
+	image   []float32   // the best so far
 	factor  float32
 	refiner *detector.Refiner // nil if the detector has no faults to fit
 	result  Result
@@ -103,9 +104,9 @@ func solve(ctx context.Context, p plan.Plan, slab system.Slab, o Options) (*run,
 		r.image = make([]float32, r.grid.Len())
 		return r, slab.System.Invert(r.image, slab.Rows, p.Filter, o.Threads)
 	}
-	r := &run{Options: o, plan: p, slab: slab.Regrid(p.Field, g.Pixel), factor: float32(p.Scale)}
+	r := &run{Options: o, plan: p, slab: p.OnField(slab), wanted: slab.System.Grid(), factor: float32(p.Scale)}
 	r.grid = r.slab.System.Grid()
-	return r, r.iterate(ctx, g.Size)
+	return r, r.iterate(ctx)
 }
 
 func (r *run) warn(m fault.Message) { r.result.Warnings = append(r.result.Warnings, m) }
@@ -114,8 +115,8 @@ var stepRules = map[plan.Steps]spdhg.Rule{
 	plan.Diagonal: spdhg.Diagonal, plan.Scalar: spdhg.Scalar, plan.Adaptive: spdhg.Adaptive, plan.Strong: spdhg.Strong,
 }
 
-// iterate is the one solver loop. Reports show slices of that side.
-func (r *run) iterate(ctx context.Context, side int) error {
+// iterate is the one solver loop.
+func (r *run) iterate(ctx context.Context) error {
 	p, began := r.plan, time.Now()
 	problem, err := r.newProblem()
 	if err != nil {
@@ -165,7 +166,7 @@ func (r *run) iterate(ctx context.Context, side int) error {
 				r.refiner.Refine(func(dst []float32, block int) { problem.Blocks[block].A.Apply(dst, r.image) }, r.Threads)
 			}
 		}
-		began = began.Add(r.report(solver, progress, side, time.Since(began)))
+		began = began.Add(r.report(solver, progress, time.Since(began)))
 	}
 	if r.result.Stop == RoundLimit {
 		r.warn(fault.Messagef("the image had not converged after %d epochs; give more {Epochs}, or a higher {Strength}", r.result.Epochs))
@@ -174,7 +175,7 @@ func (r *run) iterate(ctx context.Context, side int) error {
 }
 
 // report tells of the last epoch, and returns the time that this took.
-func (r *run) report(solver *spdhg.Solver, progress *convergence, side int, elapsed time.Duration) time.Duration {
+func (r *run) report(solver *spdhg.Solver, progress *convergence, elapsed time.Duration) time.Duration {
 	if r.Progress == nil {
 		return 0
 	}
@@ -183,8 +184,8 @@ func (r *run) report(solver *spdhg.Solver, progress *convergence, side int, elap
 		epoch.Expected = progress.expected()
 	}
 	if r.History {
-		epoch.Objective, epoch.Image = solver.Objective(r.image), grid.New(side, side)
-		r.grid.Get(epoch.Image, r.image, r.grid.Depth/2, r.factor)
+		epoch.Objective, epoch.Image = solver.Objective(r.image), grid.New(r.wanted.Side, r.wanted.Side)
+		r.slice(epoch.Image, r.grid.Depth/2, r.wanted.Pixel)
 	}
 	r.Progress(epoch)
 	return time.Since(now)

@@ -42,7 +42,7 @@ func Uncertainty(ctx context.Context, p plan.Plan, slab system.Slab, o Options, 
 		if err = cmp.Or(err, ctx.Err()); err != nil {
 			return grid.Volume{}, err
 		}
-		for i, v := range r.volume(base.W).Pix {
+		for i, v := range r.volume(slab.System.Grid()).Pix {
 			deviation.Pix[i] = float32(math.Hypot(float64(deviation.Pix[i]), float64(v-base.Pix[i])))
 		}
 	}

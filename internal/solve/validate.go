@@ -87,13 +87,13 @@ func (t trial) predict(ctx context.Context, p plan.Plan) ([]float32, error) {
 		return nil, err
 	}
 	g := t.out.Geometry()
-	all, err := t.out.System.Operators(interleave(len(g.Angles), 1), t.Threads)
+	all, err := t.out.System.Regrid(r.grid.Side, r.grid.Pixel).Operators(interleave(len(g.Angles), 1), t.Threads)
 	if err != nil {
 		return nil, err
 	}
 	predicted := make([]float32, len(t.out.Rows)*len(g.Angles)*g.Bins)
 	all[0].Apply(predicted, r.image)
-	scale(predicted, r.factor/float32(t.measured.Scale))
+	scale(predicted, r.factor*float32(r.grid.Pixel/t.measured.Unit(g)))
 	return predicted, nil
 }
 

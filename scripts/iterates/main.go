@@ -115,7 +115,7 @@ func reconstruct(ctx context.Context, r request, g tomo.Geometry, in io.Reader, 
 	defer model.Close()
 
 	slab := system.Stack(rows, 1)
-	asked := plan.Request{Denoiser: model, Field: r.Side, Preset: r.Preset, Strength: r.Strength, Seed: r.Seed, Threads: 1}
+	asked := plan.Request{Denoiser: model, Field: r.Side, Coarsening: 1, Preset: r.Preset, Strength: r.Strength, Seed: r.Seed, Threads: 1}
 	p, err := plan.New(ctx, asked, []system.Slab{slab})
 	if err != nil {
 		return err
