@@ -61,9 +61,9 @@ func (b band) edgeMismatch(useBestSlope bool) float64 {
 	return worst * float64(b.width+1)
 }
 
-// erratic reports whether the first and the last column deviate, in many views,
-// from a line that suits both sides.
-func (b band) erratic(least float64) bool {
+// erratic reports whether the first and the last column deviate, in that share of the
+// views, from a line that suits both sides.
+func (b band) erratic(least, share float64) bool {
 	left, right, views := b.slopes[0][0], b.slopes[1][0], len(b.heights[0])
 	slopeVariance := max(stats.Covariance(left, left), stats.Covariance(right, right))
 	for _, end := range [][]float64{b.heights[0], b.heights[b.width-1]} {
@@ -76,7 +76,7 @@ func (b band) erratic(least float64) bool {
 				outliers++
 			}
 		}
-		if outliers < max(8, views/10) {
+		if outliers < max(8, int(share*float64(views))) {
 			return false
 		}
 	}

@@ -1,6 +1,7 @@
 package prep
 
 import (
+	"context"
 	"slices"
 	"testing"
 
@@ -33,6 +34,28 @@ func BenchmarkCalibrate(b *testing.B) {
 		b.Run(c.name, func(b *testing.B) {
 			for b.Loop() {
 				if _, err := c.x.calibrate(c.o); err != nil {
+					b.Fatal(err)
+				}
+			}
+		})
+	}
+}
+
+// BenchmarkChecks calibrates a sound scan with and without the search for valid samples and the
+// test of consistency. Their difference is what the scan pays, once a run.
+func BenchmarkChecks(b *testing.B) {
+	x := lowDose()
+	samples := []Sample{{0, x.rows[0]}}
+	rings := func(c *calibrator, _ context.Context) error { return c.findRings(true) }
+	for name, run := range map[string]func() (*Plan, error){
+		"with": func() (*Plan, error) { return Calibrate(b.Context(), x.scan, Options{}, samples, true) },
+		"without": func() (*Plan, error) {
+			return calibrate(b.Context(), x.scan, Options{}, Calibration{}, samples, (*calibrator).findLevels, (*calibrator).findGeometry, rings)
+		},
+	} {
+		b.Run(name, func(b *testing.B) {
+			for b.Loop() {
+				if _, err := run(); err != nil {
 					b.Fatal(err)
 				}
 			}

@@ -14,6 +14,8 @@ const (
 	minErratic       = 2e-3 // share of the contrast by which an erratic column varies
 	erraticIsolation = 0.6  // share of its variance that columns two bins away may have
 	erraticMirror    = 0.2  // share of its variance that the columns opposite may have
+	erraticViews     = 0.1  // share of the views in which it deviates, and
+	erraticConeViews = 0.5  // the same in a cone, where a feature may graze a row for a part of the turn
 	erraticEdge      = 0.2  // edge mismatch, over its standard deviation, if there are none opposite
 )
 
@@ -100,7 +102,11 @@ func (s *sinogram) markExtremeGain(axis float64, dim bool) bool {
 
 // markErratic marks the columns whose error changes from view to view, as that of
 // a hot or non-linear pixel does, so that no offset can correct it.
-func (s *sinogram) markErratic(axis float64) bool {
+func (s *sinogram) markErratic(axis float64, cone bool) bool {
+	share := erraticViews
+	if cone {
+		share = erraticConeViews
+	}
 	coarse := s.averageViews(max(s.views/120, 1))
 	if coarse.views < 16 {
 		return false
@@ -118,7 +124,7 @@ func (s *sinogram) markErratic(axis float64) bool {
 				continue
 			}
 			g := coarse.bandAt(lo, hi)
-			if !g.erratic(least / 2) {
+			if !g.erratic(least/2, share) {
 				continue
 			}
 			from, to := mirror(axis, lo, hi)

@@ -52,7 +52,7 @@ func (p *Plan) correctColumns(s *sinogram, axis float64) (found columnReport) {
 		found.erratic = s.markIntermittent()
 		found.erratic = s.markExtremeGain(axis, p.orbit.Sweeps()) || found.erratic
 		if p.orbit.Sweeps() {
-			found.erratic = s.markErratic(axis) || found.erratic
+			found.erratic = s.markErratic(axis, p.Cone) || found.erratic
 		}
 		if found.erratic {
 			s.fill()

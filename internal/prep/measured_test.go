@@ -93,3 +93,10 @@ func TestHelsinkiAxis(t *testing.T) {
 		}
 	}
 }
+
+func TestSlitsWithAWidePenumbra(t *testing.T) {
+	got := open(t, testenv.Shared(t, "scans/two_turns.tif"), scan.Options{Angles: "0:748.96"}).prepare(t, Options{})
+	if ends := got.Calibration.Shaded; min(ends[0], ends[1]) < 35 || max(ends[0], ends[1]) > 100 || len(got.Warnings) != 1 || stats.Abs(*got.Options.Center-579.85) > 0.5 {
+		t.Errorf("shaded ends %v, axis at %g; %v", ends, *got.Options.Center, got.Warnings)
+	}
+}

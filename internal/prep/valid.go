@@ -15,16 +15,17 @@ import (
 )
 
 const (
-	shadedFlat       = 0.1  // share of the typical flat under which an end of the detector is shaded
-	minDeadEnd       = 4    // bins; fewer are dead pixels like any others
-	slitIntegral     = 0.7  // least drop of the line integral at the edge of a slit
-	slitRipple       = 0.2  // share of that drop by which the shadow may vary, and the opening rise again
-	slitBlur         = 0.03 // share of the detector over which the edge may be blurred
-	paddedViews      = 0.2  // share of the views that must end in a run of one value
-	paddingJump      = 5    // times the range of the next samples: the step from padding into a truncated view
-	paddingReach     = 3    // those samples
-	paddingBalance   = 0.2  // share of the steps into noisy air that go each way
-	minPaddingCounts = 100  // fewer counts than these repeat by chance
+	shadedFlat       = 0.1   // share of the typical flat under which an end of the detector is shaded
+	minDeadEnd       = 4     // bins; fewer are dead pixels like any others
+	slitIntegral     = 0.7   // least drop of the line integral at the edge of a slit
+	slitRipple       = 0.2   // share of that drop by which the shadow may vary, and the opening rise again
+	slitBlur         = 0.03  // share of the detector over which the edge may be blurred, each way
+	penumbraEnd      = 0.005 // share of the drop that is left where the shadow ends
+	paddedViews      = 0.2   // share of the views that must end in a run of one value
+	paddingJump      = 5     // times the range of the next samples: the step from padding into a truncated view
+	paddingReach     = 3     // those samples
+	paddingBalance   = 0.2   // share of the steps into noisy air that go each way
+	minPaddingCounts = 100   // fewer counts than these repeat by chance
 )
 
 // findValidSamples finds the views and the ends of the detector that show no usable beam.
@@ -183,16 +184,16 @@ func shadowWidth(profile []float64, counts bool) int {
 	}
 	blur := max(int(slitBlur*float64(n)), 2)
 	for edge := dead + 1; counts && edge+3*blur < n*2/3; edge++ {
-		shadow, opening := slices.Min(profile[:edge]), stats.MedianOf(profile[edge+blur:edge+2*blur])
+		shadow, opening := profile[max(edge-blur, dead)], stats.MedianOf(profile[edge+blur:edge+2*blur])
 		drop := shadow - opening
-		if !(drop > slitIntegral) || profile[edge] > shadow-slitRipple*drop {
+		if !(drop > slitIntegral) || profile[edge] > shadow-drop/2 {
 			continue
 		}
-		beyond := stats.MedianOf(profile[edge+2*blur : edge+3*blur])
-		if opening-beyond > slitRipple*drop/4 || profile[0] < shadow-slitRipple*drop || profile[max(edge-1-blur, dead)] < stats.MedianOf(profile[dead:edge])-slitRipple*drop {
+		beyond, outer := stats.MedianOf(profile[edge+2*blur:edge+3*blur]), profile[dead:max(edge-blur, dead)+1]
+		if opening-beyond > slitRipple*drop/4 || slices.Min(outer) < shadow-slitRipple*drop || stats.MedianOf(outer) > shadow+slitRipple*drop {
 			continue
 		}
-		for profile[edge] > opening+emptyFloor*drop {
+		for profile[edge] > opening+penumbraEnd*drop {
 			edge++
 		}
 		return edge

@@ -148,3 +148,14 @@ func TestATiltedAxisIsCorrected(t *testing.T) {
 		}
 	}
 }
+
+func TestAFeatureThatGrazesAConesRowIsNoFault(t *testing.T) {
+	balls := []ball{{0, 0, 0, 6, 0.04}, {10, 4, 8, 4, 0.06}, {-6, -9, -7, 4, 0.05}}
+	x := panel{balls: balls, side: 40, views: 75, arc: 225, sod: 70}.file(t, asUsual, 225)
+	p := x.prepare(t, Options{}).Plan
+	for row := range x.rows {
+		if _, faults, err := p.Sinogram(row, x.rows[row:row+1]); err != nil || faults.Warnings() != nil {
+			t.Errorf("row %d: %v %v", row, faults.Warnings(), err)
+		}
+	}
+}
