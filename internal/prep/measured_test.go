@@ -94,9 +94,10 @@ func TestHelsinkiAxis(t *testing.T) {
 	}
 }
 
+// The axis is that at which the smoothed slopes of opposite views match best, away from the slits.
 func TestSlitsWithAWidePenumbra(t *testing.T) {
 	got := open(t, testenv.Shared(t, "scans/two_turns.tif"), scan.Options{Angles: "0:748.96"}).prepare(t, Options{})
-	if ends := got.Calibration.Shaded; min(ends[0], ends[1]) < 35 || max(ends[0], ends[1]) > 100 || len(got.Warnings) != 1 || stats.Abs(*got.Options.Center-579.85) > 0.5 {
+	if ends := got.Calibration.Shaded; min(ends[0], ends[1]) < 35 || max(ends[0], ends[1]) > 100 || len(got.Warnings) != 1 || stats.Abs(*got.Options.Center-578.8) > 0.25 {
 		t.Errorf("shaded ends %v, axis at %g; %v", ends, *got.Options.Center, got.Warnings)
 	}
 }
