@@ -2,16 +2,19 @@ package main_test
 
 import (
 	"fmt"
+	"os"
 	"os/exec"
 	"runtime"
 	"strings"
 	"syscall"
 	"testing"
 	"time"
+
+	"redrecon/internal/record"
 )
 
 // These benchmarks run the built program, and fail where it passes a limit on memory.
-// Run them with -benchtime 1x.
+// Run them with -benchtime 1x. With -short, the longest ones do only enough to reach their peak.
 
 const mebibyte = 1 << 20
 
@@ -43,6 +46,13 @@ func (g gauge) run(name, line string, limit int64) float64 {
 	return seconds
 }
 
+func ifShort[T any](short, full T) T {
+	if testing.Short() {
+		return short
+	}
+	return full
+}
+
 func BenchmarkSlice640(b *testing.B) {
 	g := newGauge(b)
 	g.writeScan("scan.npy", 181, 0, 640)
@@ -65,33 +75,39 @@ func BenchmarkSlice2048(b *testing.B) {
 
 // The ratio should be 11 at most. Once a scan has several slabs, its memory is level.
 func BenchmarkTenTimesTheSlices(b *testing.B) {
+	flags := counts + "-o out/ --memory 256MiB" + ifShort(" --epochs 2", "")
 	for _, rows := range []int{16, 84} {
 		b.Run(fmt.Sprint(rows), func(b *testing.B) {
 			g := newGauge(b)
 			g.writeScan("few.npy", 180, rows, 128)
 			g.writeScan("many.npy", 180, 10*rows, 128)
 			for b.Loop() {
-				few := g.run("few", "few.npy"+counts+"-o out/ --memory 256MiB", 256*mebibyte)
-				many := g.run("many", "many.npy"+counts+"-o out/ --memory 256MiB", 256*mebibyte)
+				few := g.run("few", "few.npy"+flags, 256*mebibyte)
+				many := g.run("many", "many.npy"+flags, 256*mebibyte)
 				b.ReportMetric(many/few, "ratio")
 			}
 		})
 	}
 }
 
-// Two epochs reach the peak of memory, in two slabs that are as deep as it allows.
+// Two epochs reach the peak of memory, in two slabs that are as deep as it allows. The short
+// form has few views, and so a deeper slab, of which it makes one.
 func BenchmarkSlabsOf2048(b *testing.B) {
 	g := newGauge(b)
-	g.writeScan("scan.npy", 1500, 28, 2048)
+	g.writeScan("scan.npy", ifShort(64, 1500), ifShort(136, 28), 2048)
 	for b.Loop() {
-		g.run("volume", "scan.npy"+counts+"--epochs 2 -o out/ --memory 8GiB", 8192*mebibyte)
-		if !strings.Contains(string(g.read("out/run.json")), `"slabs"`) {
-			b.Error("the volume was made slice by slice")
+		g.check(os.RemoveAll(g.path("out")))
+		g.run("volume", "scan.npy"+counts+"-o out/ --memory 8GiB "+ifShort("--epochs 1 --shard 0/4", "--epochs 2"), 8192*mebibyte)
+		r, err := record.Load(g.path("out/run.json"))
+		if err != nil || r.Slabs == nil {
+			b.Fatalf("the volume was made slice by slice, or %v", err)
 		}
+		b.ReportMetric(float64(r.Slabs.Depth), "depth")
 	}
 }
 
-// The scan is of a ball, in a cone of 14 degrees either way.
+// The scan is of a ball, in a cone of 14 degrees either way. The short form makes the slab
+// next to the last, whose band of rows is the widest.
 func BenchmarkFDKOf1024Cubed(b *testing.B) {
 	g := newGauge(b)
 	g.python(`t = np.arange(1024) - 511.5
@@ -102,8 +118,9 @@ scan = np.lib.format.open_memmap("scan.npy", "w+", "<u2", (900, 1024, 1024))
 for view in range(900):
     scan[view] = frames[view % 37]`)
 	for b.Loop() {
-		g.run("volume", "scan.npy --geometry cone --sod 2048 --sdd 4096 --detector-pixel 2 --angles 0:360 --flat 10000 --method fbp -o out/ --memory 4GiB", 4096*mebibyte)
-		g.python(`for k in 200, 511, 900: assert abs(tifffile.imread(f"out/slice_{k:05}.tif")[480:544, 480:544].mean() * 900 - 1) < 0.08, k`)
+		g.run("volume", "scan.npy --geometry cone --sod 2048 --sdd 4096 --detector-pixel 2 --angles 0:360 --flat 10000 --method fbp -o out/ --memory 4GiB"+
+			ifShort(" --slices 768:896", ""), 4096*mebibyte)
+		g.python(`for k in ` + ifShort("800, 895", "200, 511, 900") + `: assert abs(tifffile.imread(f"out/slice_{k:05}.tif")[480:544, 480:544].mean() * 900 - 1) < 0.08, k`)
 	}
 }
 
