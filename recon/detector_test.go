@@ -83,6 +83,18 @@ func TestAThinTubeAboutTheAxisIsNotTakenForRings(t *testing.T) {
 	}
 }
 
+func TestTheAxisShowsAPinAndNoRings(t *testing.T) {
+	g := tomo.Parallel(angles(120, 180), 128)
+	for _, object := range [][]disc{{{2, 1, 55, 0.02}}, {{2, 1, 55, 0.02}, {0, 0, 5, 0.04}}} {
+		image, truth := run(t, throughCamera(noisy(exact(g, object), 3000, 1), 3000), recon.Settings{}).Image, picture(g, object)
+		for i, v := range image.Pix {
+			if r := math.Hypot(float64(i%128)-63.5, float64(i/128)-63.5); (r < 3 || r > 7 && r < 40) && !(math.Abs(float64(v/truth.Pix[i])-1) < 0.15) {
+				t.Fatalf("%d discs, %.1f pixels from the axis: %g, want %g", len(object), r, v, truth.Pix[i])
+			}
+		}
+	}
+}
+
 func TestAVeryNoisyScanGrowsNoFilaments(t *testing.T) {
 	g := tomo.Parallel(angles(120, 180), 192)
 	sino := noisy(exact(g, []disc{{0, 0, 80, 0.01}, {0, 0, 72, -0.008}}), 200, 1)

@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"redrecon/internal/stats"
 )
 
@@ -26,7 +28,7 @@ var octaveShares = [...]float64{0.375, 0.0469, 0.0205, 0.00989, 0.0049, 0.0024}
 // fitGains returns each column's offset, given the mean residuals after the last ones were
 // taken off. It is a Wiener filter on their octaves. What is round about the axis shows alike
 // on both sides of it, so the gains' variance comes from the differences between opposite columns.
-func fitGains(columns []mean, last []float64, center, relaxation float64) []float64 {
+func fitGains(columns []mean, last []float64, near *nearAxis, center, relaxation float64) []float64 {
 	bins, opposite := len(columns), int(math.Round(2*center))
 	rest, noise, gains := make([]float64, bins), make([]float64, bins), make([]float64, bins)
 	for j, m := range columns {
@@ -35,17 +37,19 @@ func fitGains(columns []mean, last []float64, center, relaxation float64) []floa
 	usualNoise := stats.Median(slices.Clone(noise))
 	for octave, share := range octaveShares {
 		smooth := binomial(rest, 1<<octave)
+		detail := floats.SubTo(rest, rest, smooth)
 		var sizes []float64
 		for j := max(opposite-bins+1, 0); 2*j < opposite && j < bins; j++ {
 			if k := opposite - j; columns[j].weight > 0 && columns[k].weight > 0 {
-				sizes = append(sizes, math.Abs(rest[j]-smooth[j]-rest[k]+smooth[k])/math.Sqrt2)
+				sizes = append(sizes, math.Abs(detail[j]-detail[k])/math.Sqrt2)
 			}
 		}
 		chance := 1 + gainEvidence*medianError*math.Sqrt(float64(int(1)<<octave)/float64(len(sizes)))
 		signal := robustVariance(sizes) - chance*share*usualNoise
+		near.handOver(detail, octave, signal, center)
 		for j := 0; signal > 0 && j < bins; j++ {
 			limit := gainSigmas * math.Sqrt(signal)
-			gains[j] += min(max((rest[j]-smooth[j])*wiener(signal, share*noise[j]), -limit), limit)
+			gains[j] += min(max(detail[j]*wiener(signal, share*noise[j]), -limit), limit)
 		}
 		rest = smooth
 	}

@@ -40,6 +40,7 @@ type Refiner struct {
 	tracks   tracks
 	blocks   []Block
 	rows     []refinedRow
+	steps    int // taken so far
 }
 
 // A refinedRow is one row's views, and what has been taken off them.
@@ -104,6 +105,7 @@ func (r *Refiner) step(project func(dst []float32, block int), relaxation float6
 		}
 	}
 	par.For(threads, len(r.rows), func(_, z int) { r.refineRow(&r.rows[z], relaxation) })
+	r.steps++
 }
 
 func (r *Refiner) refineRow(row *refinedRow, relaxation float64) {
@@ -123,7 +125,7 @@ func (r *Refiner) refineRow(row *refinedRow, relaxation float64) {
 	}
 	gains, levels := row.gains, row.levels
 	if r.faults.Gains {
-		gains = fitGains(columns, gains, r.geometry.Center, relaxation)
+		gains = fitGains(columns, gains, r.nearAxis(row), r.geometry.Center, relaxation)
 	}
 	if r.faults.Levels {
 		levels = fitLevels(views, levels)
