@@ -2,6 +2,7 @@ package tomo
 
 import (
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"redrecon/grid"
@@ -72,7 +73,10 @@ func BenchmarkFilteredFan(b *testing.B) { benchmarkFiltered(b, benchmarkFan(fals
 func BenchmarkConeSubset(b *testing.B) {
 	c := coneOf(evenAngles(120, 360), 140, 48, 200)
 	c.Size, c.FirstSlice, c.Slices, c.Roll = 128, -8, 64, 0.01
-	p := coneProjector(b, c, 0).Subset([]int{3, 23, 43, 63, 83, 103})
+	benchmarkOperator(b, coneProjector(b, c, 0).Subset([]int{3, 23, 43, 63, 83, 103}), 2*6*c.Size*c.Size*c.Rows)
+}
+
+func benchmarkOperator(b *testing.B, p operator, updates int) {
 	rows, cols := p.Dims()
 	x, y, z := noise(rand.New(rand.NewPCG(1, 1)), cols), make([]float32, rows), make([]float32, cols)
 	b.ReportAllocs()
@@ -80,7 +84,7 @@ func BenchmarkConeSubset(b *testing.B) {
 		p.Apply(y, x)
 		p.Adjoint(z, y)
 	}
-	reportRate(b, 2*6*c.Size*c.Size*c.Rows)
+	reportRate(b, updates)
 }
 
 func BenchmarkFDK(b *testing.B) {
@@ -90,4 +94,25 @@ func BenchmarkFDK(b *testing.B) {
 		fdk(b, y, c, 0)
 	}
 	reportRate(b, 360*256*256*256)
+}
+
+// benchmarkStack is a solver's step on a slab: one of 60 subsets of 900 views, on 32 slices.
+func benchmarkStack(b *testing.B, g Geometry) {
+	benchmarkOperator(b, stackProjector(b, g, 32, 0), 2*32*len(g.Angles)*g.Size*g.Size)
+}
+
+func BenchmarkStackSubset(b *testing.B) { benchmarkStack(b, Parallel(evenAngles(15, 180), 1024)) }
+func BenchmarkFanStackSubset(b *testing.B) {
+	benchmarkStack(b, fanOf(Parallel(evenAngles(15, 360), 1024), 2048, 2, false))
+}
+
+func BenchmarkStackFBP(b *testing.B) {
+	g, volume := Parallel(evenAngles(720, 180), 512), grid.NewVolume(512, 512, 32)
+	sinograms := slices.Repeat([][]float32{noise(rand.New(rand.NewPCG(1, 1)), 720*512)}, volume.D)
+	for b.Loop() {
+		if err := StackFBP(volume, sinograms, g, Ramp, 0); err != nil {
+			b.Fatal(err)
+		}
+	}
+	reportRate(b, 720*len(volume.Pix))
 }

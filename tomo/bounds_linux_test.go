@@ -102,3 +102,28 @@ func TestKernelsStayWithinTheirMemory(t *testing.T) {
 		}
 	})
 }
+
+func TestSlabKernelsStayWithinTheirMemory(t *testing.T) {
+	eachKernel(t, func(t *testing.T) {
+		defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+		r := rand.New(rand.NewPCG(15, 16))
+		for i := range 100 {
+			c, f := randomCone(r, 30), &fence{t: t, after: i%2 == 0}
+			cone, stack := coneProjector(t, c, 1), stackProjector(t, randomGeometry(r, 100), 1+r.IntN(40), 1)
+			for _, values := range []*[]float32{&cone.engine.panel.values, &cone.engine.planes.values,
+				&cone.engine.workers[0].planes.values, &stack.engine.values, &stack.engine.workers[0].tile.pix} {
+				*values = fenced(f, *values)
+			}
+			for _, p := range []operator{cone, stack} {
+				rows, cols := p.Dims()
+				x, y := fenced(f, noise(r, cols)), fenced(f, stale(rows))
+				p.Apply(y, x)
+				p.Adjoint(x, y)
+				if math.IsNaN(dot(x, x)) {
+					t.Fatalf("%T left a value unwritten", p)
+				}
+			}
+			f.release()
+		}
+	})
+}
