@@ -262,6 +262,24 @@ DATA wholes<>+1008(SB)/8, $0xfd000000fc000000
 DATA wholes<>+1016(SB)/8, $0xff000000fe000000
 GLOBL wholes<>(SB), RODATA|NOPTR, $1024
 
+DATA lanePlaces<>+0(SB)/4, $0x00000000
+DATA lanePlaces<>+4(SB)/4, $0x4b000000
+DATA lanePlaces<>+8(SB)/4, $0x4b800000
+DATA lanePlaces<>+12(SB)/4, $0x4bc00000
+DATA lanePlaces<>+16(SB)/4, $0x4c000000
+DATA lanePlaces<>+20(SB)/4, $0x4c200000
+DATA lanePlaces<>+24(SB)/4, $0x4c400000
+DATA lanePlaces<>+28(SB)/4, $0x4c600000
+DATA lanePlaces<>+32(SB)/4, $0x4c800000
+DATA lanePlaces<>+36(SB)/4, $0x4c900000
+DATA lanePlaces<>+40(SB)/4, $0x4ca00000
+DATA lanePlaces<>+44(SB)/4, $0x4cb00000
+DATA lanePlaces<>+48(SB)/4, $0x4cc00000
+DATA lanePlaces<>+52(SB)/4, $0x4cd00000
+DATA lanePlaces<>+56(SB)/4, $0x4ce00000
+DATA lanePlaces<>+60(SB)/4, $0x4cf00000
+GLOBL lanePlaces<>(SB), RODATA|NOPTR, $64
+
 DATA arctan<>+0(SB)/4, $0x3b3bd74a
 DATA arctan<>+4(SB)/4, $0xbc846e02
 DATA arctan<>+8(SB)/4, $0x3d2fc1fe
@@ -329,47 +347,23 @@ DATA constants<>+416(SB)/8, $0x0000000000000000
 DATA constants<>+424(SB)/8, $0x0000000000000000
 DATA constants<>+432(SB)/8, $0x0000000000000000
 DATA constants<>+440(SB)/8, $0x0000000000000000
-DATA constants<>+448(SB)/8, $0x3f0000003f000000
-DATA constants<>+456(SB)/8, $0x3f0000003f000000
-DATA constants<>+464(SB)/8, $0x3f0000003f000000
-DATA constants<>+472(SB)/8, $0x3f0000003f000000
-DATA constants<>+480(SB)/8, $0x3f0000003f000000
-DATA constants<>+488(SB)/8, $0x3f0000003f000000
-DATA constants<>+496(SB)/8, $0x3f0000003f000000
-DATA constants<>+504(SB)/8, $0x3f0000003f000000
-DATA constants<>+512(SB)/8, $0x4000000040000000
-DATA constants<>+520(SB)/8, $0x4000000040000000
-DATA constants<>+528(SB)/8, $0x4000000040000000
-DATA constants<>+536(SB)/8, $0x4000000040000000
-DATA constants<>+544(SB)/8, $0x4000000040000000
-DATA constants<>+552(SB)/8, $0x4000000040000000
-DATA constants<>+560(SB)/8, $0x4000000040000000
-DATA constants<>+568(SB)/8, $0x4000000040000000
-DATA constants<>+576(SB)/8, $0x2f8000002f800000
-DATA constants<>+584(SB)/8, $0x2f8000002f800000
-DATA constants<>+592(SB)/8, $0x2f8000002f800000
-DATA constants<>+600(SB)/8, $0x2f8000002f800000
-DATA constants<>+608(SB)/8, $0x2f8000002f800000
-DATA constants<>+616(SB)/8, $0x2f8000002f800000
-DATA constants<>+624(SB)/8, $0x2f8000002f800000
-DATA constants<>+632(SB)/8, $0x2f8000002f800000
-DATA constants<>+640(SB)/8, $0x8000000080000000
-DATA constants<>+648(SB)/8, $0x8000000080000000
-DATA constants<>+656(SB)/8, $0x8000000080000000
-DATA constants<>+664(SB)/8, $0x8000000080000000
-DATA constants<>+672(SB)/8, $0x8000000080000000
-DATA constants<>+680(SB)/8, $0x8000000080000000
-DATA constants<>+688(SB)/8, $0x8000000080000000
-DATA constants<>+696(SB)/8, $0x8000000080000000
-DATA constants<>+704(SB)/8, $0x4b0000004b000000
-DATA constants<>+712(SB)/8, $0x4b0000004b000000
-DATA constants<>+720(SB)/8, $0x4b0000004b000000
-DATA constants<>+728(SB)/8, $0x4b0000004b000000
-DATA constants<>+736(SB)/8, $0x4b0000004b000000
-DATA constants<>+744(SB)/8, $0x4b0000004b000000
-DATA constants<>+752(SB)/8, $0x4b0000004b000000
-DATA constants<>+760(SB)/8, $0x4b0000004b000000
-GLOBL constants<>(SB), RODATA|NOPTR, $768
+DATA constants<>+448(SB)/8, $0x4000000040000000
+DATA constants<>+456(SB)/8, $0x4000000040000000
+DATA constants<>+464(SB)/8, $0x4000000040000000
+DATA constants<>+472(SB)/8, $0x4000000040000000
+DATA constants<>+480(SB)/8, $0x4000000040000000
+DATA constants<>+488(SB)/8, $0x4000000040000000
+DATA constants<>+496(SB)/8, $0x4000000040000000
+DATA constants<>+504(SB)/8, $0x4000000040000000
+DATA constants<>+512(SB)/8, $0x4b0000004b000000
+DATA constants<>+520(SB)/8, $0x4b0000004b000000
+DATA constants<>+528(SB)/8, $0x4b0000004b000000
+DATA constants<>+536(SB)/8, $0x4b0000004b000000
+DATA constants<>+544(SB)/8, $0x4b0000004b000000
+DATA constants<>+552(SB)/8, $0x4b0000004b000000
+DATA constants<>+560(SB)/8, $0x4b0000004b000000
+DATA constants<>+568(SB)/8, $0x4b0000004b000000
+GLOBL constants<>(SB), RODATA|NOPTR, $576
 
 // func projectAVX2(b *chunk, sums []float32, v *view, blocks []block)
 // Requires: AVX, AVX2, CMOV, FMA3, MMX+
@@ -1344,12 +1338,11 @@ transfer:
 	VBROADCASTSS 24(AX), Y0
 	VBROADCASTSS 28(AX), Y1
 	VBROADCASTSS 32(AX), Y2
-	VPADDD       constants<>+640(SB), Y2, Y2
 	VBROADCASTSS 40(AX), Y3
 	VPSLLD       $0x03, Y3, Y3
-	VCVTDQ2PS    naturals<>+0(SB), Y4
-	VBROADCASTSS 48(AX), Y5
-	VFMADD213PS  constants<>+448(SB), Y5, Y4
+	VBROADCASTSS 48(AX), Y4
+	VMULPS       lanePlaces<>+0(SB), Y4, Y4
+	VCVTPS2DQ    Y4, Y4
 	CMPL         48(AX), $0x3f7ffff0
 	JLE          narrow
 	CMPL         48(AX), $0x3ffeb852
@@ -1360,22 +1353,23 @@ narrow:
 	MOVQ        R11, R13
 	SARQ        $0x20, R13
 	ADDQ        R12, R11
-	VCVTDQ2PS   Y2, Y5
+	VPSRLD      $0x09, Y2, Y5
+	VPADDD      Y4, Y5, Y5
 	VPADDD      Y3, Y2, Y2
-	VFMADD132PS constants<>+576(SB), Y4, Y5
-	VCVTTPS2DQ  Y5, Y6
-	VCVTDQ2PS   Y6, Y7
-	VSUBPS      Y7, Y5, Y5
+	VANDPS      constants<>+0(SB), Y5, Y6
+	VORPS       constants<>+64(SB), Y6, Y6
+	VPSRLD      $0x17, Y5, Y5
+	VSUBPS      constants<>+64(SB), Y6, Y6
 	VMULPS      (R8)(R13*4), Y0, Y7
 	VFMADD231PS (R9)(R13*4), Y1, Y7
-	VPERMPS     Y7, Y6, Y7
+	VPERMPS     Y7, Y5, Y7
 	VMULPS      4(R8)(R13*4), Y0, Y8
 	VFMADD231PS 4(R9)(R13*4), Y1, Y8
-	VPERMPS     Y8, Y6, Y6
-	VSUBPS      Y7, Y6, Y6
-	VFMADD231PS Y6, Y5, Y7
-	VADDPS      (DI), Y7, Y7
-	VMOVUPS     Y7, (DI)
+	VPERMPS     Y8, Y5, Y5
+	VADDPS      (DI), Y7, Y8
+	VSUBPS      Y7, Y5, Y5
+	VFMADD231PS Y5, Y6, Y8
+	VMOVUPS     Y8, (DI)
 	ADDQ        $0x20, DI
 	SUBQ        $0x08, R10
 	JG          narrow
@@ -1385,29 +1379,30 @@ wide:
 	MOVQ        R11, R13
 	SARQ        $0x20, R13
 	ADDQ        R12, R11
-	VCVTDQ2PS   Y2, Y5
+	VPSRLD      $0x09, Y2, Y5
+	VPADDD      Y4, Y5, Y5
 	VPADDD      Y3, Y2, Y2
-	VFMADD132PS constants<>+576(SB), Y4, Y5
-	VCVTTPS2DQ  Y5, Y6
-	VCVTDQ2PS   Y6, Y7
-	VSUBPS      Y7, Y5, Y5
+	VANDPS      constants<>+0(SB), Y5, Y6
+	VORPS       constants<>+64(SB), Y6, Y6
+	VPSRLD      $0x17, Y5, Y5
+	VSUBPS      constants<>+64(SB), Y6, Y6
 	VMULPS      (R8)(R13*4), Y0, Y7
 	VFMADD231PS (R9)(R13*4), Y1, Y7
 	VMULPS      32(R8)(R13*4), Y0, Y8
 	VFMADD231PS 32(R9)(R13*4), Y1, Y8
-	VPERMPS     Y7, Y6, Y9
-	VPSLLD      $0x1c, Y6, Y10
-	VPERMPS     Y8, Y6, Y11
+	VPERMPS     Y7, Y5, Y9
+	VPSLLD      $0x1c, Y5, Y10
+	VPERMPS     Y8, Y5, Y11
 	VBLENDVPS   Y10, Y11, Y9, Y9
-	VPADDD      constants<>+320(SB), Y6, Y6
-	VPERMPS     Y7, Y6, Y7
-	VPSLLD      $0x1c, Y6, Y10
-	VPERMPS     Y8, Y6, Y6
-	VBLENDVPS   Y10, Y6, Y7, Y7
-	VSUBPS      Y9, Y7, Y6
-	VFMADD231PS Y6, Y5, Y9
-	VADDPS      (DI), Y9, Y9
-	VMOVUPS     Y9, (DI)
+	VPADDD      constants<>+320(SB), Y5, Y5
+	VPERMPS     Y7, Y5, Y7
+	VPSLLD      $0x1c, Y5, Y10
+	VPERMPS     Y8, Y5, Y5
+	VBLENDVPS   Y10, Y5, Y7, Y7
+	VADDPS      (DI), Y9, Y5
+	VSUBPS      Y9, Y7, Y7
+	VFMADD231PS Y7, Y6, Y5
+	VMOVUPS     Y5, (DI)
 	ADDQ        $0x20, DI
 	SUBQ        $0x08, R10
 	JG          wide
@@ -1446,14 +1441,13 @@ transfer:
 	VBROADCASTSS 24(AX), Y0
 	VBROADCASTSS 28(AX), Y1
 	VBROADCASTSS 32(AX), Y2
-	VPADDD       constants<>+640(SB), Y2, Y2
 	VBROADCASTSS 40(AX), Y3
 	VPSLLD       $0x03, Y3, Y3
-	VCVTDQ2PS    naturals<>+0(SB), Y4
-	VBROADCASTSS 48(AX), Y5
-	VFMADD213PS  constants<>+448(SB), Y5, Y4
+	VBROADCASTSS 48(AX), Y4
+	VMULPS       lanePlaces<>+0(SB), Y4, Y4
+	VCVTPS2DQ    Y4, Y4
 	VBROADCASTSS 52(AX), Y5
-	VMOVUPS      constants<>+512(SB), Y6
+	VMOVUPS      constants<>+448(SB), Y6
 	CMPL         48(AX), $0x3f004189
 	JLE          stop
 	CMPL         48(AX), $0x3f7ffff0
@@ -1468,22 +1462,23 @@ taps2:
 	MOVQ         R11, R13
 	SARQ         $0x20, R13
 	ADDQ         R12, R11
-	VCVTDQ2PS    Y2, Y7
+	VPSRLD       $0x09, Y2, Y7
+	VPADDD       Y4, Y7, Y7
 	VPADDD       Y3, Y2, Y2
-	VFMADD132PS  constants<>+576(SB), Y4, Y7
-	VCVTTPS2DQ   Y7, Y8
-	VCVTDQ2PS    Y8, Y9
-	VSUBPS       Y9, Y7, Y7
-	VFNMADD213PS Y5, Y5, Y7
-	VSUBPS       Y7, Y6, Y9
-	VMINPS       Y7, Y9, Y9
-	VPERMPS      4(DI)(R13*4), Y8, Y10
+	VANDPS       constants<>+0(SB), Y7, Y8
+	VORPS        constants<>+64(SB), Y8, Y8
+	VPSRLD       $0x17, Y7, Y7
+	VSUBPS       constants<>+64(SB), Y8, Y8
+	VFNMADD213PS Y5, Y5, Y8
+	VSUBPS       Y8, Y6, Y9
+	VMINPS       Y8, Y9, Y9
+	VPERMPS      4(DI)(R13*4), Y7, Y10
 	VMULPS       Y9, Y10, Y9
-	VADDPS       Y5, Y7, Y7
-	VSUBPS       Y7, Y6, Y7
-	VMAXPS       constants<>+384(SB), Y7, Y7
-	VPERMPS      8(DI)(R13*4), Y8, Y8
-	VFMADD231PS  Y7, Y8, Y9
+	VADDPS       Y5, Y8, Y8
+	VSUBPS       Y8, Y6, Y8
+	VMAXPS       constants<>+384(SB), Y8, Y8
+	VPERMPS      8(DI)(R13*4), Y7, Y7
+	VFMADD231PS  Y8, Y7, Y9
 	VMOVUPS      (R8), Y7
 	VFMADD231PS  Y0, Y9, Y7
 	VMOVUPS      Y7, (R8)
@@ -1500,34 +1495,35 @@ taps3:
 	MOVQ         R11, R13
 	SARQ         $0x20, R13
 	ADDQ         R12, R11
-	VCVTDQ2PS    Y2, Y7
+	VPSRLD       $0x09, Y2, Y7
+	VPADDD       Y4, Y7, Y7
 	VPADDD       Y3, Y2, Y2
-	VFMADD132PS  constants<>+576(SB), Y4, Y7
-	VCVTTPS2DQ   Y7, Y8
-	VCVTDQ2PS    Y8, Y9
-	VSUBPS       Y9, Y7, Y7
-	VFNMADD213PS Y5, Y5, Y7
-	VPERMPS      4(DI)(R13*4), Y8, Y9
-	VPSLLD       $0x1c, Y8, Y10
-	VPERMPS      36(DI)(R13*4), Y8, Y11
+	VANDPS       constants<>+0(SB), Y7, Y8
+	VORPS        constants<>+64(SB), Y8, Y8
+	VPSRLD       $0x17, Y7, Y7
+	VSUBPS       constants<>+64(SB), Y8, Y8
+	VFNMADD213PS Y5, Y5, Y8
+	VPERMPS      4(DI)(R13*4), Y7, Y9
+	VPSLLD       $0x1c, Y7, Y10
+	VPERMPS      36(DI)(R13*4), Y7, Y11
 	VBLENDVPS    Y10, Y11, Y9, Y9
-	VMULPS       Y7, Y9, Y9
-	VADDPS       Y5, Y7, Y7
-	VSUBPS       Y7, Y6, Y10
-	VMINPS       Y7, Y10, Y10
-	VPERMPS      8(DI)(R13*4), Y8, Y11
-	VPSLLD       $0x1c, Y8, Y12
-	VPERMPS      40(DI)(R13*4), Y8, Y13
+	VMULPS       Y8, Y9, Y9
+	VADDPS       Y5, Y8, Y8
+	VSUBPS       Y8, Y6, Y10
+	VMINPS       Y8, Y10, Y10
+	VPERMPS      8(DI)(R13*4), Y7, Y11
+	VPSLLD       $0x1c, Y7, Y12
+	VPERMPS      40(DI)(R13*4), Y7, Y13
 	VBLENDVPS    Y12, Y13, Y11, Y11
 	VFMADD231PS  Y10, Y11, Y9
-	VADDPS       Y5, Y7, Y7
-	VSUBPS       Y7, Y6, Y7
-	VMAXPS       constants<>+384(SB), Y7, Y7
-	VPERMPS      12(DI)(R13*4), Y8, Y10
-	VPSLLD       $0x1c, Y8, Y11
-	VPERMPS      44(DI)(R13*4), Y8, Y8
-	VBLENDVPS    Y11, Y8, Y10, Y10
-	VFMADD231PS  Y7, Y10, Y9
+	VADDPS       Y5, Y8, Y8
+	VSUBPS       Y8, Y6, Y8
+	VMAXPS       constants<>+384(SB), Y8, Y8
+	VPERMPS      12(DI)(R13*4), Y7, Y10
+	VPSLLD       $0x1c, Y7, Y11
+	VPERMPS      44(DI)(R13*4), Y7, Y7
+	VBLENDVPS    Y11, Y7, Y10, Y10
+	VFMADD231PS  Y8, Y10, Y9
 	VMOVUPS      (R8), Y7
 	VFMADD231PS  Y0, Y9, Y7
 	VMOVUPS      Y7, (R8)
@@ -1544,42 +1540,43 @@ taps4:
 	MOVQ         R11, R13
 	SARQ         $0x20, R13
 	ADDQ         R12, R11
-	VCVTDQ2PS    Y2, Y7
+	VPSRLD       $0x09, Y2, Y7
+	VPADDD       Y4, Y7, Y7
 	VPADDD       Y3, Y2, Y2
-	VFMADD132PS  constants<>+576(SB), Y4, Y7
-	VCVTTPS2DQ   Y7, Y8
-	VCVTDQ2PS    Y8, Y9
-	VSUBPS       Y9, Y7, Y7
-	VFNMADD213PS Y5, Y5, Y7
-	VPERMPS      4(DI)(R13*4), Y8, Y9
-	VPSLLD       $0x1c, Y8, Y10
-	VPERMPS      36(DI)(R13*4), Y8, Y11
+	VANDPS       constants<>+0(SB), Y7, Y8
+	VORPS        constants<>+64(SB), Y8, Y8
+	VPSRLD       $0x17, Y7, Y7
+	VSUBPS       constants<>+64(SB), Y8, Y8
+	VFNMADD213PS Y5, Y5, Y8
+	VPERMPS      4(DI)(R13*4), Y7, Y9
+	VPSLLD       $0x1c, Y7, Y10
+	VPERMPS      36(DI)(R13*4), Y7, Y11
 	VBLENDVPS    Y10, Y11, Y9, Y9
-	VMULPS       Y7, Y9, Y9
-	VADDPS       Y5, Y7, Y7
-	VSUBPS       Y7, Y6, Y10
-	VMINPS       Y7, Y10, Y10
-	VPERMPS      8(DI)(R13*4), Y8, Y11
-	VPSLLD       $0x1c, Y8, Y12
-	VPERMPS      40(DI)(R13*4), Y8, Y13
+	VMULPS       Y8, Y9, Y9
+	VADDPS       Y5, Y8, Y8
+	VSUBPS       Y8, Y6, Y10
+	VMINPS       Y8, Y10, Y10
+	VPERMPS      8(DI)(R13*4), Y7, Y11
+	VPSLLD       $0x1c, Y7, Y12
+	VPERMPS      40(DI)(R13*4), Y7, Y13
 	VBLENDVPS    Y12, Y13, Y11, Y11
 	VFMADD231PS  Y10, Y11, Y9
-	VADDPS       Y5, Y7, Y7
-	VSUBPS       Y7, Y6, Y10
-	VMINPS       Y7, Y10, Y10
-	VPERMPS      12(DI)(R13*4), Y8, Y11
-	VPSLLD       $0x1c, Y8, Y12
-	VPERMPS      44(DI)(R13*4), Y8, Y13
+	VADDPS       Y5, Y8, Y8
+	VSUBPS       Y8, Y6, Y10
+	VMINPS       Y8, Y10, Y10
+	VPERMPS      12(DI)(R13*4), Y7, Y11
+	VPSLLD       $0x1c, Y7, Y12
+	VPERMPS      44(DI)(R13*4), Y7, Y13
 	VBLENDVPS    Y12, Y13, Y11, Y11
 	VFMADD231PS  Y10, Y11, Y9
-	VADDPS       Y5, Y7, Y7
-	VSUBPS       Y7, Y6, Y7
-	VMAXPS       constants<>+384(SB), Y7, Y7
-	VPERMPS      16(DI)(R13*4), Y8, Y10
-	VPSLLD       $0x1c, Y8, Y11
-	VPERMPS      48(DI)(R13*4), Y8, Y8
-	VBLENDVPS    Y11, Y8, Y10, Y10
-	VFMADD231PS  Y7, Y10, Y9
+	VADDPS       Y5, Y8, Y8
+	VSUBPS       Y8, Y6, Y8
+	VMAXPS       constants<>+384(SB), Y8, Y8
+	VPERMPS      16(DI)(R13*4), Y7, Y10
+	VPSLLD       $0x1c, Y7, Y11
+	VPERMPS      48(DI)(R13*4), Y7, Y7
+	VBLENDVPS    Y11, Y7, Y10, Y10
+	VFMADD231PS  Y8, Y10, Y9
 	VMOVUPS      (R8), Y7
 	VFMADD231PS  Y0, Y9, Y7
 	VMOVUPS      Y7, (R8)
@@ -2822,7 +2819,7 @@ stored:
 	RET
 
 // func resampleAVX512(single *columns, pair *columns, transfers []transfer) int
-// Requires: AVX, AVX512F
+// Requires: AVX, AVX512DQ, AVX512F
 TEXT ·resampleAVX512(SB), $0-48
 	MOVQ transfers_base+16(FP), AX
 	MOVQ transfers_len+24(FP), CX
@@ -2845,12 +2842,11 @@ transfer:
 	VBROADCASTSS 24(AX), Z0
 	VBROADCASTSS 28(AX), Z1
 	VBROADCASTSS 32(AX), Z2
-	VPADDD       constants<>+640(SB), Z2, Z2
 	VBROADCASTSS 40(AX), Z3
 	VPSLLD       $0x04, Z3, Z3
-	VCVTDQ2PS    naturals<>+0(SB), Z4
-	VBROADCASTSS 48(AX), Z5
-	VFMADD213PS  constants<>+448(SB), Z5, Z4
+	VBROADCASTSS 48(AX), Z4
+	VMULPS       lanePlaces<>+0(SB), Z4, Z4
+	VCVTPS2DQ    Z4, Z4
 	CMPL         48(AX), $0x3f7ffff0
 	JLE          narrow
 	CMPL         48(AX), $0x3ffeb852
@@ -2861,22 +2857,23 @@ narrow:
 	MOVQ        R11, R13
 	SARQ        $0x20, R13
 	ADDQ        R12, R11
-	VCVTDQ2PS   Z2, Z5
+	VPSRLD      $0x09, Z2, Z5
+	VPADDD      Z4, Z5, Z5
 	VPADDD      Z3, Z2, Z2
-	VFMADD132PS constants<>+576(SB), Z4, Z5
-	VCVTTPS2DQ  Z5, Z6
-	VCVTDQ2PS   Z6, Z7
-	VSUBPS      Z7, Z5, Z5
+	VANDPS      constants<>+0(SB), Z5, Z6
+	VORPS       constants<>+64(SB), Z6, Z6
+	VPSRLD      $0x17, Z5, Z5
+	VSUBPS      constants<>+64(SB), Z6, Z6
 	VMULPS      (R8)(R13*4), Z0, Z7
 	VFMADD231PS (R9)(R13*4), Z1, Z7
-	VPERMPS     Z7, Z6, Z7
+	VPERMPS     Z7, Z5, Z7
 	VMULPS      4(R8)(R13*4), Z0, Z8
 	VFMADD231PS 4(R9)(R13*4), Z1, Z8
-	VPERMPS     Z8, Z6, Z6
-	VSUBPS      Z7, Z6, Z6
-	VFMADD231PS Z6, Z5, Z7
-	VADDPS      (DI), Z7, Z7
-	VMOVUPS     Z7, (DI)
+	VPERMPS     Z8, Z5, Z5
+	VADDPS      (DI), Z7, Z8
+	VSUBPS      Z7, Z5, Z5
+	VFMADD231PS Z5, Z6, Z8
+	VMOVUPS     Z8, (DI)
 	ADDQ        $0x40, DI
 	SUBQ        $0x10, R10
 	JG          narrow
@@ -2886,25 +2883,26 @@ wide:
 	MOVQ        R11, R13
 	SARQ        $0x20, R13
 	ADDQ        R12, R11
-	VCVTDQ2PS   Z2, Z5
+	VPSRLD      $0x09, Z2, Z5
+	VPADDD      Z4, Z5, Z5
 	VPADDD      Z3, Z2, Z2
-	VFMADD132PS constants<>+576(SB), Z4, Z5
-	VCVTTPS2DQ  Z5, Z6
-	VCVTDQ2PS   Z6, Z7
-	VSUBPS      Z7, Z5, Z5
+	VANDPS      constants<>+0(SB), Z5, Z6
+	VORPS       constants<>+64(SB), Z6, Z6
+	VPSRLD      $0x17, Z5, Z5
+	VSUBPS      constants<>+64(SB), Z6, Z6
 	VMULPS      (R8)(R13*4), Z0, Z7
 	VFMADD231PS (R9)(R13*4), Z1, Z7
 	VMULPS      64(R8)(R13*4), Z0, Z8
 	VFMADD231PS 64(R9)(R13*4), Z1, Z8
 	VMOVAPS     Z7, Z9
-	VPERMT2PS   Z8, Z6, Z9
-	VPADDD      constants<>+320(SB), Z6, Z6
+	VPERMT2PS   Z8, Z5, Z9
+	VPADDD      constants<>+320(SB), Z5, Z5
 	VMOVAPS     Z7, Z7
-	VPERMT2PS   Z8, Z6, Z7
-	VSUBPS      Z9, Z7, Z6
-	VFMADD231PS Z6, Z5, Z9
-	VADDPS      (DI), Z9, Z9
-	VMOVUPS     Z9, (DI)
+	VPERMT2PS   Z8, Z5, Z7
+	VADDPS      (DI), Z9, Z5
+	VSUBPS      Z9, Z7, Z7
+	VFMADD231PS Z7, Z6, Z5
+	VMOVUPS     Z5, (DI)
 	ADDQ        $0x40, DI
 	SUBQ        $0x10, R10
 	JG          wide
@@ -2920,7 +2918,7 @@ stop:
 	RET
 
 // func resampleAdjointAVX512(single *columns, pair *columns, transfers []transfer) int
-// Requires: AVX, AVX512F
+// Requires: AVX, AVX512DQ, AVX512F
 TEXT ·resampleAdjointAVX512(SB), $0-48
 	MOVQ transfers_base+16(FP), AX
 	MOVQ transfers_len+24(FP), CX
@@ -2943,14 +2941,13 @@ transfer:
 	VBROADCASTSS 24(AX), Z0
 	VBROADCASTSS 28(AX), Z1
 	VBROADCASTSS 32(AX), Z2
-	VPADDD       constants<>+640(SB), Z2, Z2
 	VBROADCASTSS 40(AX), Z3
 	VPSLLD       $0x04, Z3, Z3
-	VCVTDQ2PS    naturals<>+0(SB), Z4
-	VBROADCASTSS 48(AX), Z5
-	VFMADD213PS  constants<>+448(SB), Z5, Z4
+	VBROADCASTSS 48(AX), Z4
+	VMULPS       lanePlaces<>+0(SB), Z4, Z4
+	VCVTPS2DQ    Z4, Z4
 	VBROADCASTSS 52(AX), Z5
-	VMOVUPS      constants<>+512(SB), Z6
+	VMOVUPS      constants<>+448(SB), Z6
 	CMPL         48(AX), $0x3f004189
 	JLE          stop
 	CMPL         48(AX), $0x3f7ffff0
@@ -2965,22 +2962,23 @@ taps2:
 	MOVQ         R11, R13
 	SARQ         $0x20, R13
 	ADDQ         R12, R11
-	VCVTDQ2PS    Z2, Z7
+	VPSRLD       $0x09, Z2, Z7
+	VPADDD       Z4, Z7, Z7
 	VPADDD       Z3, Z2, Z2
-	VFMADD132PS  constants<>+576(SB), Z4, Z7
-	VCVTTPS2DQ   Z7, Z8
-	VCVTDQ2PS    Z8, Z9
-	VSUBPS       Z9, Z7, Z7
-	VFNMADD213PS Z5, Z5, Z7
-	VSUBPS       Z7, Z6, Z9
-	VMINPS       Z7, Z9, Z9
-	VPERMPS      4(DI)(R13*4), Z8, Z10
+	VANDPS       constants<>+0(SB), Z7, Z8
+	VORPS        constants<>+64(SB), Z8, Z8
+	VPSRLD       $0x17, Z7, Z7
+	VSUBPS       constants<>+64(SB), Z8, Z8
+	VFNMADD213PS Z5, Z5, Z8
+	VSUBPS       Z8, Z6, Z9
+	VMINPS       Z8, Z9, Z9
+	VPERMPS      4(DI)(R13*4), Z7, Z10
 	VMULPS       Z9, Z10, Z9
-	VADDPS       Z5, Z7, Z7
-	VSUBPS       Z7, Z6, Z7
-	VMAXPS       constants<>+384(SB), Z7, Z7
-	VPERMPS      8(DI)(R13*4), Z8, Z8
-	VFMADD231PS  Z7, Z8, Z9
+	VADDPS       Z5, Z8, Z8
+	VSUBPS       Z8, Z6, Z8
+	VMAXPS       constants<>+384(SB), Z8, Z8
+	VPERMPS      8(DI)(R13*4), Z7, Z7
+	VFMADD231PS  Z8, Z7, Z9
 	VMOVUPS      (R8), Z7
 	VFMADD231PS  Z0, Z9, Z7
 	VMOVUPS      Z7, (R8)
@@ -2997,28 +2995,29 @@ taps3:
 	MOVQ         R11, R13
 	SARQ         $0x20, R13
 	ADDQ         R12, R11
-	VCVTDQ2PS    Z2, Z7
+	VPSRLD       $0x09, Z2, Z7
+	VPADDD       Z4, Z7, Z7
 	VPADDD       Z3, Z2, Z2
-	VFMADD132PS  constants<>+576(SB), Z4, Z7
-	VCVTTPS2DQ   Z7, Z8
-	VCVTDQ2PS    Z8, Z9
-	VSUBPS       Z9, Z7, Z7
-	VFNMADD213PS Z5, Z5, Z7
+	VANDPS       constants<>+0(SB), Z7, Z8
+	VORPS        constants<>+64(SB), Z8, Z8
+	VPSRLD       $0x17, Z7, Z7
+	VSUBPS       constants<>+64(SB), Z8, Z8
+	VFNMADD213PS Z5, Z5, Z8
 	VMOVUPS      4(DI)(R13*4), Z9
-	VPERMT2PS    68(DI)(R13*4), Z8, Z9
-	VMULPS       Z7, Z9, Z9
-	VADDPS       Z5, Z7, Z7
-	VSUBPS       Z7, Z6, Z10
-	VMINPS       Z7, Z10, Z10
+	VPERMT2PS    68(DI)(R13*4), Z7, Z9
+	VMULPS       Z8, Z9, Z9
+	VADDPS       Z5, Z8, Z8
+	VSUBPS       Z8, Z6, Z10
+	VMINPS       Z8, Z10, Z10
 	VMOVUPS      8(DI)(R13*4), Z11
-	VPERMT2PS    72(DI)(R13*4), Z8, Z11
+	VPERMT2PS    72(DI)(R13*4), Z7, Z11
 	VFMADD231PS  Z10, Z11, Z9
-	VADDPS       Z5, Z7, Z7
-	VSUBPS       Z7, Z6, Z7
-	VMAXPS       constants<>+384(SB), Z7, Z7
+	VADDPS       Z5, Z8, Z8
+	VSUBPS       Z8, Z6, Z8
+	VMAXPS       constants<>+384(SB), Z8, Z8
 	VMOVUPS      12(DI)(R13*4), Z10
-	VPERMT2PS    76(DI)(R13*4), Z8, Z10
-	VFMADD231PS  Z7, Z10, Z9
+	VPERMT2PS    76(DI)(R13*4), Z7, Z10
+	VFMADD231PS  Z8, Z10, Z9
 	VMOVUPS      (R8), Z7
 	VFMADD231PS  Z0, Z9, Z7
 	VMOVUPS      Z7, (R8)
@@ -3035,34 +3034,35 @@ taps4:
 	MOVQ         R11, R13
 	SARQ         $0x20, R13
 	ADDQ         R12, R11
-	VCVTDQ2PS    Z2, Z7
+	VPSRLD       $0x09, Z2, Z7
+	VPADDD       Z4, Z7, Z7
 	VPADDD       Z3, Z2, Z2
-	VFMADD132PS  constants<>+576(SB), Z4, Z7
-	VCVTTPS2DQ   Z7, Z8
-	VCVTDQ2PS    Z8, Z9
-	VSUBPS       Z9, Z7, Z7
-	VFNMADD213PS Z5, Z5, Z7
+	VANDPS       constants<>+0(SB), Z7, Z8
+	VORPS        constants<>+64(SB), Z8, Z8
+	VPSRLD       $0x17, Z7, Z7
+	VSUBPS       constants<>+64(SB), Z8, Z8
+	VFNMADD213PS Z5, Z5, Z8
 	VMOVUPS      4(DI)(R13*4), Z9
-	VPERMT2PS    68(DI)(R13*4), Z8, Z9
-	VMULPS       Z7, Z9, Z9
-	VADDPS       Z5, Z7, Z7
-	VSUBPS       Z7, Z6, Z10
-	VMINPS       Z7, Z10, Z10
+	VPERMT2PS    68(DI)(R13*4), Z7, Z9
+	VMULPS       Z8, Z9, Z9
+	VADDPS       Z5, Z8, Z8
+	VSUBPS       Z8, Z6, Z10
+	VMINPS       Z8, Z10, Z10
 	VMOVUPS      8(DI)(R13*4), Z11
-	VPERMT2PS    72(DI)(R13*4), Z8, Z11
+	VPERMT2PS    72(DI)(R13*4), Z7, Z11
 	VFMADD231PS  Z10, Z11, Z9
-	VADDPS       Z5, Z7, Z7
-	VSUBPS       Z7, Z6, Z10
-	VMINPS       Z7, Z10, Z10
+	VADDPS       Z5, Z8, Z8
+	VSUBPS       Z8, Z6, Z10
+	VMINPS       Z8, Z10, Z10
 	VMOVUPS      12(DI)(R13*4), Z11
-	VPERMT2PS    76(DI)(R13*4), Z8, Z11
+	VPERMT2PS    76(DI)(R13*4), Z7, Z11
 	VFMADD231PS  Z10, Z11, Z9
-	VADDPS       Z5, Z7, Z7
-	VSUBPS       Z7, Z6, Z7
-	VMAXPS       constants<>+384(SB), Z7, Z7
+	VADDPS       Z5, Z8, Z8
+	VSUBPS       Z8, Z6, Z8
+	VMAXPS       constants<>+384(SB), Z8, Z8
 	VMOVUPS      16(DI)(R13*4), Z10
-	VPERMT2PS    80(DI)(R13*4), Z8, Z10
-	VFMADD231PS  Z7, Z10, Z9
+	VPERMT2PS    80(DI)(R13*4), Z7, Z10
+	VFMADD231PS  Z8, Z10, Z9
 	VMOVUPS      (R8), Z7
 	VFMADD231PS  Z0, Z9, Z7
 	VMOVUPS      Z7, (R8)
@@ -3122,7 +3122,7 @@ line:
 	VANDPS       constants<>+0(SB), Y0, Y4
 	VCVTDQ2PS    Y4, Y4
 	VPADDD       Y1, Y0, Y0
-	VMOVUPS      constants<>+704(SB), Y5
+	VMOVUPS      constants<>+512(SB), Y5
 	VSUBPS       Y4, Y5, Y5
 	LEAQ         (R13)(SI*1), R14
 	VFMADD231PS  (R13), Y5, Y2
@@ -3180,7 +3180,7 @@ line:
 	VANDPS      constants<>+0(SB), Y0, Y3
 	VCVTDQ2PS   Y3, Y3
 	VPADDD      Y1, Y0, Y0
-	VMOVUPS     constants<>+704(SB), Y4
+	VMOVUPS     constants<>+512(SB), Y4
 	VSUBPS      Y3, Y4, Y4
 	LEAQ        (R12)(SI*1), R13
 	VMOVUPS     (R12), Y5
@@ -3304,7 +3304,7 @@ line:
 	VANDPS       constants<>+0(SB), Y0, Y6
 	VCVTDQ2PS    Y6, Y6
 	VPADDD       Y1, Y0, Y0
-	VMOVUPS      constants<>+704(SB), Y7
+	VMOVUPS      constants<>+512(SB), Y7
 	VSUBPS       Y6, Y7, Y7
 	LEAQ         (R13)(SI*1), R14
 	VFMADD231PS  (R13), Y7, Y2
@@ -3369,7 +3369,7 @@ line:
 	VANDPS      constants<>+0(SB), Y0, Y4
 	VCVTDQ2PS   Y4, Y4
 	VPADDD      Y1, Y0, Y0
-	VMOVUPS     constants<>+704(SB), Y5
+	VMOVUPS     constants<>+512(SB), Y5
 	VSUBPS      Y4, Y5, Y5
 	LEAQ        (R12)(SI*1), R13
 	VMOVUPS     (R12), Y6
@@ -3508,7 +3508,7 @@ line:
 	VANDPS       constants<>+0(SB), Y0, Y8
 	VCVTDQ2PS    Y8, Y8
 	VPADDD       Y1, Y0, Y0
-	VMOVUPS      constants<>+704(SB), Y9
+	VMOVUPS      constants<>+512(SB), Y9
 	VSUBPS       Y8, Y9, Y9
 	LEAQ         (R13)(SI*1), R14
 	VFMADD231PS  (R13), Y9, Y2
@@ -3580,7 +3580,7 @@ line:
 	VANDPS      constants<>+0(SB), Y0, Y5
 	VCVTDQ2PS   Y5, Y5
 	VPADDD      Y1, Y0, Y0
-	VMOVUPS     constants<>+704(SB), Y6
+	VMOVUPS     constants<>+512(SB), Y6
 	VSUBPS      Y5, Y6, Y6
 	LEAQ        (R12)(SI*1), R13
 	VMOVUPS     (R12), Y7
@@ -3734,7 +3734,7 @@ line:
 	VANDPS       constants<>+0(SB), Y0, Y10
 	VCVTDQ2PS    Y10, Y10
 	VPADDD       Y1, Y0, Y0
-	VMOVUPS      constants<>+704(SB), Y11
+	VMOVUPS      constants<>+512(SB), Y11
 	VSUBPS       Y10, Y11, Y11
 	LEAQ         (R13)(SI*1), R14
 	VFMADD231PS  (R13), Y11, Y2
@@ -3813,7 +3813,7 @@ line:
 	VANDPS      constants<>+0(SB), Y0, Y6
 	VCVTDQ2PS   Y6, Y6
 	VPADDD      Y1, Y0, Y0
-	VMOVUPS     constants<>+704(SB), Y7
+	VMOVUPS     constants<>+512(SB), Y7
 	VSUBPS      Y6, Y7, Y7
 	LEAQ        (R12)(SI*1), R13
 	VMOVUPS     (R12), Y8

@@ -18,15 +18,15 @@ const (
 )
 
 // A resampler walks a transfer: a scalar position picks a window of the source, and
-// the lanes' positions are floats within that window.
+// the lanes' positions are fixed-point numbers within that window.
 type resampler struct {
 	isa
 	transfer            record
 	single, pair, other reg.GPVirtual // other is the pair's second column
 	count, pos, step    reg.GPVirtual
 	weights             [2]vector
-	// The fraction of pos, less a half, as a signed integer in each lane; its step;
-	// and each lane's distance from the first, plus that half.
+	// The fraction of pos in each lane, its step, and each lane's distance from the
+	// first in units of 2^-fracBits.
 	phase, phaseStep, lanePos vector
 }
 
@@ -48,10 +48,9 @@ func (s isa) eachTransfer(name string, body func(r resampler)) {
 	shift := U8(math.Log2(float64(s.lanes)))
 	SHLQ(shift, r.step)
 	r.weights = [2]vector{s.broadcast(t.field("weights")), s.broadcast(t.field("weights").Offset(4))}
-	r.phase = s.op(VPADDD, constant(signBit), s.broadcast(t.field("pos")))
+	r.phase = s.broadcast(t.field("pos"))
 	r.phaseStep = s.op(VPSLLD, shift, s.broadcast(t.field("step")))
-	r.lanePos = s.op(VCVTDQ2PS, naturals)
-	VFMADD213PS(constant(floatHalf), s.broadcast(t.field("pitch")), r.lanePos)
+	r.lanePos = s.op(VCVTPS2DQ, s.op(VMULPS, lanePlaces, s.broadcast(t.field("pitch"))))
 	body(r)
 
 	Label("next")
@@ -76,12 +75,10 @@ func (r resampler) eachVector(label string, body func(start reg.Register, index,
 	start := load64(r.pos)
 	SARQ(U8(32), start)
 	ADDQ(r.step, r.pos)
-	place := r.op(VCVTDQ2PS, r.phase)
+	place := r.op(VPADDD, r.lanePos, r.op(VPSRLD, U8(32-fracBits), r.phase))
 	VPADDD(r.phaseStep, r.phase, r.phase)
-	VFMADD132PS(constant(floatPerPhase), r.lanePos, place)
-	index := r.op(VCVTTPS2DQ, place)
-	VSUBPS(r.op(VCVTDQ2PS, index), place, place)
-	body(start, index, place)
+	onePlusFraction := r.op(VORPS, constant(floatOne), r.op(VANDPS, constant(fractionMask), place))
+	body(start, r.op(VPSRLD, U8(fracBits), place), r.op(VSUBPS, constant(floatOne), onePlusFraction))
 	for _, dst := range destinations {
 		ADDQ(U8(r.bytes()), dst)
 	}
@@ -122,9 +119,9 @@ func (s isa) resample() {
 					low, high := blend(0), blend(s.lanes)
 					below, above = s.pickTwo(low, high, index), s.pickTwo(low, high, s.op(VPADDD, constant(intOne), index))
 				}
-				VFMADD231PS(s.op(VSUBPS, below, above), fraction, below)
-				VADDPS(Mem{Base: r.single}, below, below)
-				VMOVUPS(below, Mem{Base: r.single})
+				total := s.op(VADDPS, Mem{Base: r.single}, below)
+				VFMADD231PS(s.op(VSUBPS, below, above), fraction, total)
+				VMOVUPS(total, Mem{Base: r.single})
 			}, r.single)
 		}
 	})

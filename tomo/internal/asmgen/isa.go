@@ -59,10 +59,11 @@ func (s isa) broadcastLow(r reg.GPVirtual) vector {
 }
 
 var (
-	naturals  Mem // the integers 0 to 255
-	wholes    Mem // the same, times 2^24
-	arctan    Mem // atan(x)/x in powers of x*x, highest first
-	constants Mem // full vectors of each of constantValues
+	naturals   Mem // the integers 0 to 255
+	wholes     Mem // the same, times 2^24
+	lanePlaces Mem // the floats 0 to 15, times 2^fracBits
+	arctan     Mem // atan(x)/x in powers of x*x, highest first
+	constants  Mem // full vectors of each of constantValues
 )
 
 const (
@@ -73,16 +74,13 @@ const (
 	absMask
 	intOne
 	floatZero
-	floatHalf
 	floatTwo
-	floatPerPhase
-	signBit
 	floatFixedOne
 )
 
 var constantValues = []uint32{
 	1<<fracBits - 1, math.Float32bits(1), math.Float32bits(1 << 24), math.Float32bits(1.0 / (1 << 24)), math.MaxInt32, 1, 0,
-	math.Float32bits(0.5), math.Float32bits(2), math.Float32bits(1.0 / (1 << 32)), 1 << 31, math.Float32bits(1 << fracBits),
+	math.Float32bits(2), math.Float32bits(1 << fracBits),
 }
 
 func constant(which int) Mem { return constants.Offset(64 * which) }
@@ -100,6 +98,10 @@ func declareData() {
 	wholes = GLOBL("wholes", RODATA|NOPTR)
 	for i := range uint64(128) {
 		DATA(int(8*i), U64((2*i|(2*i+1)<<32)<<24))
+	}
+	lanePlaces = GLOBL("lanePlaces", RODATA|NOPTR)
+	for i := range 16 {
+		DATA(4*i, U32(math.Float32bits(float32(i<<fracBits))))
 	}
 	arctan = GLOBL("arctan", RODATA|NOPTR)
 	for i, term := range arctanTerms {
