@@ -5,7 +5,9 @@ import "math"
 // A plane of voxels stands on a row or a column of the image. Its copy has a column
 // of zeros at each end. No sum depends on how planes or bins are cut into tasks.
 const (
-	forwardPlanes    = 32 // copied at a time
+	// Planes copied at a time: few enough to stay in the cache, but one for each thread.
+	minForwardPlanes, maxForwardPlanes = 8, 32
+
 	maxAdjointPlanes = 8  // in a task
 	forwardBins      = 16 // in a task
 )
@@ -104,13 +106,17 @@ func (e *coneEngine) link(transfers []transfer, p *path, single, lo, hi int, adj
 	return n
 }
 
+func (e *coneEngine) forwardPlanes() int {
+	return min(max(len(e.workers), minForwardPlanes), maxForwardPlanes, e.Size)
+}
+
 // forward copies a few planes at a time, and passes all views over them.
 func (e *coneEngine) forward() {
 	bins := e.panel.beam.Bins
 	clear(e.panel.values[:e.panel.start(len(e.angles)*bins)])
 	for _, e.columns = range [...]bool{true, false} {
 		for e.lo = 0; e.lo < e.Size && e.crosses(); e.lo = e.hi {
-			e.hi = min(e.lo+forwardPlanes, e.Size)
+			e.hi = min(e.lo+e.forwardPlanes(), e.Size)
 			e.load.Run(e.hi - e.lo)
 			e.project.Run(len(e.angles) * ceilDiv(bins, forwardBins))
 		}

@@ -74,10 +74,10 @@ func NewConeProjector(c Cone, threads int) (*ConeProjector, error) {
 	for i := range e.views {
 		e.views[i] = coneView{view: e.panel.beam.newView(), paths: make([]path, e.panel.beam.Bins)}
 	}
-	e.planes = newColumns(min(forwardPlanes, c.Size)*(c.Size+2), c.Slices)
+	e.planes = newColumns(e.forwardPlanes()*(c.Size+2), c.Slices)
 	for i := range e.workers {
 		e.workers[i] = coneWorker{
-			transfers: make([]transfer, 2*forwardPlanes),
+			transfers: make([]transfer, 2*maxForwardPlanes),
 			planes:    newColumns(e.adjointPlanes()*(c.Size+2), c.Slices),
 			strip:     make([]float32, stripRows*e.panel.beam.Bins),
 		}

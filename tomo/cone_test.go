@@ -204,7 +204,7 @@ func TestConeThreadsAndSubsetsKeepTheBits(t *testing.T) {
 	c.Roll = 0.03
 	r := rand.New(rand.NewPCG(11, 12))
 	x, y := noise(r, c.Size*c.Size*c.Slices), noise(r, c.Rows*len(c.Angles)*c.Bins)
-	p, many := coneProjector(t, c, 1), coneProjector(t, c, 5)
+	p, many := coneProjector(t, c, 1), coneProjector(t, c, 11)
 	whole := apply(p, x)
 	if !slices.Equal(whole, apply(many, x)) || !slices.Equal(transposed(p, y), transposed(many, y)) || !slices.Equal(fdk(t, y, c, 1).Pix, fdk(t, y, c, 5).Pix) {
 		t.Error("the bits depend on the threads")
