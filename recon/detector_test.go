@@ -8,6 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"gonum.org/v1/gonum/stat"
+
 	"redrecon/grid"
 	"redrecon/recon"
 	"redrecon/tomo"
@@ -92,6 +94,32 @@ func TestTheAxisShowsAPinAndNoRings(t *testing.T) {
 				t.Fatalf("%d discs, %.1f pixels from the axis: %g, want %g", len(object), r, v, truth.Pix[i])
 			}
 		}
+	}
+}
+
+func TestPhaseFringesDrawNoStreaks(t *testing.T) {
+	g, object := tomo.Parallel(angles(24, 180), 160), []disc{{-20, 5, 35, 0.02}, {30, -10, 22, 0.02}}
+	sino := exact(g, object)
+	if resolve(t, noisy(sino, 3e4, 1)).Detector.Fringes {
+		t.Error("fringes were found in a scan without any")
+	}
+	sharp := slices.Clone(sino.Data)
+	for i := 2; i < len(sharp)-2; i++ { // the transport-of-intensity equation
+		sino.Data[i] -= 0.6 * (sharp[i-2] - 2*sharp[i] + sharp[i+2])
+	}
+	spread := func(image grid.Image) float64 {
+		var inside []float64
+		for i, v := range image.Pix {
+			if math.Hypot(float64(i%160)-79.5+20, float64(i/160)-79.5+5) < 25 {
+				inside = append(inside, float64(v))
+			}
+		}
+		return stat.StdDev(inside, nil)
+	}
+	sino = noisy(sino, 3e4, 1)
+	followed, held := run(t, sino, recon.Settings{}), run(t, sino, recon.Settings{Detector: &recon.Detector{}})
+	if a, b := spread(followed.Image), spread(held.Image); !(a < b/2) || slices.Min(followed.Image.Pix) < 0 {
+		t.Errorf("uniform matter varies by %.2g, and by %.2g if held at zero; the least value is %g", a, b, slices.Min(followed.Image.Pix))
 	}
 }
 

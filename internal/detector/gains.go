@@ -1,6 +1,7 @@
 package detector
 
 import (
+	"iter"
 	"math"
 	"slices"
 
@@ -12,7 +13,7 @@ import (
 const (
 	// A column's gain may be off by gainSigmas times the spread of all. More is taken for the sample.
 	gainSigmas = 4.0
-	// Gains count as uneven when their variance exceeds the noise's by gainEvidence standard errors.
+	// An octave is fitted if its variance exceeds the noise's by gainEvidence standard errors.
 	gainEvidence = 1.4
 	// The image has taken up a part of each ring, so the update is over-relaxed by gainRelaxation.
 	gainRelaxation = 1.6
@@ -29,7 +30,7 @@ var octaveShares = [...]float64{0.375, 0.0469, 0.0205, 0.00989, 0.0049, 0.0024}
 // taken off. It is a Wiener filter on their octaves. What is round about the axis shows alike
 // on both sides of it, so the gains' variance comes from the differences between opposite columns.
 func fitGains(columns []mean, last []float64, near *nearAxis, center, relaxation float64) []float64 {
-	bins, opposite := len(columns), int(math.Round(2*center))
+	bins := len(columns)
 	rest, noise, gains := make([]float64, bins), make([]float64, bins), make([]float64, bins)
 	for j, m := range columns {
 		rest[j], noise[j] = last[j]+relaxation*m.value(), m.variance()
@@ -39,10 +40,8 @@ func fitGains(columns []mean, last []float64, near *nearAxis, center, relaxation
 		smooth := binomial(rest, 1<<octave)
 		detail := floats.SubTo(rest, rest, smooth)
 		var sizes []float64
-		for j := max(opposite-bins+1, 0); 2*j < opposite && j < bins; j++ {
-			if k := opposite - j; columns[j].weight > 0 && columns[k].weight > 0 {
-				sizes = append(sizes, math.Abs(detail[j]-detail[k])/math.Sqrt2)
-			}
+		for j, k := range opposites(columns, center) {
+			sizes = append(sizes, math.Abs(detail[j]-detail[k])/math.Sqrt2)
 		}
 		chance := 1 + gainEvidence*medianError*math.Sqrt(float64(int(1)<<octave)/float64(len(sizes)))
 		signal := robustVariance(sizes) - chance*share*usualNoise
@@ -54,6 +53,18 @@ func fitGains(columns []mean, last []float64, near *nearAxis, center, relaxation
 		rest = smooth
 	}
 	return gains
+}
+
+// opposites yields the pairs of measured columns that lie alike on both sides of the axis.
+func opposites(columns []mean, center float64) iter.Seq2[int, int] {
+	return func(yield func(j, k int) bool) {
+		sum := int(math.Round(2 * center))
+		for j := max(sum-len(columns)+1, 0); 2*j < sum && j < len(columns); j++ {
+			if k := sum - j; columns[j].weight > 0 && columns[k].weight > 0 && !yield(j, k) {
+				return
+			}
+		}
+	}
 }
 
 // binomial smooths with the taps 1, 2, 1 at that spacing.

@@ -16,6 +16,10 @@ import (
 // next to no noise from being whitened by the spectrum of its sample.
 const modelErrorShare = 0.1
 
+// Counts have one noise level in air and in the sample, but for hardening and scatter. A difference that
+// exceeds the quiet patches' by more than mostExcess has the sample's detail in it, as from few views.
+const mostExcess = 1.4
+
 // Known holds what Measure is told, and need not find.
 type Known struct {
 	Noise  float64 // zero if not known
@@ -51,6 +55,9 @@ func Measure(samples []system.Slab, known Known) Model {
 			return share > 0
 		})
 	}
+	if limit := mostExcess * s.quietLevel; limit > 0 && limit < finest && readNoise == 0 && Counted(rows[0]) {
+		finest = limit
+	}
 	// Read noise is not blurred, so it has its largest share in the finest detail.
 	m.ReadNoise = readNoise * math.Pow(s.amplitude[len(s.amplitude)-1]/stat.Mean(s.amplitude[:], nil), 2)
 	if m.Noise == 0 {
@@ -65,6 +72,7 @@ func Measure(samples []system.Slab, known Known) Model {
 	if s.rowCorrelation[len(Frequencies)-1]/(1+modelError) > mostRowCorrelation {
 		m.RowCorrelation = slices.Repeat([]float64{mostRowCorrelation}, len(Frequencies))
 	}
+	m.Fringes = m.showsFringes(rows)
 	return m
 }
 

@@ -37,6 +37,8 @@ type Faults struct {
 	Zingers bool `json:"zingers,omitempty"`
 	Gains   bool `json:"gains,omitempty"`
 	Levels  bool `json:"levels,omitempty"`
+	// Fringes of phase contrast lie outside the sample's edges. The image then has them too, below zero.
+	Fringes bool `json:"fringes,omitempty"`
 }
 
 // Frequencies are where the noise spectrum is measured, in cycles a bin.

@@ -40,15 +40,18 @@ type Refiner struct {
 	tracks   tracks
 	blocks   []Block
 	rows     []refinedRow
-	steps    int // taken so far
+	steps    int // that have fitted gains
+	// These stay set once the residual has shown them.
+	unevenGains, unevenLevels bool
 }
 
 // A refinedRow is one row's views, and what has been taken off them.
 type refinedRow struct {
-	views         []Block   // one view each
-	excess        []float32 // by view and bin: the projections less the data, so positive if too bright
-	outliers      []int
-	gains, levels []float64
+	views                  []Block   // one view each
+	excess                 []float32 // by view and bin: the projections less the data, so positive if too bright
+	outliers               []int
+	gains, levels          []float64
+	columnMeans, viewMeans []mean // of the last residual
 }
 
 // NewRefiner returns nil if there is nothing to fit.
@@ -104,11 +107,21 @@ func (r *Refiner) step(project func(dst []float32, block int), relaxation float6
 			}
 		}
 	}
-	par.For(threads, len(r.rows), func(_, z int) { r.refineRow(&r.rows[z], relaxation) })
-	r.steps++
+	par.For(threads, len(r.rows), func(_, z int) { r.average(&r.rows[z]) })
+	var e evidence
+	for _, row := range r.rows {
+		e.add(row.columnMeans, row.viewMeans, r.tracks.order, r.geometry.Center)
+	}
+	r.unevenGains = r.unevenGains || r.faults.Gains && slices.ContainsFunc(e.gains[:], tally.significant)
+	r.unevenLevels = r.unevenLevels || r.faults.Levels && e.levels.significant()
+	par.For(threads, len(r.rows), func(_, z int) { r.correct(&r.rows[z], relaxation) })
+	if r.unevenGains {
+		r.steps++
+	}
 }
 
-func (r *Refiner) refineRow(row *refinedRow, relaxation float64) {
+// average marks a row's outliers, and takes the means of its other residuals.
+func (r *Refiner) average(row *refinedRow) {
 	bins := r.geometry.Bins
 	if r.faults.Zingers {
 		r.markOutliers(row)
@@ -123,12 +136,17 @@ func (r *Refiner) refineRow(row *refinedRow, relaxation float64) {
 		}
 		views[v] = sums
 	}
+	row.columnMeans, row.viewMeans = columns, views
+}
+
+// correct takes the new gains and levels off a row's data.
+func (r *Refiner) correct(row *refinedRow, relaxation float64) {
 	gains, levels := row.gains, row.levels
-	if r.faults.Gains {
-		gains = fitGains(columns, gains, r.nearAxis(row), r.geometry.Center, relaxation)
+	if r.unevenGains {
+		gains = fitGains(row.columnMeans, gains, r.nearAxis(row), r.geometry.Center, relaxation)
 	}
-	if r.faults.Levels {
-		levels = fitLevels(views, levels)
+	if r.unevenLevels {
+		levels = fitLevels(row.viewMeans, levels)
 	}
 	if !slices.Equal(gains, row.gains) || !slices.Equal(levels, row.levels) {
 		for v, view := range row.views {

@@ -28,6 +28,7 @@ const (
 	// The quartiles of noise's power, a χ² of four degrees of freedom, differ by a factor of 2.8.
 	// mostQuartileRatio allows for an imperfect model of its variance.
 	mostQuartileRatio = 4
+	chiSquareMedian   = 0.84 // over its mean
 	// Under a weak autoregression, the lowest orders' excess is lagSlope times the middle ones'.
 	// It counts from lagSigmas standard errors.
 	lagSlope, lagSigmas = 2.6, 3
@@ -43,8 +44,10 @@ type spectrum struct {
 	amplitude, rowCorrelation [len(Frequencies)]float64
 	// finest is the amplitude that the high-order difference sees, and lag that of slow variations across views over fast ones.
 	finest, lag float64
-	measured    bool // or else it is taken for white
-	noiseless   bool // the finest detail is the sample's, as in a simulation
+	// quietLevel is the finest noise in the quiet patches, at a weight of 1; zero if none is clean.
+	quietLevel float64
+	measured   bool // or else it is taken for white
+	noiseless  bool // the finest detail is the sample's, as in a simulation
 }
 
 func (s spectrum) correlated() bool { return s.amplitude[len(s.amplitude)-1] < whiteTransfer }
@@ -83,7 +86,17 @@ func spectrumOf(groups []group) (s spectrum) {
 	for k, f := range Frequencies {
 		bands[k] = measureBand(groups, f)
 	}
+	for k := range bands { // a band that rises above a coarser one has the sample in it
+		for _, coarser := range bands[:k] {
+			if coarser.power > 0 && bands[k].power > coarser.power*(1+3*math.Hypot(coarser.err, bands[k].err)) {
+				bands[k].clean = false
+			}
+		}
+	}
 	last := len(bands) - 1
+	if bands[last].clean {
+		s.quietLevel = math.Sqrt(bands[last].power / chiSquareMedian)
+	}
 	s.measured = bands[last].stationary
 	if s.noiseless = bands[last].power > 0 && !s.measured; s.noiseless {
 		clear(bands[:])

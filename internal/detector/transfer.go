@@ -2,6 +2,7 @@ package detector
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -13,6 +14,7 @@ const (
 	// Each further Gaussian must lower χ² by componentCost, and each factor of e that the
 	// transfer falls by, by fallCost: where the bands say nothing, the noise is taken for white.
 	componentCost, fallCost = 12, 4
+	whiteMisfit             = 18  // the χ² that chance seldom exceeds, with eight degrees of freedom
 	leastFinest             = 0.1 // a smaller amplitude is not told from the sample
 )
 
@@ -41,7 +43,8 @@ func fitTransfer(bands []band) (transfer [len(Frequencies)]float64, finest float
 		}
 	}
 	try(0)
-	for a := narrowestBlur; a < widestBlur; a *= blurStep {
+	white := seemsWhite(bands)
+	for a := narrowestBlur; a < widestBlur && !white; a *= blurStep {
 		try(a)
 		try(0, a)
 		for b := 2 * a; b < widestBlur; b *= blurStep {
@@ -58,6 +61,19 @@ func fitTransfer(bands []band) (transfer [len(Frequencies)]float64, finest float
 		sum, weight = sum+response*math.Pow(max(best.at(f, 0)/best.at(0, 0), leastFinest), 2), weight+response
 	}
 	return transfer, math.Sqrt(sum / weight)
+}
+
+// seemsWhite reports whether white noise fits the bands but for the strongest, which may be the sample's.
+func seemsWhite(bands []band) bool {
+	rest, strongest := slices.Clone(bands), len(bands)-1
+	for k, b := range bands {
+		if b.clean && b.power > bands[strongest].power {
+			strongest = k
+		}
+	}
+	rest[strongest] = band{}
+	_, misfit := fitShares(rest, []float64{0})
+	return misfit < whiteMisfit
 }
 
 // fitShares returns the least-squares mixture of those widths and its χ², which is infinite if a

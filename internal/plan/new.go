@@ -43,6 +43,9 @@ func (rules Rules) New(ctx context.Context, r Request, samples []system.Slab) (P
 	if text := p.Detector.Describe(); text != "" {
 		p.notes = append(p.notes, text)
 	}
+	if p.LowestIterate() < p.Bounds[0] {
+		p.notes = append(p.notes, "the sample's edges show phase fringes, which the solve follows below zero")
+	}
 	if p.UsesDenoiser() && !p.Preset.Published && r.Coarsening == 0 && r.Sigma == 0 && r.Lambda == 0 {
 		p.chooseCoarsening(rows)
 	}
