@@ -186,7 +186,7 @@ func shadowWidth(profile []float64, counts bool) int {
 	for edge := dead + 1; counts && edge+3*blur < n*2/3; edge++ {
 		shadow, opening := profile[max(edge-blur, dead)], stats.MedianOf(profile[edge+blur:edge+2*blur])
 		drop := shadow - opening
-		if !(drop > slitIntegral) || profile[edge] > shadow-drop/2 {
+		if !(drop > slitIntegral) || math.IsInf(drop, 0) || profile[edge] > shadow-drop/2 {
 			continue
 		}
 		beyond, outer := stats.MedianOf(profile[edge+2*blur:edge+3*blur]), profile[dead:max(edge-blur, dead)+1]
