@@ -19,7 +19,7 @@ const (
 	minViews  = 12
 
 	// Shares are of variances.
-	minShare          = 2e-4 // of the views' variation: a smaller slow misfit needs no explanation
+	minShare          = 1e-4 // of the views' variation: a smaller slow misfit needs no explanation
 	minConjugateShare = 0.01 // the same for conjugate rays
 	slowExcess        = 0.15 // of the white misfit, which the slow misfit must exceed too
 	explainedShare    = 0.25 // of the slow misfit that an explanation may leave, and
@@ -226,9 +226,9 @@ func (t *Test) BestScale(sign float64) (float64, Misfit) {
 		return Misfit{}
 	})
 	scale := math.Exp(x)
-	for _, arc := range []float64{math.Pi, 2 * math.Pi} { // where nearly as good, the usual arcs win
+	for _, arc := range []float64{math.Pi, 2 * math.Pi} { // where nearly as good, a usual arc wins, unless it is the stated one
 		usual := arc / t.Arc()
-		if m := t.Scaled(sign * usual); m.tested() && (!best.tested() || m.Residual < (1+explainedShare)*best.Residual) {
+		if m := t.Scaled(sign * usual); stats.Abs(sign*usual-1) > sameAngle && m.tested() && (!best.tested() || m.Residual < (1+explainedShare)*best.Residual) {
 			scale, best = usual, m
 		}
 	}
