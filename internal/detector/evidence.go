@@ -10,6 +10,7 @@ const (
 	greatestSquare, cutMean, cutDeviation = 9, 0.995, 1.38
 	// evidenceOctaves are the finest of the gains. Wider ones can be the prior's bias.
 	evidenceOctaves = 3
+	controlMargin   = 1.3 // for the control's own error
 )
 
 // A tally is a χ² test of whether scores exceed their noise.
@@ -20,34 +21,51 @@ func (t *tally) add(value, variance, weight float64) {
 	t.squares, t.count = t.squares+weight*min(value*value/variance, greatestSquare), t.count+weight
 }
 
-func (t tally) significant() bool {
-	return t.squares-cutMean*t.count > evidenceSigmas*cutDeviation*math.Sqrt(t.count)
+// exceeds reports whether the mean square is above that level, beyond chance.
+func (t tally) exceeds(level float64) bool {
+	return t.squares/level-t.count > evidenceSigmas*cutDeviation*math.Sqrt(t.count)
 }
 
 // An evidence pools the rows of a slab, since a fault is the whole detector's.
 type evidence struct {
-	gains  [evidenceOctaves]tally
-	levels tally
+	gains, controls [evidenceOctaves]tally
+	levels          tally
 }
 
 // add takes a row's mean residuals by column, and by view in the order of the angles. It looks
 // at what the sample does not make: differences between opposite columns, and flicker from view to view.
 func (e *evidence) add(columns, views []mean, order []int, center float64) {
-	rest := make([]float64, len(columns))
+	means, waves := make([]float64, len(columns)), make([]float64, len(columns))
 	for j, m := range columns {
-		rest[j] = m.value()
+		means[j], waves[j] = m.value(), mean{weight: m.weight, sum: m.wave}.value()
 	}
-	for octave := range e.gains {
-		smooth := binomial(rest, 1<<octave)
-		for j, k := range opposites(columns, center) {
-			variance := octaveShares[octave] * (columns[j].variance() + columns[k].variance())
-			e.gains[octave].add(rest[j]-smooth[j]-rest[k]+smooth[k], variance, 1/float64(int(2)<<octave))
-		}
-		rest = smooth
-	}
+	addOctaves(e.gains[:], means, columns, center)
+	addOctaves(e.controls[:], waves, columns, center)
 	for i := 1; i < len(order); i++ {
 		if a, b := views[order[i-1]], views[order[i]]; a.weight > 0 && b.weight > 0 {
 			e.levels.add(a.value()-b.value(), a.variance()+b.variance(), 2.0/3)
 		}
 	}
+}
+
+func addOctaves(tallies []tally, rest []float64, columns []mean, center float64) {
+	for octave := range tallies {
+		smooth := binomial(rest, 1<<octave)
+		for j, k := range opposites(columns, center) {
+			variance := octaveShares[octave] * (columns[j].variance() + columns[k].variance())
+			tallies[octave].add(rest[j]-smooth[j]-rest[k]+smooth[k], variance, 1/float64(int(2)<<octave))
+		}
+		rest = smooth
+	}
+}
+
+// showsGains compares the columns' means with the control, since the detail that a prior
+// leaves in the residual lasts for several views, and so exceeds the noise too.
+func (e *evidence) showsGains() bool {
+	for octave, control := range e.controls {
+		if e.gains[octave].exceeds(max(controlMargin*control.squares/control.count, cutMean)) {
+			return true
+		}
+	}
+	return false
 }

@@ -24,7 +24,15 @@ const medianError = 2.3
 
 // octaveShares are the variances that white noise has in the octaves of the à trous transform,
 // from a width of one bin to one of 32. Wider shading is left to the image.
-var octaveShares = [...]float64{0.375, 0.0469, 0.0205, 0.00989, 0.0049, 0.0024}
+var octaveShares = func() (shares [6]float64) {
+	impulse := make([]float64, 1<<(len(shares)+2))
+	impulse[len(impulse)/2] = 1
+	for octave := range shares {
+		smooth := binomial(impulse, 1<<octave)
+		shares[octave], impulse = math.Pow(floats.Distance(impulse, smooth, 2), 2), smooth
+	}
+	return shares
+}()
 
 // fitGains returns each column's offset, given the mean residuals after the last ones were
 // taken off. It is a Wiener filter on their octaves. What is round about the axis shows alike

@@ -74,7 +74,8 @@ func (f Faults) NewRefiner(g tomo.Geometry, rows int, blocks []Block) *Refiner {
 }
 
 // A mean is a weighted one of residuals, with the sandwich estimate of its variance.
-type mean struct{ weight, sum, squares float32 }
+// Wave is the sum under a cosine over the views, which holds as much of the sample as the plain sum, and none of a gain.
+type mean struct{ weight, sum, squares, wave float32 }
 
 func (m mean) value() float64 { return float64(m.sum) / (float64(m.weight) + 1e-30) }
 
@@ -112,8 +113,8 @@ func (r *Refiner) step(project func(dst []float32, block int), relaxation float6
 	for _, row := range r.rows {
 		e.add(row.columnMeans, row.viewMeans, r.tracks.order, r.geometry.Center)
 	}
-	r.unevenGains = r.unevenGains || r.faults.Gains && slices.ContainsFunc(e.gains[:], tally.significant)
-	r.unevenLevels = r.unevenLevels || r.faults.Levels && e.levels.significant()
+	r.unevenGains = r.unevenGains || r.faults.Gains && e.showsGains()
+	r.unevenLevels = r.unevenLevels || r.faults.Levels && e.levels.exceeds(cutMean)
 	par.For(threads, len(r.rows), func(_, z int) { r.correct(&r.rows[z], relaxation) })
 	if r.unevenGains {
 		r.steps++
@@ -129,10 +130,11 @@ func (r *Refiner) average(row *refinedRow) {
 	columns, views := make([]mean, bins), make([]mean, len(row.views))
 	for v, view := range row.views {
 		var sums mean
+		cosine := float32(math.Sqrt2 * math.Cos(2*math.Pi*(float64(r.tracks.place[v])+0.5)/float64(len(views))))
 		for j, e := range row.excess[v*bins:][:bins] {
 			w, c := view.InverseVariances[j], &columns[j]
-			c.weight, c.sum, c.squares = c.weight+w, c.sum-w*e, c.squares+w*e*w*e
-			sums = mean{sums.weight + w, sums.sum - w*e, sums.squares + w*e*w*e}
+			*c = mean{c.weight + w, c.sum - w*e, c.squares + w*e*w*e, c.wave + cosine*w*e}
+			sums = mean{sums.weight + w, sums.sum - w*e, sums.squares + w*e*w*e, 0}
 		}
 		views[v] = sums
 	}
