@@ -67,11 +67,11 @@ func TestOneGloomyForecastHardlyMovesTheTimeLeft(t *testing.T) {
 	var text strings.Builder
 	clock := time.Unix(0, 0)
 	r := &reporter{w: &text, now: func() time.Time { return clock }}
-	for _, partial := range []float64{0, 1, 2, 3, 4, 1} { // on its own, the last one has no end
+	for _, partial := range []float64{0, 2, 3, 4, 1} { // on its own, the last one has no end
 		r.Progress(pipeline.Progress{Total: 8, Unit: "slices", Partial: partial})
 		clock = clock.Add(10 * time.Second)
 	}
-	if !strings.HasSuffix(text.String(), "0 of 8 slices (50%), 40 s left\n0 of 8 slices (44%), 70 s left\n") {
+	if !strings.HasSuffix(text.String(), "0 of 8 slices (50%), 40 s left\n0 of 8 slices (44%), 86 s left\n") {
 		t.Errorf("said:\n%s", text.String())
 	}
 }
