@@ -54,8 +54,7 @@ func (n *nearAxis) handOver(octave []float64, level int, variance, center float6
 	var rings []float64
 	texture := make([]float64, len(n.harmonics[0]))
 	for m, values := range n.harmonics {
-		n.harmonics[m] = binomial(values, 1<<level)
-		if floats.Sub(values, n.harmonics[m]); m == 0 {
+		if values, n.harmonics[m] = split(values, level); m == 0 {
 			rings = values
 			continue
 		}

@@ -37,7 +37,7 @@ type evidence struct {
 func (e *evidence) add(columns, views []mean, order []int, center float64) {
 	means, waves := make([]float64, len(columns)), make([]float64, len(columns))
 	for j, m := range columns {
-		means[j], waves[j] = m.value(), mean{weight: m.weight, sum: m.wave}.value()
+		means[j], waves[j] = m.value(), m.control()
 	}
 	addOctaves(e.gains[:], means, columns, center)
 	addOctaves(e.controls[:], waves, columns, center)
@@ -50,12 +50,12 @@ func (e *evidence) add(columns, views []mean, order []int, center float64) {
 
 func addOctaves(tallies []tally, rest []float64, columns []mean, center float64) {
 	for octave := range tallies {
-		smooth := binomial(rest, 1<<octave)
+		var detail []float64
+		detail, rest = split(rest, octave)
 		for j, k := range opposites(columns, center) {
 			variance := octaveShares[octave] * (columns[j].variance() + columns[k].variance())
-			tallies[octave].add(rest[j]-smooth[j]-rest[k]+smooth[k], variance, 1/float64(int(2)<<octave))
+			tallies[octave].add(detail[j]-detail[k], variance, 1/float64(int(2)<<octave))
 		}
-		rest = smooth
 	}
 }
 

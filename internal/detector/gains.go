@@ -17,6 +17,9 @@ const (
 	gainEvidence = 1.4
 	// The image has taken up a part of each ring, so the update is over-relaxed by gainRelaxation.
 	gainRelaxation = 1.6
+	// The prior's misfit is there at every step, so it counts misfitCaution times, and the gains
+	// stay as they are after mostGainSteps. They would otherwise go on taking up the prior's bias.
+	misfitCaution, mostGainSteps = 2, 12
 )
 
 // medianError is the relative standard error of a variance from the median of one value.
@@ -39,28 +42,36 @@ var octaveShares = func() (shares [6]float64) {
 // on both sides of it, so the gains' variance comes from the differences between opposite columns.
 func fitGains(columns []mean, last []float64, near *nearAxis, center, relaxation float64) []float64 {
 	bins := len(columns)
-	rest, noise, gains := make([]float64, bins), make([]float64, bins), make([]float64, bins)
+	rest, control, noise, gains := make([]float64, bins), make([]float64, bins), make([]float64, bins), make([]float64, bins)
 	for j, m := range columns {
-		rest[j], noise[j] = last[j]+relaxation*m.value(), m.variance()
+		rest[j], control[j], noise[j] = last[j]+relaxation*m.value(), relaxation*m.control(), m.variance()
 	}
 	usualNoise := stats.Median(slices.Clone(noise))
 	for octave, share := range octaveShares {
-		smooth := binomial(rest, 1<<octave)
-		detail := floats.SubTo(rest, rest, smooth)
-		var sizes []float64
+		var detail, misfit []float64
+		detail, rest = split(rest, octave)
+		misfit, control = split(control, octave)
+		var sizes, misfits []float64
 		for j, k := range opposites(columns, center) {
-			sizes = append(sizes, math.Abs(detail[j]-detail[k])/math.Sqrt2)
+			sizes, misfits = append(sizes, math.Abs(detail[j]-detail[k])/math.Sqrt2), append(misfits, math.Abs(misfit[j]), math.Abs(misfit[k]))
 		}
+		// What the prior leaves of the sample counts as noise too.
+		bias := max(misfitCaution*robustVariance(misfits)-share*usualNoise, 0)
 		chance := 1 + gainEvidence*medianError*math.Sqrt(float64(int(1)<<octave)/float64(len(sizes)))
-		signal := robustVariance(sizes) - chance*share*usualNoise
+		signal := robustVariance(sizes) - chance*share*usualNoise - bias
 		near.handOver(detail, octave, signal, center)
 		for j := 0; signal > 0 && j < bins; j++ {
 			limit := gainSigmas * math.Sqrt(signal)
-			gains[j] += min(max(detail[j]*wiener(signal, share*noise[j]), -limit), limit)
+			gains[j] += min(max(detail[j]*wiener(signal, share*noise[j]+bias), -limit), limit)
 		}
-		rest = smooth
 	}
 	return gains
+}
+
+// split takes one octave of the à trous transform off values, which it overwrites.
+func split(values []float64, octave int) (detail, rest []float64) {
+	rest = binomial(values, 1<<octave)
+	return floats.SubTo(values, values, rest), rest
 }
 
 // opposites yields the pairs of measured columns that lie alike on both sides of the axis.

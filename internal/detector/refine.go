@@ -79,6 +79,8 @@ type mean struct{ weight, sum, squares, wave float32 }
 
 func (m mean) value() float64 { return float64(m.sum) / (float64(m.weight) + 1e-30) }
 
+func (m mean) control() float64 { return float64(m.wave) / (float64(m.weight) + 1e-30) }
+
 func (m mean) variance() float64 {
 	return (float64(m.squares) + 1e-30) / (float64(m.weight)*float64(m.weight) + 1e-60)
 }
@@ -144,7 +146,7 @@ func (r *Refiner) average(row *refinedRow) {
 // correct takes the new gains and levels off a row's data.
 func (r *Refiner) correct(row *refinedRow, relaxation float64) {
 	gains, levels := row.gains, row.levels
-	if r.unevenGains {
+	if r.unevenGains && r.steps < mostGainSteps {
 		gains = fitGains(row.columnMeans, gains, r.nearAxis(row), r.geometry.Center, relaxation)
 	}
 	if r.unevenLevels {
