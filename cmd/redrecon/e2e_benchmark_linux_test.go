@@ -97,7 +97,7 @@ func BenchmarkSlabsOf2048(b *testing.B) {
 	g.writeScan("scan.npy", ifShort(64, 1500), ifShort(136, 28), 2048)
 	for b.Loop() {
 		g.check(os.RemoveAll(g.path("out")))
-		g.run("volume", "scan.npy"+counts+"-o out/ --memory 8GiB "+ifShort("--epochs 1 --shard 0/4", "--epochs 2"), 8192*mebibyte)
+		g.run("volume", "scan.npy"+counts+"-o out/ --memory 8GiB --coarsening 1 "+ifShort("--epochs 1 --shard 0/4", "--epochs 2"), 8192*mebibyte)
 		r, err := record.Load(g.path("out/run.json"))
 		if err != nil || r.Slabs == nil {
 			b.Fatalf("the volume was made slice by slice, or %v", err)
