@@ -27,6 +27,27 @@ def methods(program: Path, cases: list[Case]) -> None:
         row("--method", method)
 
 
+def through_camera(line: Array, rng: np.random.Generator) -> Array:
+    """Counts from a scintillator camera: flicker, a halo about each photon, uneven gains, zingers and read noise."""
+    views, bins = line.shape
+    photons = rng.poisson(PHOTONS * rng.normal(1, 0.01, (views, 1)) * np.exp(-line)).astype(float)
+    light = 0.35 * photons + 0.65 * ndimage.gaussian_filter1d(photons, 1.3, mode="nearest")
+    bands = ndimage.gaussian_filter1d(rng.normal(size=bins), 2)
+    gains = rng.normal(1, 0.01, bins) + bands * (0.015 / bands.std())
+    zingers = np.where(rng.random(line.shape) < 0.004, rng.lognormal(np.log(1000), 1, line.shape), 0)
+    return np.asarray(rng.normal(gains * light + ndimage.gaussian_filter1d(zingers, 0.6), 2), "f4")
+
+
+def camera(program: Path, cases: list[Case]) -> None:
+    rng = np.random.default_rng(1)
+    scans = [through_camera(case.line, rng) for case in cases]
+    print("\n| Through a realistic detector | PSNR (dB) |\n|---|---|")
+    for flags in ((), ("--detector", "ideal"), ("--method", "tos-spdhg"), ("--method", "fbp")):
+        images = [reconstruct(program, scan, *geometry(), *flags).image for scan in scans]
+        psnr = np.mean(list(map(Case.psnr, cases, images)))
+        print(f"| `{' '.join(flags)}` | {psnr:.2f} |".replace("``", "no flag"), flush=True)
+
+
 def doses(program: Path, cases: list[Case]) -> None:
     columns = [("--strength", 0.5), (), ("--strength", 2), ("--method", "tos-spdhg"), ("--method", "fbp")]
     print("\n| Photons | Views | Strength 0.5 | Default | Strength 2 | `tos-spdhg` | `fbp` |\n" + "|---" * 7 + "|")
@@ -71,6 +92,7 @@ def main() -> None:
     args = parser.parse_args()
     cases = load_cases(args.data)
     methods(args.redrecon, cases)
+    camera(args.redrecon, cases)
     doses(args.redrecon, cases)
     tooth(args.redrecon, args.data / "scans/tooth.h5")
 
