@@ -24,7 +24,7 @@ type nearAxis struct {
 }
 
 func (r *Refiner) nearAxis(row *refinedRow) *nearAxis {
-	bins, middle := r.geometry.Bins, int(r.geometry.Center)
+	bins, middle := r.geometry.Bins, int(row.center)
 	if r.steps < firstAxisStep || r.steps > lastAxisStep || middle < 0 || middle >= bins {
 		return nil
 	}

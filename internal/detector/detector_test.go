@@ -147,7 +147,7 @@ func TestGainsAndLevelsAreFittedToTheResidual(t *testing.T) {
 		for v := range views {
 			b.Views, b.InverseVariances = append(b.Views, v), b.Weights
 		}
-		r := Faults{Zingers: true, Gains: true, Levels: true}.NewRefiner(object.Geometry, 1, []Block{b})
+		r := Faults{Zingers: true, Gains: true, Levels: true}.NewRefiner(object.Geometry, []float64{object.Geometry.Center}, []Block{b})
 		for range 8 {
 			r.Refine(func(dst []float32, _ int) { copy(dst, object.Data) }, 1)
 		}

@@ -47,6 +47,7 @@ type Refiner struct {
 
 // A refinedRow is one row's views, and what has been taken off them.
 type refinedRow struct {
+	center                 float64
 	views                  []Block   // one view each
 	excess                 []float32 // by view and bin: the projections less the data, so positive if too bright
 	outliers               []int
@@ -54,14 +55,14 @@ type refinedRow struct {
 	columnMeans, viewMeans []mean // of the last residual
 }
 
-// NewRefiner returns nil if there is nothing to fit.
-func (f Faults) NewRefiner(g tomo.Geometry, rows int, blocks []Block) *Refiner {
+// NewRefiner takes the axis's bin in each row. It returns nil if there is nothing to fit.
+func (f Faults) NewRefiner(g tomo.Geometry, centers []float64, blocks []Block) *Refiner {
 	if !f.Zingers && !f.Gains && !f.Levels {
 		return nil
 	}
 	r, views := &Refiner{faults: f, geometry: g, tracks: newTracks(g), blocks: blocks}, len(g.Angles)
-	for z := range rows {
-		row := refinedRow{views: make([]Block, views), excess: make([]float32, views*g.Bins), gains: make([]float64, g.Bins), levels: make([]float64, views)}
+	for z, center := range centers {
+		row := refinedRow{center: center, views: make([]Block, views), excess: make([]float32, views*g.Bins), gains: make([]float64, g.Bins), levels: make([]float64, views)}
 		for _, b := range blocks {
 			for k, v := range b.Views {
 				lo := (z*len(b.Views) + k) * g.Bins
@@ -113,7 +114,7 @@ func (r *Refiner) step(project func(dst []float32, block int), relaxation float6
 	par.For(threads, len(r.rows), func(_, z int) { r.average(&r.rows[z]) })
 	var e evidence
 	for _, row := range r.rows {
-		e.add(row.columnMeans, row.viewMeans, r.tracks.order, r.geometry.Center)
+		e.add(row.columnMeans, row.viewMeans, r.tracks.order, row.center)
 	}
 	r.unevenGains = r.unevenGains || r.faults.Gains && e.showsGains()
 	r.unevenLevels = r.unevenLevels || r.faults.Levels && e.levels.exceeds(cutMean)
@@ -147,7 +148,7 @@ func (r *Refiner) average(row *refinedRow) {
 func (r *Refiner) correct(row *refinedRow, relaxation float64) {
 	gains, levels := row.gains, row.levels
 	if r.unevenGains && r.steps < mostGainSteps {
-		gains = fitGains(row.columnMeans, gains, r.nearAxis(row), r.geometry.Center, relaxation)
+		gains = fitGains(row.columnMeans, gains, r.nearAxis(row), row.center, relaxation)
 	}
 	if r.unevenLevels {
 		levels = fitLevels(row.viewMeans, levels)

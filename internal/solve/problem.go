@@ -73,7 +73,7 @@ func (r *run) newProblem() (spdhg.Problem, error) {
 		}
 		problem.Blocks = append(problem.Blocks, block)
 	}
-	r.refiner = p.Detector.NewRefiner(g, len(r.slab.Rows), samples)
+	r.refiner = p.Detector.NewRefiner(g, r.slab.System.Centers(), samples)
 	err = r.addPrior(&problem, typical*math.Pow(plan.RaysPerPixel(g), 2))
 	return problem, err
 }

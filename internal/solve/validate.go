@@ -107,7 +107,7 @@ func (t trial) score(predicted []float32) (miss, noise float64) {
 	}
 	scale(b.Data, float32(1/t.measured.Unit(g)))
 	b.Weights = slices.Clone(b.InverseVariances)
-	t.measured.Detector.NewRefiner(g, len(t.out.Rows), []detector.Block{b}).Fit(predicted, t.Threads)
+	t.measured.Detector.NewRefiner(g, t.out.System.Centers(), []detector.Block{b}).Fit(predicted, t.Threads)
 	floor, norm := t.measured.ModelVariance(g), math.SmallestNonzeroFloat32
 	for i, weight := range b.Weights {
 		if w, value, d := float64(weight), float64(b.Data[i]), float64(predicted[i]-b.Data[i]); w > 0 {

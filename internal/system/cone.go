@@ -77,6 +77,14 @@ func (c cone) Grid() Grid {
 		Pixel: c.Pixel, Aspect: c.RowPitch / c.Pitch * c.AxisPitch() / c.Pixel, AxisFastest: c.tall}
 }
 
+func (c cone) Centers() []float64 {
+	centers := make([]float64, c.Rows)
+	for row := range centers {
+		centers[row] = c.Center + math.Tan(c.Roll)*(float64(row)-c.CenterRow)*c.RowPitch/c.Pitch
+	}
+	return centers
+}
+
 func (c cone) Regrid(side int, pixel float64) System {
 	c.Size, c.Pixel, c.FirstSlice, c.Slices = side, pixel, c.first, c.count
 	c.Cone, c.tall = ConeGrid(c.Cone), true

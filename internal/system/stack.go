@@ -1,6 +1,8 @@
 package system
 
 import (
+	"slices"
+
 	"redrecon/grid"
 	"redrecon/spdhg"
 	"redrecon/tomo"
@@ -21,6 +23,8 @@ type stack struct {
 func (s stack) Grid() Grid {
 	return Grid{Side: s.plane.Size, Depth: s.depth, Count: s.depth, Pixel: s.plane.Pixel, Aspect: s.aspect}
 }
+
+func (s stack) Centers() []float64 { return slices.Repeat([]float64{s.plane.Center}, s.depth) }
 
 func (s stack) Regrid(side int, pixel float64) System {
 	s.aspect *= s.plane.Pixel / pixel

@@ -13,6 +13,8 @@ import (
 // in voxel widths, so voxels hold attenuation times Grid.Pixel.
 type System interface {
 	Grid() Grid
+	// Centers returns the bin of the axis's shadow in each row.
+	Centers() []float64
 	// Regrid returns the same rays on slices of side x side pixels of another width.
 	Regrid(side int, pixel float64) System
 	// Select returns the system of some of the views.

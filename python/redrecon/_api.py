@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import json
 import os
+import warnings
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
-from ._arguments import Arguments
+from ._arguments import Arguments, spell
 from ._process import call, tidy_on_termination
 
 if TYPE_CHECKING:
@@ -45,6 +46,8 @@ def reconstruct(
 
     with tidy_on_termination(), Arguments(dict(flags, angles=angles, flat=flat, dark=dark)) as arguments:
         arguments.refuse(["output", "resume", "shard"], "reconstruct() returns an array; run() writes a file")
+        if spell(flags.get("type")).startswith("uint") and flags.get("window") is None:
+            warnings.warn("the integers' scale is not returned; give window=(low, high), or use run()", stacklevel=2)
         line, output = arguments.command_line(projections), arguments.temporary("volume.npy")
         call([f"--output={output}", *line], arguments.reword, quiet=arguments.quiet, hidden=str(output))
         for path in arguments.inputs:  # the folder may be in memory

@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -79,8 +80,8 @@ def numbers(name: str, value: Any) -> Any:
     return value
 
 
-def save(path: Path, array: Any) -> None:
-    """Writes a .npy file piece by piece, so that no array is copied whole, whatever its strides."""
+def save(path: Path, array: Any, checksum: int = 0) -> int:
+    """Writes a .npy file piece by piece, so that no array is copied whole, and returns the running CRC-32."""
     import numpy as np
 
     step = max(1, PIECE_BYTES // (array.dtype.itemsize * int(np.prod(array.shape[1:]))))
@@ -89,9 +90,12 @@ def save(path: Path, array: Any) -> None:
         with path.open("wb") as file:
             np.lib.format.write_array_header_1_0(file, header)
             for first in range(0, array.shape[0], step):
-                file.write(np.ascontiguousarray(array[first : first + step], array.dtype).data)
+                piece = np.ascontiguousarray(array[first : first + step], array.dtype).data
+                file.write(piece)
+                checksum = zlib.crc32(piece, checksum)
     except OSError as error:
         raise OSError(f"cannot pass {path.stem} through {path.parent}: {error}; give another scratch=FOLDER") from error
+    return checksum
 
 
 class Arguments:
@@ -103,6 +107,7 @@ class Arguments:
         self.scan_shape: tuple[int, ...] = ()  # of a scan that is an array
         self.folder: tempfile.TemporaryDirectory[str] | None = None
         self.inputs: list[Path] = []
+        self.checksum = 0  # of their arrays
 
     def __enter__(self) -> "Arguments":
         return self
@@ -141,6 +146,8 @@ class Arguments:
                 or (isinstance(value, list | tuple) and any(map(is_path, value)))
             ):
                 self.flags[name] = (self.angles if name == "angles" else self.frames)(name, numbers(name, value))
+        for path in self.inputs:  # a resume knows a large scan by its time, so the same arrays must give the same one
+            os.utime(path, (self.checksum >> 2,) * 2)
         return [*(flag(name, value) for name, value in self.flags.items()), "--", *paths]
 
     def projections(self, array: Any) -> str:
@@ -154,7 +161,7 @@ class Arguments:
         if not array.shape:
             return spell(array[()])
         self.inputs.append(self.temporary(name + ".npy"))
-        save(self.inputs[-1], array)
+        self.checksum = save(self.inputs[-1], array, self.checksum)
         return str(self.inputs[-1])
 
     def angles(self, name: str, array: Any) -> str:

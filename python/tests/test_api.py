@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import time
 import tracemalloc
 import warnings
 from pathlib import Path
@@ -135,6 +136,18 @@ def test_a_first_image_may_be_an_array_and_a_bound_may_be_open(disc, tmp_path):
     array, file, zero = (redrecon.reconstruct(disc.path, init=init, **flags) for init in starts)
     assert np.array_equal(array, file) and not np.array_equal(array, zero)
     assert array.min() < 0 and array.max() == pytest.approx(0.015)
+
+
+def test_a_large_array_is_resumed_too(tmp_path):
+    large = np.zeros((40, 7000, 64), "f4")  # above the size that the program hashes whole
+    large[:, :, 28:36] = 0.1
+    flags = dict(FBP, angles="0:180", kind="attenuation", slices=slice(0, 2), quiet=True)
+    redrecon.run(large, tmp_path / "v.ome.zarr", **flags)
+    time.sleep(1)
+    assert redrecon.run(large, tmp_path / "v.ome.zarr", resume=True, **flags)["complete"]
+    large[17, 3333, 5] = 0.01
+    with pytest.raises(redrecon.InputError, match="changed"):
+        redrecon.run(large, tmp_path / "v.ome.zarr", resume=True, **flags)
 
 
 def test_a_run_of_arrays_is_resumed_from_the_same_arrays_only(disc, tmp_path):
