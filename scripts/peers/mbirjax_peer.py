@@ -13,7 +13,7 @@ SHARPNESS = -1.0
 
 
 def reconstruct(scans: list[Scan], sod: float) -> Iterator[tuple[Array, Time]]:
-    """Yields the volumes of scans of one shape. An untimed run of the first compiles the code."""
+    """Yields the volumes of scans of one shape. It compiles anew for each, so each runs twice."""
     shape, (slices, side, _) = scans[0].counts.shape, scans[0].truth.shape
     angles = 2 * np.pi * np.arange(shape[0]) / shape[0]
     model = mbirjax.ConeBeamModel(shape, angles, source_detector_dist=MAGNIFICATION * sod, source_iso_dist=sod)
@@ -27,5 +27,6 @@ def reconstruct(scans: list[Scan], sod: float) -> Iterator[tuple[Array, Time]]:
         volume, time = timed(lambda: model.recon(lines, weights=weights, logfile_path=None, print_logs=False)[0])
         return np.asarray(volume).transpose(2, 0, 1), time
 
-    run(scans[0])
-    yield from map(run, scans)
+    for scan in scans:
+        run(scan)
+        yield run(scan)
