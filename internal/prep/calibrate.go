@@ -23,6 +23,8 @@ type Calibration struct {
 	Saturation float32 `json:"saturation,omitempty"`
 	// AirLevel is the line integral that air shows, if that is far from zero.
 	AirLevel float64 `json:"air_level,omitempty"`
+	// RowDarks holds the dark count of each detector row, for a scan without a dark.
+	RowDarks []float32 `json:"row_darks,omitempty"`
 	// FaintRings says that small gain errors are removed from all columns before the solve.
 	FaintRings bool `json:"faint_rings"`
 	// LostViews are the file's views that are left out, in ascending order.
@@ -106,7 +108,7 @@ type step func(*calibrator, context.Context) error
 func Calibrate(ctx context.Context, s *scan.Scan, o Options, samples []Sample, gainsFitted bool) (*Plan, error) {
 	rings := func(c *calibrator, _ context.Context) error { return c.findRings(gainsFitted) }
 	return calibrate(ctx, s, o, Calibration{}, samples,
-		(*calibrator).addCentralRow, (*calibrator).findValidSamples, (*calibrator).findLevels, (*calibrator).findAirLevel,
+		(*calibrator).addCentralRow, (*calibrator).findValidSamples, (*calibrator).findLevels, (*calibrator).findAirLevel, (*calibrator).findRowDarks,
 		(*calibrator).checkConsistency, (*calibrator).findGeometry, rings, (*calibrator).inspectObject)
 }
 
@@ -162,7 +164,7 @@ func damaged(s *scan.Scan) error {
 // fits reports whether c can belong to the scan.
 func (c Calibration) fits(s *scan.Scan) bool {
 	first, last := c.Shaded[0], c.Shaded[1]
-	return c.OpenBeam >= 0 && c.Saturation >= 0 && slices.IsSorted(c.LostViews) &&
+	return c.OpenBeam >= 0 && c.Saturation >= 0 && slices.IsSorted(c.LostViews) && (c.RowDarks == nil || len(c.RowDarks) == s.Rows) &&
 		first >= 0 && last >= 0 && first < s.Bins && last < s.Bins-first && (c.Shifts == nil || len(c.Shifts) == s.Views) &&
 		!slices.ContainsFunc(c.Shifts, func(shift float32) bool { return !(stats.Abs(shift) < float32(s.Bins)) })
 }

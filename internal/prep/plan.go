@@ -101,6 +101,7 @@ func (p *Plan) Sinogram(slice int, rows []scan.Row) (system.Sinogram, Faults, er
 			return system.Sinogram{}, Faults{}, err
 		}
 	}
+	rows = p.withRowDarks(rows, first)
 	source := func(index int) scan.Row { return p.levelRow(rows, first, index) }
 	var faults Faults
 	prepare := func(index int) *sinogram {
