@@ -62,7 +62,12 @@ func rowDarks(left, middle, right []float64, openBeam float64) (darks []float32,
 		size(pattern(stats.Sub(left, right))) < rowDarkDissent*2*spread && size(pattern(stats.Sub(middle, offsets))) < size(pattern(middle))) {
 		return nil, 0
 	}
-	for _, offset := range offsets {
+	// A running median jitters from row to row. Its own mean does not, but blurs the sample's edges.
+	smooth := stats.Sub(air, stats.RunningMean(stats.Sub(air, offsets), rowDarkReach))
+	for r, offset := range offsets {
+		if stats.Abs(smooth[r]-offset) < spread {
+			offset = smooth[r]
+		}
 		if !(stats.Abs(offset) <= rowDarkSigmas*spread) {
 			offset = 0
 		}
