@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	// leastTransfer and mostRowCorrelation bound how much whitening sharpens.
+	// leastTransfer bounds how much whitening sharpens. Rows that correlate by mostRowCorrelation count as copies.
 	leastTransfer, mostRowCorrelation = 0.2, 0.7
 	// Noise whose finest amplitude is above whiteTransfer of its coarsest counts as white,
 	// and rows that correlate by less than leastRowCorrelation as independent.

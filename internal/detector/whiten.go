@@ -30,12 +30,8 @@ func (m Model) Correct(slab system.Slab, modelError float64, threads int) (_ sys
 	if slab.Rows, zingers = rows, stat.Mean(shares, nil); m.Transfer == nil {
 		return slab, zingers
 	}
-	own, beside := m.filters(1)
-	counted := Counted(rows[len(rows)/2]) && !slices.ContainsFunc(rows, func(row system.Sinogram) bool { return row.Weights == nil })
-	slab.Rows = slices.Clone(rows)
-	par.For(threads, len(rows), func(_, z int) {
-		slab.Rows[z] = whiten(rows[z], rows[max(z-1, 0)], rows[min(z+1, len(rows)-1)], own, beside, counted)
-	})
+	taps, counted := m.filter(1), Counted(rows[len(rows)/2])
+	par.For(threads, len(rows), func(_, z int) { rows[z] = whiten(rows[z], taps, counted && rows[z].Weights != nil) })
 	return slab, zingers
 }
 
@@ -43,9 +39,9 @@ func (m Model) Correct(slab system.Slab, modelError float64, threads int) (_ sys
 // as that of a corrected row is, or with raw, as the detector gives it along the bins.
 func (m Model) Perturb(row system.Sinogram, factor float64, raw bool, rng *rand.Rand) system.Sinogram {
 	blur := []float32{1}
+	m.RowCorrelation = nil
 	if raw && m.Transfer != nil {
-		m.RowCorrelation = nil
-		blur, _ = m.filters(-1)
+		blur = m.filter(-1)
 	}
 	noise, bins := m.InverseVariances(row, m.Noise, 0), row.Geometry.Bins
 	for i, w := range noise {
@@ -61,54 +57,42 @@ func (m Model) Perturb(row system.Sinogram, factor float64, raw bool, rng *rand.
 	return row
 }
 
-// rowGain is the amplitude of the noise's slow variations across rows, over that within one
-// row. Across rows the noise is taken for a first-order autoregression.
+// rowGain raises the noise for a prior across slices: a mean of two rows has that much more than if they were
+// independent. Whitening across rows instead would amplify the stripes that a panel's readout leaves along them.
 func (f Faults) rowGain() float64 {
 	if f.RowCorrelation == nil {
 		return 1
 	}
-	return math.Sqrt((1 + f.RowCorrelation[0]) / (1 - f.RowCorrelation[0]))
+	return math.Sqrt(1 + stat.Mean(f.RowCorrelation[:len(f.RowCorrelation)/2], nil))
 }
 
-// filters returns the right halves of the whitening filter's taps, for a sample's own row and
-// for each row beside it, which is nil if the rows are independent. Together they sum to 1.
+// filter returns the right half of the whitening filter's taps, which sum to 1.
 // A power of −1 gives the detector's blur instead.
-func (f Faults) filters(power float64) (own, beside []float32) {
+func (f Faults) filter(power float64) []float32 {
 	const steps = 256
-	at := func(values []float64, atZero, frequency float64) float64 {
-		var line interp.PiecewiseLinear
-		if values == nil || line.Fit(append([]float64{0}, Frequencies[:]...), append([]float64{max(atZero, values[0])}, values...)) != nil {
-			return 0
-		}
-		return line.Predict(frequency)
-	}
-	own, beside = make([]float32, filterReach+1), make([]float32, filterReach+1)
+	var transfer interp.PiecewiseLinear
+	_ = transfer.Fit(append([]float64{0}, Frequencies[:]...), append([]float64{1}, f.Transfer...)) // its error is always nil
+	taps := make([]float32, filterReach+1)
 	for step := range steps {
 		frequency := (float64(step) + 0.5) / (2 * steps)
-		rho, gain := at(f.RowCorrelation, 0, frequency), f.rowGain()/at(f.Transfer, 1, frequency)
-		ratio := math.Sqrt((1 + rho) / (1 - rho))
-		slow, fast := math.Pow(min(gain/ratio, 1/leastTransfer), power), math.Pow(min(gain*ratio, 1/leastTransfer), power) // across the rows
-		for k := range own {
+		gain := math.Pow(transfer.Predict(frequency), -power)
+		for k := range taps {
 			taper := min(1, 2*(1-float64(k)/(filterReach+1)))
-			wave := taper * math.Cos(2*math.Pi*frequency*float64(k)) / steps
-			own[k], beside[k] = own[k]+float32(wave*(slow+fast)/2), beside[k]+float32(wave*(slow-fast)/4)
+			taps[k] += float32(gain * taper * math.Cos(2*math.Pi*frequency*float64(k)) / steps)
 		}
 	}
-	sum := -own[0] - 2*beside[0]
-	for k := range own {
-		sum += 2*own[k] + 4*beside[k]
+	sum := -taps[0]
+	for _, tap := range taps {
+		sum += 2 * tap
 	}
-	for k := range own { // the taper's small error goes to the slowest variations
-		own[k] += (1 - sum) * float32(filterReach+1-k) / ((filterReach + 1) * (filterReach + 1))
+	for k := range taps { // the taper's small error goes to the slowest variations
+		taps[k] += (1 - sum) * float32(filterReach+1-k) / ((filterReach + 1) * (filterReach + 1))
 	}
-	if f.RowCorrelation == nil {
-		beside = nil
-	}
-	return own, beside
+	return taps
 }
 
 // whiten filters each view of a row. A detector blurs intensities, so counted data are filtered as such.
-func whiten(row, above, below system.Sinogram, own, beside []float32, counted bool) system.Sinogram {
+func whiten(row system.Sinogram, taps []float32, counted bool) system.Sinogram {
 	bins := row.Geometry.Bins
 	out := row
 	if out.Data = make([]float32, len(row.Data)); counted {
@@ -117,11 +101,7 @@ func whiten(row, above, below system.Sinogram, own, beside []float32, counted bo
 	line := make([]float32, bins+2*filterReach)
 	for at := 0; at < len(row.Data); at += bins {
 		sums := out.Data[at : at+bins]
-		if beside != nil {
-			convolve(sums, padded(line, above.Data[at:at+bins], counted), beside)
-			convolve(sums, padded(line, below.Data[at:at+bins], counted), beside)
-		}
-		convolve(sums, padded(line, row.Data[at:at+bins], counted), own)
+		convolve(sums, padded(line, row.Data[at:at+bins], counted), taps)
 		for j := 0; counted && j < bins; j++ {
 			share := max(sums[j]/line[filterReach+j], leastCountShare)
 			sums[j], out.Weights[at+j] = row.Data[at+j]-float32(math.Log(float64(share))), row.Weights[at+j]*share
