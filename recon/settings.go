@@ -52,7 +52,7 @@ type Settings struct {
 	// Background is what the kl fit adds to each projection, in the data's units.
 	Background float64 `json:"background,omitempty"`
 	// Bounds are the least and greatest pixel value, in the image's units. The
-	// default is zero and no upper limit, which is math.MaxFloat32.
+	// default is zero and no upper limit, which is math.MaxFloat32. Phase fringes lower it below zero.
 	Bounds *[2]float64 `json:"bounds,omitempty"`
 
 	// Scale is the pixel value that the priors see as 1.

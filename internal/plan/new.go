@@ -43,8 +43,10 @@ func (rules Rules) New(ctx context.Context, r Request, samples []system.Slab) (P
 	if text := p.Detector.Describe(); text != "" {
 		p.notes = append(p.notes, text)
 	}
-	if p.LowestIterate() < p.Bounds[0] {
-		p.notes = append(p.notes, "the sample's edges show phase fringes, which the solve follows below zero")
+	if p.Detector.Fringes && r.Bounds == nil && p.Fit != KL && p.Prior.Potential != RDP {
+		// Held at zero, the image could not explain them, and would turn them into streaks.
+		p.Bounds[0] = -fringeDepth * p.Scale
+		p.notes = append(p.notes, "the sample's edges show phase fringes, so the image may fall below zero beside them")
 	}
 	if p.UsesDenoiser() && !p.Preset.Published && r.Coarsening == 0 && r.Sigma == 0 && r.Lambda == 0 {
 		p.chooseCoarsening(rows)
@@ -165,6 +167,9 @@ func (p *Plan) measureDetector(r Request, samples []system.Slab) {
 		p.Detector.Faults = faults
 	}
 }
+
+// fringeDepth is how far below zero phase fringes may take the scaled image.
+const fringeDepth = 0.2
 
 // A denoiser that cannot go as low as faintSigma stretches the image's contrast,
 // which needs room below 1.

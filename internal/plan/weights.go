@@ -22,18 +22,6 @@ func (p Plan) InverseVariances(row system.Sinogram) []float32 {
 	return p.Detector.InverseVariances(row, p.Unit(row.Geometry), p.ModelVariance(row.Geometry))
 }
 
-// fringeDepth is how far below zero phase fringes may take the scaled image.
-const fringeDepth = 0.2
-
-// LowestIterate is the solver's lower bound. Held at zero, an image cannot explain phase fringes,
-// and turns them into streaks; so it may follow them, and is cut at zero only in the end.
-func (p Plan) LowestIterate() float64 {
-	if p.Detector.Fringes && p.Bounds[0] == 0 && p.Fit != KL && p.Prior.Potential != RDP {
-		return -fringeDepth * p.Scale
-	}
-	return p.Bounds[0]
-}
-
 // modelError is ModelVariance in the data's own units.
 func (p Plan) modelError(g tomo.Geometry) float64 { return p.ModelVariance(g) * math.Pow(p.Unit(g), 2) }
 

@@ -58,7 +58,7 @@ func (r *run) newProblem() (spdhg.Problem, error) {
 		r.warn(fault.Messagef("many line integrals are negative beyond the noise, but the image is held at zero or above; check {Flat} and {Kind}, or give {Bounds} none"))
 	}
 	limit := func(v float64) float32 { return float32(max(min(v/p.Scale, math.MaxFloat32), -math.MaxFloat32)) }
-	problem, newFit := spdhg.Problem{Bounds: &[2]float32{limit(p.LowestIterate()), limit(p.Bounds[1])}}, fitter(p, r.slab.Rows, typical)
+	problem, newFit := spdhg.Problem{Bounds: &[2]float32{limit(p.Bounds[0]), limit(p.Bounds[1])}}, fitter(p, r.slab.Rows, typical)
 	samples := make([]detector.Block, len(operators))
 	var skew float32
 	if detector.Counted(r.slab.Rows[len(r.slab.Rows)/2]) {

@@ -37,19 +37,14 @@ func resample(dst, src grid.Image, step float64) {
 }
 
 // slice writes slice z of the run's image to dst, per unit of length, on pixels of that width.
-// An iterative method's values are cut at lowest, and at the upper bound.
-func (r *run) slice(dst grid.Image, z int, pixel float64, lowest float32) {
+func (r *run) slice(dst grid.Image, z int, pixel float64) {
 	if pixel == r.grid.Pixel {
 		r.grid.Get(dst, r.image, z, r.factor)
-	} else {
-		solved := grid.New(r.grid.Side, r.grid.Side)
-		r.grid.Get(solved, r.image, z, r.factor)
-		resample(dst, solved, pixel/r.grid.Pixel)
-	}
-	if r.result.Stop == Direct {
 		return
 	}
-	bounds := [2]float32{lowest, float32(r.plan.Bounds[1])}
+	solved, bounds := grid.New(r.grid.Side, r.grid.Side), [2]float32{float32(r.plan.Bounds[0]), float32(r.plan.Bounds[1])}
+	r.grid.Get(solved, r.image, z, r.factor)
+	resample(dst, solved, pixel/r.grid.Pixel)
 	for i, v := range dst.Pix {
 		dst.Pix[i] = clamp(v, bounds)
 	}

@@ -79,7 +79,7 @@ func Run(ctx context.Context, p plan.Plan, slab system.Slab, o Options) (Result,
 func (r *run) volume(image system.Grid) grid.Volume {
 	v := grid.NewVolume(image.Side, image.Side, r.grid.Count)
 	for z := range v.D {
-		r.slice(v.Slice(z), r.grid.First+z, image.Pixel, float32(r.plan.Bounds[0]))
+		r.slice(v.Slice(z), r.grid.First+z, image.Pixel)
 	}
 	return v
 }
@@ -185,7 +185,7 @@ func (r *run) report(solver *spdhg.Solver, progress *convergence, elapsed time.D
 	}
 	if r.History {
 		epoch.Objective, epoch.Image = solver.Objective(r.image), grid.New(r.wanted.Side, r.wanted.Side)
-		r.slice(epoch.Image, r.grid.Depth/2, r.wanted.Pixel, float32(r.plan.Bounds[0]))
+		r.slice(epoch.Image, r.grid.Depth/2, r.wanted.Pixel)
 	}
 	r.Progress(epoch)
 	return time.Since(now)

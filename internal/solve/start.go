@@ -44,7 +44,7 @@ func (r *run) startCoarse(ctx context.Context, start []float32) error {
 	r.result.DenoiserCalls += coarse.result.DenoiserCalls
 	fine := grid.New(r.grid.Side, r.grid.Side)
 	for z := range r.grid.Depth { // the two grids may pad the wanted slices differently
-		coarse.slice(fine, min(max(z-r.grid.First+coarse.grid.First, 0), coarse.grid.Depth-1), r.grid.Pixel, float32(p.LowestIterate()))
+		coarse.slice(fine, min(max(z-r.grid.First+coarse.grid.First, 0), coarse.grid.Depth-1), r.grid.Pixel)
 		r.grid.Set(start, z, fine, 1/r.factor)
 	}
 	return nil
