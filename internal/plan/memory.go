@@ -37,7 +37,7 @@ func (p Plan) Memory(g tomo.Geometry, depth int) int64 {
 			images, sinograms = images+more.images, sinograms+more.sinograms
 		}
 	}
-	return images*image + sinograms*sinogram
+	return images*image + image/8 + sinograms*sinogram // the eighth is a stack projector's scratch
 }
 
 // ThreadMemory returns the bytes for each thread that has a slice or a plane of its own:
