@@ -25,7 +25,7 @@ import torch
 from torch import Tensor
 
 from training import checkpoint
-from training.chains import SIGMAS, Chains
+from training.chains import CALLS, SIGMAS, Chains
 from training.export import export
 from training.images import Patches, read_folders
 from training.network import Network
@@ -39,6 +39,7 @@ from training.weights import load_weights
 HELD_OUT = 12  # one slice in this many only scores the network
 HELD_OUT_SLICES = 16  # and so do these last slices of each volume
 HELD_OUT_SCANS = 8  # of each kind
+CALL_WEIGHTS = (0.3, 1.7)  # in the loss, of a chain's calls within a step
 AVERAGED_STEPS = 120  # the memory of the weights' running mean
 CHAINS_PER_PATCH = 40  # chains in the pool, for each patch of a step
 FREE = {"output", "threads", "until"}  # options that may change when a run is taken up again
@@ -90,16 +91,19 @@ def denoise(network: Network, x: Tensor, sigma: Tensor, element: int, bfloat16: 
     return x.flip(flips)
 
 
+def log_error(denoised: Tensor, sigma: Tensor, truth: Tensor) -> Tensor:
+    """The loss, summed over pixels. The logarithm makes it a PSNR; the constant keeps exact patches from ruling it."""
+    return torch.log(((denoised - truth) / sigma).square().mean((1, 2, 3)) + 0.1).sum() * truth[0].numel()
+
+
 def score(network: Network, patches: Patches, bfloat16: bool) -> float:
     """Mean PSNR after ten calls, on the same held-out miniature scans each time."""
-    chains = Chains(128, patches, np.random.default_rng(0))
-    chosen = torch.nonzero(chains.state["left"].flatten() > 1).flatten()
+    chains, elements = Chains(48, patches, np.random.default_rng(0)), itertools.count()
     chains.state["left"] += 10
     with torch.no_grad():
-        for call in range(10):
-            x, sigma, truth = chains.iterates(chosen)
-            x = denoise(network, x, sigma, call, bfloat16)
-            chains.advance(chosen, x)
+        for _ in range(10 // CALLS):
+            calls = chains.run(torch.arange(48), lambda x, sigma: denoise(network, x, sigma, next(elements), bfloat16))
+    x, _, truth = calls[-1]
     return float(-10 * torch.log10((x - truth).square().mean((1, 2, 3)) + 1e-5).mean())
 
 
@@ -160,29 +164,28 @@ class Run:
             for kind, kept in saved["stores"].items():
                 self.scans.stores[kind].kept = kept
 
+    def denoise(self, x: Tensor, sigma: Tensor) -> Tensor:
+        return denoise(self.network, x, sigma, int(self.rng.integers(8)), self.args.bfloat16)
+
     def learn(self) -> float:
-        args, rng = self.args, self.rng
-        chosen = torch.from_numpy(rng.choice(CHAINS_PER_PATCH * args.batch, args.batch - args.scans, replace=False))
-        batches = [self.chains.iterates(chosen), *(self.scans.draw(self.step, args.steps) if self.scans else [])]
-        self.network.zero_grad()
-        total = 0.0
-        for i, (_, alike) in enumerate(itertools.groupby(batches, lambda batch: batch[0].shape[1:])):
+        """One step, on a patch of white noise, on those of whole scans, and on chains for the rest of the batch."""
+        args, pixels = self.args, self.args.batch * self.args.patch**2
+        chosen = self.rng.choice(CHAINS_PER_PATCH * args.batch, max((args.batch - args.scans - 1) // CALLS, 1), False)
+        calls = self.chains.run(torch.from_numpy(chosen), self.denoise)
+        loss: Any = sum(weight * log_error(*call) for weight, call in zip(CALL_WEIGHTS, calls, strict=True))
+        batches = [self.chains.white(), *(self.scans.draw(self.step, args.steps) if self.scans else [])]
+        for _, alike in itertools.groupby(batches, lambda batch: batch[0].shape[1:]):
             x, sigma, truth = (torch.cat(parts) for parts in zip(*alike, strict=True))
-            denoised = denoise(self.network, x, sigma, int(rng.integers(8)), args.bfloat16)
-            # The logarithm makes this a PSNR; the constant keeps patches that are nearly exact from ruling it.
-            losses = torch.log(((denoised - truth) / sigma).square().mean((1, 2, 3)) + 0.1)
-            loss: Any = losses.sum() * x[0].numel() / (args.batch * args.patch**2)
-            loss.backward()
-            total += float(loss.detach())
-            if i == 0:
-                self.chains.advance(chosen, denoised.detach()[: len(chosen)])
+            loss = loss + log_error(self.denoise(x, sigma), sigma, truth)
+        self.network.zero_grad()
+        (loss / pixels).backward()
         torch.nn.utils.clip_grad_norm_(self.network.parameters(), 5.0)
         self.optimiser.step(args.rate * min((self.step + 1) / 100, 1 - self.step / args.steps))
         with torch.no_grad():
             for mean, weight in zip(self.average.parameters(), self.network.parameters(), strict=True):
                 mean.lerp_(weight, 1 / min(1 + self.step / 4, AVERAGED_STEPS))
         self.step += 1
-        return total
+        return float(loss.detach()) / pixels
 
     def scores(self) -> str:
         """Mean PSNRs on held-out data."""
@@ -222,7 +225,7 @@ def main(argv: list[str]) -> None:
             figures = f"loss {np.mean(losses):.3f}, held out: {run.scores()}"
             print(f"step {run.step} of {args.steps}, {time.monotonic() - start:.0f} s: {figures}", flush=True)
             losses.clear()
-    x, sigma, _ = run.chains.iterates(torch.arange(CHAINS_PER_PATCH * args.batch))
+    x, sigma = run.chains.inputs()
     export(run.average, args.output, SIGMAS, torch.cat([x, sigma.expand_as(x)], 1).numpy())
 
 

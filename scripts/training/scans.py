@@ -16,17 +16,17 @@ from training.chains import sharpen
 from training.images import Patches, worth_learning
 from training.phantoms import Random, Volume, log_uniform, phantom
 from training.solver import Call, Scan, Solver
-from training.volumes import slab
+from training.volumes import mosaic, slab
 
 SLICE_SIDE = 256
-SLAB_SHAPES = [(8, 96, 96), (16, 64, 64), (16, 96, 96), (24, 64, 64), (32, 64, 64), (32, 64, 64)]
-SHARES = {"slices": 0.3, "materials": 0.2, "slabs": 0.5}  # of the patches from whole scans
-PATCHES_PER_SCAN = 200  # that are drawn from a store before it gets another scan
+SLAB_SHAPES = [(8, 96, 96), (16, 64, 64), (16, 80, 80), (24, 64, 64), (32, 64, 64)]
+SHARES = {"slices": 0.3, "materials": 0.15, "slabs": 0.55}  # of the patches from whole scans
+PATCHES_PER_SCAN = 160  # that are drawn from a store before it gets another scan
 FIRST_SCANS = 12  # that fill an empty store
 # A network that is best for the early calls sharpens, which builds up into false detail over the late ones. Only its
 # own late iterates teach it not to. So a store is short, and keeps a call with probability
 # (final sigma / sigma)^LATE_BIAS.
-KEPT, LATE_BIAS = 300, 1.7
+KEPT, LATE_BIAS = 500, 1.7
 
 
 def within_view(truth: Volume, rng: Random, least: float) -> Volume:
@@ -87,7 +87,7 @@ class Simulator:
         return self.material(within_view(block, rng, 0.7), 0.3, faulty, rng)
 
     def slab(self, rng: Random, faulty: float = 0.35) -> Scan:
-        block = slab(self.volumes, SLAB_SHAPES[rng.integers(len(SLAB_SHAPES))], rng)
+        block = mosaic(self.volumes, SLAB_SHAPES[rng.integers(len(SLAB_SHAPES))], rng)
         return self.material(within_view(block, rng, 0.9), 0.15, faulty, rng)
 
     def kinds(self) -> dict[str, Callable[[Random], Scan]]:

@@ -11,6 +11,7 @@ from training.solids import solid
 
 SUFFIXES = {".tif", ".tiff", ".npy"}
 SMALLEST = 48
+OVERLAP = 4  # voxels that two blocks of a mosaic share
 MEASURED_SHARE = 0.3  # of the slabs, where volumes are given; the others are generated
 
 
@@ -63,3 +64,14 @@ def slab(volumes: list[Volume], shape: tuple[int, ...], rng: Random) -> Volume:
                 continue
         if block.mean() > 0.05:
             return np.asarray(block, np.float32)
+
+
+def mosaic(volumes: list[Volume], shape: tuple[int, ...], rng: Random) -> Volume:
+    """Four blocks side by side, which fade into each other: a scan of them teaches more than that of one."""
+    depth, side, _ = shape
+    reach, whole = side // 2 + OVERLAP // 2, np.zeros(shape, np.float32)
+    fade = ((reach - 0.5 - np.arange(reach)) / OVERLAP).clip(max=1).astype(np.float32)
+    for _ in range(4):
+        whole[:, :reach, :reach] += slab(volumes, (depth, reach, reach), rng) * fade * fade[:, None]
+        whole = np.rot90(whole, axes=(1, 2))
+    return whole
