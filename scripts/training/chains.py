@@ -21,7 +21,7 @@ from training.phantoms import Random, log_uniform
 SIGMAS = (0.002, 0.25)  # all noise levels
 MEDIAN_FINAL_SIGMA = 0.027  # of a chain's last calls
 PULLS = (0.28, 0.7)  # lambda times sigma squared
-FALL = 0.75  # sigma's factor from one call to the next, until it reaches its final value
+FALLS = (0.5, 0.85)  # sigma's factor from one call to the next, until it reaches its final value
 ACROSS_SHARE = 0.15  # of the chains are planes across slices
 FAULTY_SHARE = 0.35  # have a detector's faults
 CALLS = 2  # that a training step takes a chain further
@@ -105,7 +105,7 @@ class Chains:
         hann = torch.from_numpy(np.cos(np.pi * radius.clip(max=0.5)) ** 2 * blur).float()
         start = torch.fft.irfft2(data / gain.clamp(min=1e-6) * density * hann)
         sigma = min(final * log_uniform(rng, 1.2, 4 if views > 0.4 else 8), SIGMAS[1])
-        floor, left = 0 if rng.uniform() < 0.9 else -9, rng.integers(6, 17) if rng.uniform() < 0.92 else 50
+        floor, left = 0 if rng.uniform() < 0.9 else -9, rng.integers(4, 15) if rng.uniform() < 0.92 else 50
         values = {"v": start.clamp(min=floor), "data": data, "gain": gain}
         return {**values, "c": c, "sigma": sigma, "final": final, "floor": floor, "left": float(left)}
 
@@ -118,7 +118,7 @@ class Chains:
         for _ in range(CALLS):
             v = denoise(fit_data(s, v, sigma), sigma)
             calls.append((v, sigma, s["truth"]))
-            sigma = torch.maximum(FALL * sigma, s["final"])
+            sigma = torch.maximum(self.rng.uniform(*FALLS) * sigma, s["final"])
         for key, value in (("v", v.detach()), ("sigma", sigma), ("left", s["left"] - CALLS)):
             self.state[key][chosen] = value
         for i in chosen.tolist():

@@ -22,7 +22,7 @@ SOURCE = Path(__file__).resolve().parents[1] / "iterates"
 # Training ranges, around the solver's automatic values.
 STRENGTH_SPREAD, SIGMA_SPREAD = 0.2, 0.15  # standard deviations of their logarithms
 FAST_SHARE = 0.05  # of the scans take --preset fast
-CALLS = (0, 0, 16, 20)  # in a run; 0 stops on convergence
+CALLS = (0, 0, 0, 6, 6, 18)  # in a run; 0 stops on convergence
 
 Call = tuple[Tensor, float, Tensor]  # the planes that the denoiser is given, their sigma, and the true planes
 
