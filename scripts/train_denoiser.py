@@ -65,6 +65,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
     add("--patch", type=int, default=64, help="side of a patch (default %(default)s)")
     add("--batch", type=int, default=12, help="patches a step (default %(default)s)")
     add("--scans", type=int, default=6, help="how many of them come from whole scans (default %(default)s)")
+    add("--mix", type=numbers, default="3,1,5", help="their ratio: slices, materials, slabs (default %(default)s)")
     add("--rate", type=float, default=0.005, help="highest learning rate (default %(default)s)")
     add("--bfloat16", action="store_true", help="faster on CPUs that have it, far slower on the others")
     add("--threads", type=int, default=1, help="(default %(default)s)")
@@ -78,6 +79,8 @@ def parse(argv: list[str]) -> argparse.Namespace:
         parser.error("--steps, --phantoms, --batch, --threads and --widths must be at least 1")
     if not 0 <= args.scans < args.batch:
         parser.error("--scans must be less than --batch")
+    if len(args.mix) != 3 or min(args.mix) < 0 or not any(args.mix):
+        parser.error("--mix needs three numbers, none negative and not all zero, such as 3,1,5")
     if not args.output.parent.is_dir():
         parser.error(f"{args.output.parent} is not a folder; make it first")
     return args
@@ -151,7 +154,7 @@ class Run:
         self.scans, self.held_out_scans = None, {}
         if args.scans:
             solver = Solver(self.average)
-            self.scans = Scans(Simulator(patches, blocks, solver), args.scans, rng)
+            self.scans = Scans(Simulator(patches, blocks, solver), args.scans, args.mix, rng)
             kinds, count = Simulator(self.held_out, ends, solver).kinds(), min(HELD_OUT_SCANS, args.phantoms)
             self.held_out_scans = {kind: [kinds[kind](fixed) for _ in range(count)] for kind in self.scans.counts}
 

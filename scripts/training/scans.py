@@ -20,7 +20,6 @@ from training.volumes import mosaic, slab
 
 SLICE_SIDE = 256
 SLAB_SHAPES = [(8, 96, 96), (16, 64, 64), (16, 80, 80), (24, 64, 64), (32, 64, 64)]
-SHARES = {"slices": 0.3, "materials": 0.15, "slabs": 0.55}  # of the patches from whole scans
 PATCHES_PER_SCAN = 160  # that are drawn from a store before it gets another scan
 FIRST_SCANS = 12  # that fill an empty store
 # A network that is best for the early calls sharpens, which builds up into false detail over the late ones. Only its
@@ -128,13 +127,13 @@ class Store:
 
 
 class Scans:
-    """A store for each kind of scan, kept fresh, from which each step takes `count` patches."""
+    """A store for each kind of scan, kept fresh, from which each step takes `count` patches in the ratio `mix`."""
 
-    def __init__(self, simulator: Simulator, count: int, rng: Random) -> None:
+    def __init__(self, simulator: Simulator, count: int, mix: list[int], rng: Random) -> None:
         self.simulator, self.rng = simulator, rng
-        ends = np.round(count * np.cumsum([0, *SHARES.values()])).astype(int)
-        self.counts = {kind: int(n) for kind, n in zip(SHARES, np.diff(ends), strict=True) if n}
-        self.stores = {kind: Store() for kind in SHARES}
+        self.stores = {kind: Store() for kind in simulator.kinds()}
+        ends = np.round(count * np.cumsum([0, *mix]) / sum(mix)).astype(int)
+        self.counts = {kind: int(n) for kind, n in zip(self.stores, np.diff(ends), strict=True) if n}
 
     def draw(self, step: int, steps: int) -> list[tuple[Tensor, Tensor, Tensor]]:
         side, batches = self.simulator.patches.side, []
