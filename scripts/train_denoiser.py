@@ -188,7 +188,7 @@ class Run:
             for mean, weight in zip(self.average.parameters(), self.network.parameters(), strict=True):
                 mean.lerp_(weight, 1 / min(1 + self.step / 4, AVERAGED_STEPS))
         self.step += 1
-        return float(loss.detach()) / pixels
+        return float(loss.detach() / pixels)
 
     def scores(self) -> str:
         """Mean PSNRs on held-out data."""

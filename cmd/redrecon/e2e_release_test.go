@@ -53,7 +53,7 @@ func TestRecordsOfRelease1Replay(t *testing.T) {
 	if r.Version != record.Version || r.Settings.Lambda != before.Settings.Lambda || r.Settings.Scale != before.Settings.Scale || r.Center != before.Center {
 		t.Errorf("the replay chose anew: %+v", r)
 	}
-	d.succeed("scan.npy --config whole.npy.json -o all.npy")
+	d.succeed("scan.npy --config whole.npy.json -o all.npy", "the embedded network differs")
 	d.near("the volume", d.values("all.npy", 4*frozenPixels), d.values("whole.npy", 4*frozenPixels), otherNetwork)
 }
 
@@ -71,7 +71,7 @@ func TestAFileOfRelease1IsCompleteUnlessItIsDamaged(t *testing.T) {
 func TestAVolumeThatRelease1BeganIsFinished(t *testing.T) {
 	d := release1(t)
 	kept := d.read("partial/slice_00001.tif")
-	r := d.record("scan.npy"+counts+"-o partial/ --resume", "2 of 4 slices are done", "each slice is reconstructed on its own")
+	r := d.record("scan.npy"+counts+"-o partial/ --resume", "2 of 4 slices are done", "the embedded network differs", "each slice is reconstructed on its own")
 	if !r.Complete || r.Slices != 2 || string(kept) != string(d.read("partial/slice_00001.tif")) {
 		t.Errorf("made %d slices; complete: %v", r.Slices, r.Complete)
 	}

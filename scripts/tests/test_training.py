@@ -13,7 +13,8 @@ import torch
 from PIL import Image
 
 from train_denoiser import Run, main, parse
-from training import checkpoint, images, phantoms
+from training import checkpoint, images, phantoms, volumes
+from training.chains import Chains
 from training.export import export
 from training.network import Network
 from training.scans import Store
@@ -65,6 +66,34 @@ def test_bad_slices_are_refused_by_name(tmp_path, plane, word):
     np.save(tmp_path / "bad.npy", plane)
     with pytest.raises(SystemExit, match=rf"bad\.npy.*{word}"):
         images.read_folders([tmp_path])
+
+
+@pytest.mark.parametrize("mix", ["1,1", "0,0,0", "2,-1,1"])
+def test_a_bad_mix_is_refused(mix, capsys):
+    with pytest.raises(SystemExit):
+        parse(["-o", "unused.onnx", "--mix", mix])
+    assert "--mix needs" in capsys.readouterr().err
+
+
+def test_a_mosaic_of_uniform_blocks_has_no_seams(monkeypatch):
+    monkeypatch.setattr(volumes, "slab", lambda _, shape, rng: np.ones(shape, "f4"))
+    assert np.allclose(volumes.mosaic([], (3, 16, 16), np.random.default_rng(0)), 1)
+
+
+def test_a_chains_last_call_has_a_gradient_through_the_first():
+    rng = np.random.default_rng(0)
+    chains = Chains(4, images.Patches([], [phantoms.phantom(rng)], 1, 32), rng)
+    start, factors = chains.state, torch.tensor([0.9, 1.1], requires_grad=True)
+
+    def last_mean(factors):
+        chains.state, chains.rng = {key: value.clone() for key, value in start.items()}, np.random.default_rng(1)
+        left = iter(factors)
+        return chains.run(torch.arange(4), lambda x, sigma: next(left) * x)[-1][0].square().mean()
+
+    last_mean(factors).backward()
+    step = torch.tensor([0.01, 0])
+    slope = (last_mean(factors + step) - last_mean(factors - step)).item() / 0.02
+    assert slope > 0 and factors.grad[0].item() == pytest.approx(slope, rel=0.02)
 
 
 def test_a_resumed_run_equals_a_plain_one(tmp_path):
