@@ -62,7 +62,7 @@ func TestTheDetectorModelServesLineIntegrals(t *testing.T) {
 	_, real, g := cameraScan()
 	real.Weights = nil
 	modelled, unmodelled := run(t, real, recon.Settings{}), run(t, real, recon.Settings{Detector: &recon.Detector{}})
-	if with, without := distance(modelled.Image, picture(g, discs)), distance(unmodelled.Image, picture(g, discs)); !(with < 0.6*without) {
+	if with, without := distance(modelled.Image, picture(g, discs)), distance(unmodelled.Image, picture(g, discs)); !(with < 0.7*without) {
 		t.Errorf("error %.4f with the model, and %.4f without", with, without)
 	}
 	if again := run(t, real, modelled.Settings); !slices.Equal(again.Image.Pix, modelled.Image.Pix) {

@@ -61,6 +61,8 @@ const (
 	unitGain          = 25   // the fit's curvature times the frequency, in a low-dose scan
 	greatestSigma     = 0.15 // at the end of a run
 	greatestFirst     = 0.25 // sigma at its start: the most that the network has learned
+	noisySigma        = 0.05 // above it lambda rises with the noise, or the network draws filaments in faint matter
+	noisyWeight       = 1.3  // the most that it rises
 	typicalEdge       = 0.04 // a difference between neighbours in the scaled image
 	huberC, rdpC      = 0.01, 0.05
 	neighbourWeights  = 1.5 // the diagonal pairs add half to the others

@@ -69,6 +69,8 @@ func (p *Plan) chooseRED(gain, sparse float64, d red.Denoiser) {
 	weight := k.REDWeight * (1 - k.REDSparseDrop*sparse)
 	if !TrainedOnIterates(d) { // at the same sigma, such a denoiser smooths an iterate more
 		sigma, weight = k.WhiteNoiseSigma*sigma, k.WhiteNoiseWeight*weight
+	} else {
+		weight *= min(max(p.noiseSigma(gain)/noisySigma, 1), noisyWeight)
 	}
 	term.Sigma = cmp.Or(term.Sigma, sigma)
 	term.Lambda = cmp.Or(term.Lambda, weight/(term.Sigma*term.Sigma)*math.Pow(term.Sigma/level(d, term.Sigma), k.LimitedPower))
