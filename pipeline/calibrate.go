@@ -91,7 +91,12 @@ func (in *input) calibrateScan(ctx context.Context, rows func() ([]prep.Sample, 
 		options.Center = &in.Centers[n/2]
 	}
 	if earlier != nil && earlier.Calibration != nil {
-		return prep.Restore(in.scan, earlier.Preparation, *earlier.Calibration)
+		restored, err := prep.Restore(in.scan, earlier.Preparation, *earlier.Calibration)
+		if err == nil { // the data that drew them are not looked at again
+			fresh := slices.DeleteFunc(restored.Warnings, func(text string) bool { return slices.Contains(earlier.CalibrationWarnings, text) })
+			restored.Warnings = slices.Concat(earlier.CalibrationWarnings, fresh)
+		}
+		return restored, err
 	}
 	sample, err := rows()
 	if err != nil {
@@ -110,8 +115,6 @@ func (in *input) selectSlices(total int) ([]int, error) {
 	switch count := len(selected); {
 	case err != nil:
 		err = fault.Settingf("Slices", "{Slices} for %s: %v", in.Scan, err)
-	case len(slices.Compact(slices.Sorted(slices.Values(selected)))) < count:
-		err = fault.Settingf("Slices", "{Slices} %s names a slice twice; give ranges that do not overlap", in.Slices)
 	case in.sweep() > 0 || count == 1:
 	case in.out.isPicture():
 		err = fault.Settingf("Output", "%s can hold one slice, "+pick+", or write .tif, .npy or .h5", in.Output, count)
@@ -192,10 +195,24 @@ func (j job) stack(rows ...system.Sinogram) system.Slab {
 // meta is what an output file says about its pixels.
 func (j job) meta() format.Meta {
 	meta := format.Meta{Pixel: j.prep.Geometry.Pixel, Spacing: j.spacing(), Unit: j.prep.Unit}
-	if len(j.selected) > 1 {
-		meta.Spacing *= math.Abs(float64(j.selected[1] - j.selected[0]))
+	if step, even := stepOf(j.selected); even {
+		meta.Spacing *= math.Abs(float64(step))
 	}
 	return meta
+}
+
+// stepOf returns the step from each slice to the next, and whether they are all the same.
+func stepOf(selected []int) (step int, even bool) {
+	if len(selected) < 2 {
+		return 1, true
+	}
+	step = selected[1] - selected[0]
+	for i := 2; i < len(selected); i++ {
+		if selected[i]-selected[i-1] != step {
+			return 0, false
+		}
+	}
+	return step, true
 }
 
 // describe returns the record of what goes in and of what was chosen, and reports the method.
@@ -211,7 +228,7 @@ func (j job) describe(window *[2]float64) (Record, error) {
 	if r.CenterRow = j.prep.Options.CenterRow; j.prep.Options.Roll != nil {
 		r.Roll = *j.prep.Options.Roll
 	}
-	r.Window, r.Force = window, j.Force
+	r.Window, r.Force, r.CalibrationWarnings = window, j.Force, j.prep.Warnings
 	if j.earlier.resumed {
 		r.Force, r.Fingerprint = r.Force || j.earlier.Force, j.earlier.Fingerprint
 	} else {
@@ -229,6 +246,10 @@ func (j job) describe(window *[2]float64) (Record, error) {
 	if r.Model != nil {
 		r.Model = &record.Model{Name: r.Model.Name, SHA256: r.Model.SHA256, Memory: j.budget.tile}
 		j.log.notef("model %s", r.Model.Name)
+	}
+	if _, even := stepOf(j.selected); !even && j.sweep() == 0 && slices.ContainsFunc(j.out.targets, target.isStack) {
+		j.log.warnf("{Slices} %s are not evenly spaced, but the output stores one spacing, that of neighbouring slices; "+
+			"do not measure across the gaps, or write a folder, whose files keep the slices' numbers", j.Slices)
 	}
 	j.log.tell(j.plan.Notes(), nil)
 	switch {

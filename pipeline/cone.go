@@ -35,10 +35,12 @@ func (j job) onField(s slab) tomo.Cone {
 // withBands gives a cone beam's slabs the detector rows that see them.
 func (j job) withBands(slabs []slab) []slab {
 	for i := 0; i < len(slabs) && j.prep.Cone; i++ {
-		if s := &slabs[i]; j.plan.Method == plan.FBP && !j.Validate {
-			s.first, s.end = j.cone(*s).RowsSeen()
-		} else {
-			s.first, s.end = system.ConeRows(j.onField(*s))
+		s := &slabs[i]
+		first, end := system.ConeRows(j.onField(*s))
+		if j.plan.Method != plan.FBP {
+			s.first, s.end = first, end
+		} else if s.first, s.end = j.cone(*s).RowsSeen(); j.Validate { // which also projects the slab
+			s.first, s.end = min(s.first, first), max(s.end, end)
 		}
 	}
 	return slabs

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -48,9 +49,6 @@ func TestConeSlabsHoldTheBallsAndAgreeWithOtherSlabs(t *testing.T) {
 	for method, epochs := range map[string]int{"fbp": 0, "tos-spdhg": 12} {
 		plain := tallCone(t)
 		plain.Settings = recon.Settings{Method: method, Epochs: epochs}
-		if epochs > 0 { // the data have no noise to measure
-			plain.Settings.Detector = new(recon.Detector)
-		}
 		r := mustRun(t, plain)
 		if len(r.Slabs.Starts) < 2 || *r.CenterRow != (coneRows-1)/2.0 {
 			t.Fatalf("%s: the slabs are %+v, and the central row is %v", method, r.Slabs, *r.CenterRow)
@@ -86,5 +84,38 @@ func TestAConeThatCannotFitIsRefusedWithItsSize(t *testing.T) {
 	_, err := Run(t.Context(), r)
 	if !IsInputError(err) || !strings.Contains(err.Error(), "needs about") || !strings.Contains(err.Error(), "Bin") || folder(r.Output).holdsSlices() {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestValidationLeavesFDKAsItIs(t *testing.T) {
+	plain := tallCone(t)
+	plain.Settings.Method, plain.Slices, plain.Prepare.Size = "fbp", "122:126", 3*bins
+	validated := plain
+	validated.Output, validated.Validate = t.TempDir(), true
+	mustRun(t, plain)
+	mustRun(t, validated)
+	for slice := 122; slice < 126; slice++ {
+		if d := distance(t, plain.Output, validated.Output, slice); !(d < 1e-6*ballValue) {
+			t.Errorf("slice %d changes by %.2g", slice, d)
+		}
+	}
+}
+
+func TestACoarsenedConeHoldsItsBallAndIsRepeated(t *testing.T) {
+	r := tallCone(t)
+	r.Slices, r.Settings = "100", recon.Settings{Method: "tos-spdhg", Epochs: 12, Coarsening: 2}
+	mustRun(t, r)
+	image := readSlice(t, r.Output, 100)
+	if got := image.Row(bins / 2)[bins/2+4] / ballValue; image.W != bins || !(math.Abs(float64(got)-1) < 0.08) {
+		t.Errorf("the image is %d wide, and the ball has %.2f of its value", image.W, got)
+	}
+	again, fine := r, r
+	again.Output, again.Repeat = t.TempDir(), filepath.Join(r.Output, recordName)
+	if got := mustRun(t, again).Settings.Coarsening; got != 2 || !slices.Equal(readSlice(t, again.Output, 100).Pix, image.Pix) {
+		t.Errorf("the replay, with a coarsening of %g, differs", got)
+	}
+	fine.Output, fine.Settings.Coarsening = t.TempDir(), 1
+	if mustRun(t, fine); distance(t, fine.Output, r.Output, 100) == 0 {
+		t.Error("the coarsening has no effect")
 	}
 }

@@ -91,9 +91,19 @@ func (in *input) occupants() []string {
 // is compared with this run's when the time comes.
 func (in *input) expects(stored *Record, name string) bool {
 	if last := in.out.targets[len(in.out.targets)-1]; stored != nil && in.Uncertainty != "" && (name == last.path || name == string(last.work)) {
-		return stored.Uncertainty != nil && filepath.Base(stored.Uncertainty.Path) == filepath.Base(last.path)
+		return stored.Uncertainty != nil && in.sameUncertainty(stored)
 	}
 	return stored != nil
+}
+
+// sameUncertainty reports whether the uncertainty goes where the stored run's did, or has moved along with the image.
+func (in *input) sameUncertainty(stored *Record) bool {
+	then, now := stored.Uncertainty.Path, absolute(in.Uncertainty)
+	if then == now || filepath.Base(then) == filepath.Base(now) && same(filepath.Dir(then), filepath.Dir(now)) {
+		return true
+	}
+	fromImage, err := filepath.Rel(stored.Output, then)
+	return err == nil && filepath.Join(absolute(in.Output), fromImage) == now
 }
 
 // ownFiles returns the files that a finished run wrote, and refuses those that have changed since.

@@ -5,9 +5,11 @@ import (
 
 	"redrecon/internal/fault"
 	"redrecon/internal/machine"
+	"redrecon/internal/plan"
 	"redrecon/internal/prep"
 	"redrecon/internal/record"
 	"redrecon/internal/solve"
+	"redrecon/internal/system"
 )
 
 // What the process takes besides the arrays of the work.
@@ -204,7 +206,11 @@ func (j job) withDeepestCut() job {
 		if depth > 2*planeMultiple && depth%planeMultiple != 0 {
 			continue
 		}
-		if thinner := withDepth(depth); thinner.budget.need(1, 1) <= room || j.prep.Cone && depth == thinnest {
+		thinner := withDepth(depth)
+		if !j.prep.Cone && !j.actsAcross(deepestOf(thinner.slabs)) {
+			continue
+		}
+		if thinner.budget.need(1, 1) <= room || j.prep.Cone && depth == thinnest {
 			if thinner.budget.need(1, 1) <= j.Memory {
 				j.log.notef("to stay within %s, the slabs are %d slices deep with margins of %d, which takes %.1f times the work; {Memory} %s would hold the usual ones",
 					machine.FormatBytes(j.Memory), depth, thinner.cut.Margin, j.work(thinner.cut)/j.work(usual.cut), j.enough(usual.budget))
@@ -216,6 +222,11 @@ func (j job) withDeepestCut() job {
 		machine.FormatBytes(j.Memory), j.enough(usual.budget))
 	j.plan.Slicewise = true
 	return j.withCut(sliceBySlice)
+}
+
+// actsAcross reports whether the prior acts across so few slices. A denoiser needs more of them than an explicit prior.
+func (j job) actsAcross(depth int) bool {
+	return j.plan.Prior.Potential != plan.NoPrior || len(j.plan.Normals(system.Grid{Depth: depth})) > 1
 }
 
 // enough is a memory within which a budget's slabs would not be made thinner.

@@ -30,6 +30,9 @@ func newTarget(path string) target {
 
 func (t target) extension() string { return strings.ToLower(filepath.Ext(t.path)) }
 
+// isStack reports whether the slices go into one array, where they lose their numbers.
+func (t target) isStack() bool { return !t.inPlace || format.IsZarr(t.path) }
+
 // An output is the places that a run writes to.
 type output struct {
 	target                            // of the image

@@ -139,3 +139,31 @@ func TestAPanicCostsOneSlab(t *testing.T) {
 		t.Errorf("%v: %+v", err, record)
 	}
 }
+
+func TestAReplayRepeatsTheWarningsOfTheCalibrationOnly(t *testing.T) {
+	r := direct(t, "out/")
+	r.Read.Flat = "50000" // ten times too bright
+	r.Report = once(5, func() { _ = os.Remove(folder(r.Output).slice(2)) })
+	first := mustRun(t, r)
+	want := slices.DeleteFunc(slices.Clone(first.Warnings), func(text string) bool { return strings.Contains(text, "during the run") })
+	if len(want) == 0 || len(want) == len(first.Warnings) {
+		t.Fatalf("the first run warns of %q", first.Warnings)
+	}
+	for range 2 { // and so does the replay of a replay
+		r.Output, r.Repeat, r.Report = t.TempDir(), filepath.Join(r.Output, recordName), nil
+		if got := mustRun(t, r).Warnings; !slices.Equal(got, want) {
+			t.Errorf("the warnings are %q, not %q", got, want)
+		}
+	}
+}
+
+func TestOnlyEvenStepsScaleTheSpacing(t *testing.T) {
+	for selection, want := range map[string]string{"::3": "3", "::-2": "2", "0:3,1:5": "1", "0,5:8": "1"} {
+		r := direct(t, "a.tif")
+		r.Slices = selection
+		warned := strings.Contains(strings.Join(mustRun(t, r).Warnings, ""), "not evenly spaced")
+		if !strings.Contains(string(contents(t, r.Output)), "spacing="+want+"\n") || warned != (selection == "0,5:8") {
+			t.Errorf("%s: the spacing is not %s, or warned is %v", selection, want, warned)
+		}
+	}
+}

@@ -217,3 +217,51 @@ func TestAForcedRunThatIsResumedStillReplaces(t *testing.T) {
 		t.Error("the old file is still there")
 	}
 }
+
+func TestAFinishedFileBesideAFolderIsNotSolvedAgain(t *testing.T) {
+	for output, uncertainty := range map[string]string{"v.ome.zarr": "sd.tif", "v.tif": "sd.ome.zarr"} {
+		r := direct(t, output)
+		home := filepath.Dir(r.Output)
+		r.Uncertainty, r.Resume = filepath.Join(home, uncertainty), true
+		mustRun(t, r)
+		if again := mustRun(t, r); again.Slices != 0 || !again.Complete || exists(r.Output+".partial") || exists(r.Uncertainty+".partial") {
+			t.Errorf("%s: %d slices were made, or a work folder is left", output, again.Slices)
+		}
+		chunks, _ := filepath.Glob(filepath.Join(home, "*.zarr/0/2/0/0"))
+		want := contents(t, chunks[0])
+		harms["with a hole"](t, chunks[0])
+		if !mustRun(t, r).Complete || !bytes.Equal(contents(t, chunks[0]), want) {
+			t.Errorf("%s stays damaged", chunks[0])
+		}
+	}
+}
+
+func TestAnUncertaintyIsKnownByItsPlaceAndNotItsName(t *testing.T) {
+	r, other := direct(t, "v.zarr"), direct(t, "sd.zarr")
+	home, moved := filepath.Dir(r.Output), filepath.Join(t.TempDir(), "moved")
+	r.Uncertainty, r.Resume = filepath.Join(home, "sd.zarr"), true
+	mustRun(t, r)
+	mustRun(t, other)
+	r.Uncertainty = other.Output
+	refuses(t, r, "holds slices")
+	if err := os.Rename(home, moved); err != nil {
+		t.Fatal(err)
+	}
+	if r.Output, r.Uncertainty = filepath.Join(moved, "v.zarr"), filepath.Join(moved, "sd.zarr"); mustRun(t, r).Slices != 0 {
+		t.Error("outputs that were moved together are made again")
+	}
+}
+
+func TestAShardNoticesARunThatCameBeforeItsLock(t *testing.T) {
+	r := direct(t, "v.zarr")
+	other := r
+	other.Force, other.Settings.Filter = true, "ramp"
+	r.Shard, r.Resume = Shard{0, 2}, true
+	mustRun(t, r)
+	r.Shard.Index = 1
+	late := calibrated(t, r)
+	mustRun(t, other)
+	if _, err := late.writeVolume(t.Context()); !IsInputError(err) || !strings.Contains(err.Error(), "filter") {
+		t.Errorf("got %v", err)
+	}
+}

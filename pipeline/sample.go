@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 
+	"redrecon/internal/machine"
 	"redrecon/internal/plan"
 	"redrecon/internal/prep"
 	"redrecon/internal/scan"
@@ -62,8 +63,14 @@ func (j job) prepareSample(ctx context.Context, rows func() ([]prep.Sample, erro
 		return nil, err
 	}
 	reach := 1
-	if j.Settings.Method == string(plan.FBP) || j.fixedMemory()+j.sparseMemory()+j.sampleMemory(3)+j.prep.Memory() > j.Memory {
+	if j.Settings.Method == string(plan.FBP) {
 		reach = 0
+	} else if j.fixedMemory()+j.sparseMemory()+j.sampleMemory(3)+j.prep.Memory() > j.Memory {
+		reach = 0
+		if j.earlier.Record == nil && j.prep.Slices > len(sample) {
+			j.log.notef("to stay within %s, the parameters come from %d rows without their neighbours: they may differ a little, "+
+				"and it is not tested whether neighbouring rows are alike; raise {Memory}, or give {Slicewise} if they are not", machine.FormatBytes(j.Memory), len(sample))
+		}
 	}
 	var list []int
 	j.cache.raw = map[int]scan.Row{}

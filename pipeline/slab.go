@@ -32,8 +32,13 @@ func (s slab) String() string {
 	return fmt.Sprintf("slices %d to %d", s.kept[0], s.kept[len(s.kept)-1])
 }
 
+// deepestOf returns the greatest depth among the slabs.
+func deepestOf(slabs []slab) int {
+	return slices.MaxFunc(slabs, func(a, b slab) int { return a.depth() - b.depth() }).depth()
+}
+
 func describeSlabs(slabs []slab) string {
-	deepest := slices.MaxFunc(slabs, func(a, b slab) int { return a.depth() - b.depth() }).depth()
+	deepest := deepestOf(slabs)
 	if len(slabs) == 1 {
 		return fmt.Sprintf("one slab of %d", deepest)
 	}

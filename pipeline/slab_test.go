@@ -18,6 +18,7 @@ import (
 	"redrecon/grid"
 	"redrecon/internal/format"
 	"redrecon/internal/machine"
+	"redrecon/internal/prep"
 	"redrecon/internal/record"
 	"redrecon/recon"
 )
@@ -252,17 +253,54 @@ func TestAShortSampleInATallHolderSetsTheParameters(t *testing.T) {
 func TestAnUnreadableRowCostsOneSliceOfItsSlab(t *testing.T) {
 	in := loaded{slab: slab{hi: 4, kept: []int{0, 1, 2}, end: 4}, rows: make([]prepared, 4), errs: []error{nil, os.ErrClosed, nil, os.ErrClosed}}
 	in.rows[0].sinogram.Data, in.rows[2].sinogram.Data = []float32{0}, []float32{2}
-	source, err := open(t.Context(), cylinder(t, 4, uniform), false)
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer source.close()
-	j, err := source.calibrate(t.Context())
-	if err != nil {
-		t.Fatal(err)
-	}
-	data, _, failed := j.assemble(in)
+	data, _, failed := calibrated(t, cylinder(t, 4, uniform)).assemble(in)
 	if len(failed) != 1 || failed[1] == nil || len(data.Rows) != 4 || data.Rows[1].Data[0] != 0 || data.Rows[3].Data[0] != 2 {
 		t.Errorf("failed: %v; rows: %v", failed, data.Rows)
+	}
+}
+
+// calibrated returns the job of a request, without a lock on its output.
+func calibrated(t *testing.T, r Request) job {
+	t.Helper()
+	in, err := open(t.Context(), r, false)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(in.close)
+	j, err := in.calibrate(t.Context())
+	if err != nil {
+		t.Fatal(err)
+	}
+	return j
+}
+
+func TestSlabsAreNeverTooThinForADenoiserToActAcross(t *testing.T) {
+	for _, selection := range []string{"", "6"} {
+		r := cylinder(t, 12, uniform)
+		r.Slices, r.Settings = selection, recon.Settings{Denoiser: new(spy)}
+		j, depths := calibrated(t, r), map[int]bool{}
+		least := j.withCut(sliceBySlice).budget.need(1, 1)
+		for j.Memory = j.budget.need(1, slabThreads); j.Memory >= least; j.Memory -= j.budget.slab / 50 {
+			depths[deepestOf(j.withDeepestCut().slabs)] = true
+		}
+		if depths[2] || depths[3] || !depths[1] || !depths[5] {
+			t.Errorf("slices %q: the depths are %v", selection, sortedKeys(depths))
+		}
+	}
+}
+
+func TestASampleWithoutItsNeighboursIsNoted(t *testing.T) {
+	r, messages := cylinder(t, 30, uniform), new(listener)
+	r.Report = messages
+	j := calibrated(t, r)
+	sample, err := j.readSample(t.Context())
+	for _, tight := range []bool{false, true} {
+		if tight {
+			j.Memory = j.fixedMemory()
+		}
+		got, err := j.prepareSample(t.Context(), func() ([]prep.Sample, error) { return sample, err })
+		if err != nil || (len(got) == len(sample)) != tight || strings.Contains(messages.text, "without their neighbours") != tight {
+			t.Errorf("tight is %v: %d rows, %v, after\n%s", tight, len(got), err, messages.text)
+		}
 	}
 }

@@ -33,6 +33,12 @@ func (j job) volume() volume {
 
 // writeVolume makes this shard's slices. Whoever then finds them all there completes the output.
 func (j job) writeVolume(ctx context.Context) (*Record, error) {
+	if v, finished := j.finished(ctx); finished {
+		if err := v.finish(ctx); err != nil { // it mends a pyramid
+			return nil, err
+		}
+		return j.earlierRecord(), nil
+	}
 	j, err := j.claim(ctx)
 	if err != nil {
 		return nil, err
@@ -45,11 +51,6 @@ func (j job) writeVolume(ctx context.Context) (*Record, error) {
 		good = make(presence, len(v.stores))
 	case done > 0 && !j.Resume:
 		return nil, fault.Settingf("Output", "%s has %d slices of this shard already; give {Resume} to do the rest, or {Force} to do them again", j.out.work, done)
-	case done == len(j.selected) && j.earlier.hasFiles(j.out) && exists(j.out.preview):
-		if err := v.finish(ctx); err != nil { // it mends a pyramid
-			return nil, err
-		}
-		return j.earlierRecord(), nil
 	case done > 0:
 		j.Report.Note(fmt.Sprintf("resuming: %d of %d slices are done", done, len(keptBy(share))))
 	}
@@ -58,6 +59,21 @@ func (j job) writeVolume(ctx context.Context) (*Record, error) {
 		return v.abandon(err)
 	}
 	return r, nil
+}
+
+// finished reports whether an earlier run has left all of the output whole. It returns
+// the volume without the stores of single files, whose slices went when they were joined.
+func (j job) finished(ctx context.Context) (v volume, whole bool) {
+	if j.Shard.Count > 0 || !j.earlier.hasFiles(j.out) || !exists(j.out.preview) {
+		return v, false
+	}
+	v.job = j
+	for i, t := range j.out.targets {
+		if t.inPlace {
+			v.stores = append(v.stores, j.store(i))
+		}
+	}
+	return v, v.count() == len(j.selected) && len(v.check(ctx, j.selected, nil).lacking(j.slabs)) == 0
 }
 
 func (v volume) finish(ctx context.Context) error {
@@ -80,8 +96,10 @@ func (j job) claim(ctx context.Context) (job, error) {
 			return j, err
 		}
 	}
-	if j.earlier.resumed && exists(j.out.work.file(recordName)) {
-		return j, nil
+	if j.earlier.resumed { // a shard read the record before it had the lock, so another run may have replaced it
+		if stored, err := j.out.work.stored(); err != nil || stored != nil && stored.Fingerprint == j.earlier.Fingerprint {
+			return j, err
+		}
 	}
 	if won, err := j.out.work.claim(j.record(false)); won || err != nil {
 		return j, err

@@ -41,6 +41,8 @@ type Record struct {
 	Preparation prep.Options      `json:"preparation"`
 	Calibration *prep.Calibration `json:"calibration,omitempty"`
 	Settings    Settings          `json:"settings"`
+	// CalibrationWarnings are those of Warnings that hold for any run with this Calibration.
+	CalibrationWarnings []string `json:"calibration_warnings,omitempty"`
 
 	// Slabs is nil if each slice is solved on its own.
 	Slabs *Slabs `json:"slabs,omitempty"`
