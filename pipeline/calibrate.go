@@ -92,20 +92,26 @@ func (in *input) calibrateScan(ctx context.Context, rows func() ([]prep.Sample, 
 	}
 	if earlier != nil && earlier.Calibration != nil {
 		restored, err := prep.Restore(in.scan, earlier.Preparation, *earlier.Calibration)
-		if err == nil { // the data that drew them are not looked at again
-			fresh := slices.DeleteFunc(restored.Warnings, func(text string) bool { return slices.Contains(earlier.CalibrationWarnings, text) })
-			restored.Warnings = slices.Concat(earlier.CalibrationWarnings, fresh)
-		}
-		return restored, err
+		return withWarnings(restored, earlier.CalibrationWarnings), err
 	}
 	sample, err := rows()
 	if err != nil {
 		return nil, err
 	}
 	if earlier != nil { // of version 1
-		return prep.Migrate(ctx, in.scan, earlier.Preparation, sample)
+		migrated, err := prep.Migrate(ctx, in.scan, earlier.Preparation, sample)
+		return withWarnings(migrated, earlier.CalibrationWarnings), err
 	}
 	return prep.Calibrate(ctx, in.scan, options, sample, plan.Request(in.Settings).FitsGains())
+}
+
+// withWarnings adds to a plan, if there is one, the warnings of the estimates that it takes over.
+func withWarnings(p *prep.Plan, earlier []string) *prep.Plan {
+	if p != nil {
+		fresh := slices.DeleteFunc(p.Warnings, func(text string) bool { return slices.Contains(earlier, text) })
+		p.Warnings = slices.Concat(earlier, fresh)
+	}
+	return p
 }
 
 // selectSlices returns the slices asked for, and refuses what does not suit their number.

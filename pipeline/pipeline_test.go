@@ -14,6 +14,7 @@ import (
 
 	"redrecon/grid"
 	"redrecon/internal/machine"
+	"redrecon/internal/record"
 	"redrecon/recon"
 )
 
@@ -165,5 +166,21 @@ func TestOnlyEvenStepsScaleTheSpacing(t *testing.T) {
 		if !strings.Contains(string(contents(t, r.Output)), "spacing="+want+"\n") || warned != (selection == "0,5:8") {
 			t.Errorf("%s: the spacing is not %s, or warned is %v", selection, want, warned)
 		}
+	}
+}
+
+func TestAReplayRepeatsTheWarningsOfRelease1(t *testing.T) {
+	const warning = "the axis is near bin 15.5, give or take 2.0"
+	r := small(t, "out/")
+	r.Settings, r.Repeat = recon.Settings{}, filepath.Join(t.TempDir(), recordName)
+	text := string(contents(t, "../testdata/release1/partial/run.json"))
+	put(t, r.Repeat, []byte(strings.Replace(text, `"warnings": []`, `"warnings": ["`+warning+`"]`, 1)))
+	stored, err := record.Load(r.Repeat)
+	if err != nil {
+		t.Fatal(err)
+	}
+	r.Flags = stored.Flags
+	if got := calibrated(t, r).record(false).Warnings; !slices.Contains(got, warning) {
+		t.Errorf("the warnings are %q", got)
 	}
 }

@@ -180,6 +180,7 @@ func parse(path, text string) (*Record, error) {
 func (r *Record) migrate() {
 	r.Version, r.Calibration = 2, nil
 	r.Settings.Slicewise = true
+	r.CalibrationWarnings = r.Warnings // it did not tell them apart
 }
 
 // cause is an error without the path that the message already names.
