@@ -155,7 +155,7 @@ func intact(path, want string, shape []int) bool {
 // hasFiles reports whether the earlier run was complete, and all of the output that is one file is as it left it.
 func (e earlier) hasFiles(out output) bool {
 	return e.resumed && e.Complete && !slices.ContainsFunc(out.targets, func(t target) bool {
-		return !t.inPlace && !(exists(t.path) && slices.Contains(e.own, t.path))
+		return !t.inPlace && (!exists(t.path) || !slices.Contains(e.own, t.path))
 	})
 }
 

@@ -60,7 +60,7 @@ func TestOwnDenoiserRunsAndTheProcessIsLeftAlone(t *testing.T) {
 	if calls == 0 || record.DenoiserCalls == 0 || record.Model.Name != "*pipeline.spy" || !record.Complete {
 		t.Errorf("%d calls, and the record %+v", calls, record)
 	}
-	if debug.SetMemoryLimit(-1) != before || !(0 < told && told < r.Memory) {
+	if debug.SetMemoryLimit(-1) != before || told <= 0 || told >= r.Memory {
 		t.Errorf("the heap's limit was changed, or the hook was told %d", told)
 	}
 }
