@@ -145,7 +145,7 @@ func (l *journal) fail(s slab, err error) {
 // No slab may be under way.
 func (j job) record(complete bool) *Record {
 	r, l := j.header, j.log
-	l.tell(nil, l.faults.Warnings())
+	l.tell(l.faults.Notes(), l.faults.Warnings())
 	if found := meanOf(l.findings); found != (detector.Findings{}) {
 		r.Detector = &found
 		l.notef("%s", found)

@@ -18,6 +18,9 @@ const (
 	testViews = 192 // the most views
 	minViews  = 12
 
+	ringSigmas   = 5   // deviations by which rings may move the centre of mass: broad ones move it most
+	minRingShift = 0.1 // bins; less does not matter
+
 	// Shares are of variances.
 	minShare          = 1e-4 // of the views' variation: a smaller slow misfit needs no explanation
 	minConjugateShare = 0.01 // the same for conjugate rays
@@ -30,9 +33,6 @@ const (
 	grossShare        = 0.15 // of the views' variation: such a misfit spoils the image, if it is also
 	grossNoise        = 10   // this many times the noise, and
 	grossObject       = 4e-4 // this share of the object's own square
-	disorderShare     = 0.6  // of the views' variation, by which disordered neighbours differ
-	maxOrderedStep    = 0.15 // radians between views whose order can be judged
-	repeatShare       = 0.3  // of the difference between neighbours, under which a view is a repeat
 
 	maxArcScale  = 4.2  // the arcs that are tried are up to this many times longer or shorter,
 	arcScaleStep = 1.05 // each this many times the last
@@ -74,6 +74,7 @@ type Test struct {
 	order    int
 	arc      float64
 	repeats  bool
+	flickers bool
 	noise    float64 // the variance of a coarse sample
 }
 
@@ -109,8 +110,24 @@ func NewTest(s Sinogram, g tomo.Geometry) *Test {
 	t.lo, t.hi, t.Whole = t.rebinner(t.geometry).support()
 	t.Whole = t.Whole && t.order >= 2
 	t.noise = stats.Square(detector.MeasureRow(system.Sinogram{Geometry: t.geometry, Data: t.data.Data}).Typical)
-	t.Stated = t.misfit(t.geometry)
+	t.flickers = t.Whole && t.data.removeFlicker(t.noise)
+	if t.Stated = t.misfit(t.geometry); t.Whole && t.Suspect() {
+		t.allowForRings()
+	}
 	return t
+}
+
+// allowForRings moves the axis to where the stated misfit is least, as far as errors of the
+// columns' gains can have moved the centre of mass.
+func (t *Test) allowForRings() {
+	mass := stats.Mean(t.data.Data) * float64(t.data.Bins)
+	reach := min(ringSigmas*t.data.ringShift(t.lo, t.hi, mass), float64(t.hi-t.lo)/4)
+	if !(reach > minRingShift) {
+		return
+	}
+	_, t.Stated = minimize([]float64{0, -reach / 3, reach / 3, -2 * reach / 3, 2 * reach / 3}, reach/3, func(offset float64) Misfit {
+		return t.rebinner(t.geometry).moments(t.lo, t.hi, t.order, offset, t.flickers)
+	})
 }
 
 // Spread returns up to n of the values, evenly spaced, with the first and the last.
@@ -133,7 +150,7 @@ func (t *Test) rebinner(g tomo.Geometry) *rebinner {
 func (t *Test) misfit(g tomo.Geometry) Misfit {
 	r := t.rebinner(g)
 	if t.Whole {
-		return r.moments(t.lo, t.hi, t.order)
+		return r.moments(t.lo, t.hi, t.order, 0, t.flickers)
 	}
 	if g.SDD > 0 { // the fan's angles count from the axis
 		if e, _ := search(r.conjugatePairs(), r.Bins, minOffsetOverlap); e.Known() {
@@ -190,6 +207,10 @@ func (t *Test) Explains(other Misfit) bool {
 		return false
 	}
 	if !t.Whole {
+		// A few pairs of views prove little: any symmetric view mirrors itself.
+		if other.freedom < minPairs && m.Residual < grossShare {
+			return false
+		}
 		return other.Residual < min(explainedShare*m.Residual, leftShare)
 	}
 	if other.rebinned && other.Residual > rebinnedShare*m.Residual {
@@ -241,6 +262,9 @@ func (t *Test) Arc() float64 { return t.arc }
 // BestFan returns the distance from source to axis, in widths of the detector, at which a
 // fan beam fits best. It is negative if the angles must then be negated.
 func (t *Test) BestFan() (float64, Misfit) {
+	if !t.Whole && t.Stated.freedom < minPairs { // the ends of a half turn fit any fan about as well
+		return 0, Misfit{}
+	}
 	var slopes []float64
 	for i := range fanSteps {
 		slopes = append(slopes, maxFanSlope*float64(i+1)/fanSteps, -maxFanSlope*float64(i+1)/fanSteps)
@@ -274,32 +298,4 @@ func minimize(starts []float64, step float64, misfit func(float64) Misfit) (x fl
 		}
 	}
 	return x, best
-}
-
-// Disordered reports whether views that are neighbours in angle differ about as much as any two.
-func (t *Test) Disordered() bool {
-	o := NewOrbit(t.geometry.Angles)
-	s := t.data.pick(o.Order)
-	var neighbours, far []float64
-	for v := 1; v < s.Views; v++ {
-		neighbours = append(neighbours, difference(s.view(v), s.view(v-1)))
-		far = append(far, difference(s.view(v), s.view((v+1+v*v%(s.Views-1))%s.Views)))
-	}
-	near := stats.Median(neighbours)
-	return o.Step < maxOrderedStep && near > disorderShare*stats.Median(far) && near > 2*grossNoise*t.noise && near > grossObject*stats.Square(s.Contrast)
-}
-
-// RepeatsFirst reports whether the last view is the first again, as at the end of a full
-// turn: it is far nearer to it than either is to its neighbour.
-func (t *Test) RepeatsFirst() bool { return t.repeats }
-
-// difference returns the variance of the difference of two views.
-func difference(a, b []float32) float64 {
-	var sum, squares float64
-	for j := range a {
-		d := float64(a[j] - b[j])
-		sum, squares = sum+d, squares+d*d
-	}
-	n := float64(len(a))
-	return squares/n - stats.Square(sum/n)
 }

@@ -13,6 +13,7 @@ const (
 	minMassStdErr   = 2e-4  // floor of the standard error, as a share of the object's width
 	supportLevel    = 0.005 // share of the peak, above the noise, at which the object begins
 	truncationLevel = 0.04  // the same at the detector's ends, at which the object is truncated
+	gainSigmas      = 3     // errors of the columns' gains that are added to that
 )
 
 // byCenterOfMass fits c + a cos + b sin to the centre of mass of each projection
@@ -60,13 +61,19 @@ func (t *rebinner) centerOfMass(lo, hi int) Estimate {
 	rest := stats.Sub(centers, fitted.RawVector().Data)
 	slow := max(stats.SlowStdDev(rest), massErrorShift*extent*stats.SlowStdDev(masses)/stats.Mean(masses))
 	variance := inverse.At(0, 0) * (stats.Covariance(rest, rest)*float64(n)/float64(n-3) + slow*slow*float64(n))
-	variance += stats.Square(t.columnError(lo, hi)/stats.Mean(masses)) * math.Pow(float64(hi-lo), 3) / 12
+	variance += stats.Square(t.ringShift(lo, hi, stats.Mean(masses)))
 	return Estimate{Center: t.geometry.Center + fit.AtVec(0), StdErr: math.Sqrt(variance + stats.Square(minMassStdErr*float64(hi-lo)))}
 }
 
-// columnError returns the standard deviation of independent errors in the columns' gains,
-// which move the centre of mass alike in every view.
-func (s Sinogram) columnError(lo, hi int) float64 {
+// ringShift returns the standard deviation of the shift that errors of the columns' gains
+// give the centre of this mass.
+func (s Sinogram) ringShift(lo, hi int, mass float64) float64 {
+	return s.ColumnError(lo, hi) / mass * math.Sqrt(math.Pow(float64(hi-lo), 3)/12)
+}
+
+// ColumnError returns the standard deviation of independent errors in the columns' gains,
+// as line integrals, in the bins [lo, hi).
+func (s Sinogram) ColumnError(lo, hi int) float64 {
 	means := s.AverageViews(s.Views).Data[lo:hi]
 	var sizes []float32
 	for j := 2; j < len(means)-2; j++ {
@@ -128,6 +135,7 @@ func (t *rebinner) support() (lo, hi int, whole bool) {
 	peaks = stats.RunningMedian(peaks, 1)
 	noise := 4 * t.Noise / math.Sqrt(float64(n))
 	faint, truncated := noise+supportLevel*stats.MaxAbs(peaks), noise+truncationLevel*stats.MaxAbs(peaks)
+	truncated += gainSigmas * t.ColumnError(0, t.Bins)
 	lo, hi = 0, t.Bins
 	for lo < hi && peaks[lo] <= faint {
 		lo++

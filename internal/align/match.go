@@ -10,6 +10,7 @@ const (
 	rivalRatio     = 0.7  // the best mismatch must be under this share of any distant minimum
 	varianceFloor  = 5e-4 // share of the mean variance that is added to both sides of a mismatch
 	minSlopeSignal = 0.1  // share of the squared slopes that must be signal, not noise
+	matchSigmas    = 3    // Fisher's z of the slopes' correlation, under which a match may be one of noise
 	minMatchStdErr = 0.01 // bins
 )
 
@@ -166,6 +167,9 @@ func remainingShift(pairs []pair, sum, radius int) (shift, err float64) {
 	eg, gg := all.eg-all.e*meanG, all.gg-all.g*meanG
 	ee, shared = ee-all.e*meanE, shared-all.g*meanG
 	if all.n < float64(3*width) || !(shared > minSlopeSignal*gg) {
+		return 0, math.Inf(1)
+	}
+	if correlation := min(shared/(2*gg-shared), 1); math.Atanh(correlation)*math.Sqrt(all.n/float64(2*radius+1)) < matchSigmas {
 		return 0, math.Inf(1)
 	}
 	shift = -eg / shared

@@ -19,10 +19,15 @@ const (
 // order k of a still object's parallel projections is a trigonometric polynomial in the
 // angle, of degree k and of the parity of k. In Legendre moments, the misfit is the
 // residual that no image of low resolution can explain by reprojection. What is constant
-// over the views is left free, since rings and the air's level add to it.
-func (t *rebinner) moments(lo, hi, order int) Misfit {
+// over the views is left free, since rings and the air's level add to it; and, if the beam
+// flickers, so is what is constant across a view. The axis lies offset bins from where the
+// centre of mass puts it.
+func (t *rebinner) moments(lo, hi, order int, offset float64, flickers bool) Misfit {
 	if e := t.centerOfMass(lo, hi); e.Known() && e.Center > float64(lo) && e.Center < float64(hi) {
 		t.setCenter(e.Center)
+	}
+	if offset != 0 {
+		t.setCenter(t.geometry.Center + offset)
 	}
 	places, widths := t.places()
 	radius := max(-places[lo], places[hi-1]) + 0.5
@@ -50,6 +55,9 @@ func (t *rebinner) moments(lo, hi, order int) Misfit {
 		for k, weights := range legendre {
 			series[k] = append(series[k], floats.Dot(weights, line))
 		}
+	}
+	if flickers {
+		equalizeMasses(series, legendre)
 	}
 	m := Misfit{rebinned: t.geometry.SDD > 0}
 	bases, n := [2]basis{harmonics(angles, 0), harmonics(angles, 0)}, float64(len(angles))

@@ -20,6 +20,7 @@ const (
 	airQuantile       = 0.05  // of a margin's level over the views, which is held to that limit
 	marginFlatness    = 0.003 // level by which the blocks of a margin may differ, plus
 	marginNoise       = 1.5   // this many standard deviations
+	marginGains       = 4     // and, in raised air, this many errors of the columns' gains
 	marginWhiteness   = 1.3   // their difference may vary by this times its white part, plus
 	marginVariation   = 5e-4  // this level
 	minCorrelation    = 0.5   // between two patches of air, for a drift to count; for n views,
@@ -64,7 +65,7 @@ func (s *sinogram) levelAir(angles []float64, guessed bool, known float64) (foun
 	limit += knownAirFactor * known
 	var margins []margin
 	for _, side := range []int{1, -1} {
-		if m, ok := s.findMargin(side); ok && stats.Quantile(slices.Clone(m.levels), airQuantile) < limit {
+		if m, ok := s.findMargin(side, known != 0); ok && stats.Quantile(slices.Clone(m.levels), airQuantile) < limit {
 			margins = append(margins, m)
 		}
 	}
@@ -87,10 +88,14 @@ func (s *sinogram) levelAir(angles []float64, guessed bool, known float64) (foun
 }
 
 // findMargin walks in from the first bin, or from the last if side is negative,
-// for as long as the columns read the same as the outermost in every view.
-func (s *sinogram) findMargin(side int) (m margin, ok bool) {
+// for as long as the columns read the same as the outermost in every view. Air that is far
+// from zero is plain even through the errors of the columns' gains, which raised allows for.
+func (s *sinogram) findMargin(side int, raised bool) (m margin, ok bool) {
 	width := max(s.bins/80, 2)
 	slack := marginFlatness*s.noise.contrast() + marginNoise*s.noise.inAir()/math.Sqrt(float64(width))
+	if raised {
+		slack += marginGains * s.forAlign().ColumnError(0, s.bins)
+	}
 	ends := s.endMeans(width)
 	trend := float64(side*width) * (ends[1] - ends[0]) / float64(s.bins-width) // a block, if the beam slopes
 	for k := range 12 {
@@ -232,7 +237,7 @@ func (s *sinogram) raisedAir() float64 {
 	}
 	var level, margins, sag, variance, change float64
 	for _, side := range []int{1, -1} {
-		if m, ok := s.findMargin(side); ok {
+		if m, ok := s.findMargin(side, true); ok {
 			level, change, margins = max(level, m.level), max(change, stats.SlowStdDev(m.levels)), margins+1
 			sag, variance = sag+float64(side)*m.slope, variance+stats.Square(m.slopeErr)
 		}

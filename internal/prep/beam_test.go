@@ -245,3 +245,23 @@ func TestABlackLevelIsTakenOff(t *testing.T) {
 		}
 	}
 }
+
+func TestAnOverhangIsNotTakenForTheOpenBeam(t *testing.T) {
+	for _, radius := range []float64{90, 120, 170} {
+		x := setup{parts: []ellipse{disc(1, 1, radius, 1.2/radius)}, bins: 150, views: 40, arc: 180, photons: 2e4}.run()
+		x.rows[0].Flat = nil
+		if got := x.prepare(t, x.auto()); !mentions(got.Warnings, "no flat, and no air") {
+			t.Errorf("radius %g: %v", radius, got.Warnings)
+		}
+	}
+}
+
+func TestADimBeamIsLevelledThroughUnevenGains(t *testing.T) {
+	for seed := range uint64(3) {
+		x := setup{parts: scaled(body(seed, 45), 0.5), bins: 150, views: 90, arc: 180, photons: 2e4}.run().throughCamera(seed).withGains(0.01, 1)
+		got := x.change(func(_, _ int, count float32) float32 { return 0.8 * count }).prepare(t, x.auto())
+		if offset := stats.Mean(got.Data) - stats.Mean(x.truth); stats.Abs(offset) > 0.02 {
+			t.Errorf("seed %d: %.3f of 0.223 is left; %v", seed, offset, got.Warnings)
+		}
+	}
+}

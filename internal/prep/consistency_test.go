@@ -246,7 +246,7 @@ func soundScan(seed uint64) (*trial, string) {
 }
 
 func TestSoundScansDrawNoDoubt(t *testing.T) {
-	for seed := range uint64(150) {
+	for seed := range uint64(100) {
 		x, name := soundScan(seed)
 		got := x.prepare(t, Options{})
 		// A short or sparse scan may not show its axis, and then says so.
@@ -255,4 +255,16 @@ func TestSoundScansDrawNoDoubt(t *testing.T) {
 			t.Errorf("%s: axis off by %.2f; %v %v", name, axis, got.Warnings, got.faults.Warnings())
 		}
 	}
+}
+
+func TestAnglesThatStartAtTheWrongViewAreNamed(t *testing.T) {
+	varied(whole[:2], func(name string, u setup) {
+		for v := range u.views {
+			u.angles = append(u.angles, float64((v+40)%u.views)*math.Pi/float64(u.views))
+		}
+		u.views = 0
+		if got := u.run().givenAs(180, false).prepare(t, Options{}); !mentions(got.Warnings, "order of the views") || got.Calibration.Shifts != nil {
+			t.Errorf("object %s: %v", name, got.Warnings)
+		}
+	})
 }

@@ -10,6 +10,7 @@ import (
 )
 
 const (
+	minFaintStripe    = 2e-4 // line integral, or share of a contrast under 1: less is the sample's own, as in noise-free data
 	minAgreement      = 0.1  // mean agreement of the two halves of the views, plus
 	agreementSigmas   = 2.5  // this over the root of the number of columns
 	growthCorrelation = 0.3  // least correlation between the stripes and their change

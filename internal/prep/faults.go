@@ -45,11 +45,20 @@ func (f *Faults) Add(other Faults) {
 	}
 }
 
-// Warnings returns one line for each cause that occurred.
-func (f Faults) Warnings() []string {
+// usualZingers is the share of the samples up to which zingers are no cause for doubt.
+const usualZingers = 0.02
+
+// Notes returns a line for zingers, if they are as few as in any measured scan.
+func (f Faults) Notes() []string { return f.lines(true) }
+
+// Warnings returns one line for each other cause that occurred.
+func (f Faults) Warnings() []string { return f.lines(false) }
+
+func (f Faults) lines(usual bool) []string {
 	var lines []string
-	for cause, n := range f.Counts {
-		if n > 0 && status(cause) != valid {
+	for i, n := range f.Counts {
+		cause := status(i)
+		if n > 0 && cause != valid && usual == (cause == zinger && float64(n) <= usualZingers*float64(f.Samples)) {
 			lines = append(lines, fmt.Sprintf("%d of %d samples got zero weight: %s", n, f.Samples, statusText[cause]))
 		}
 	}

@@ -63,7 +63,7 @@ func TestFaultsAreLeftOutAndFilled(t *testing.T) {
 			if e := rms(filled, truth); e > 0.04 || got.faults.Counts[c.cause] == 0 || got.lost() != int64(len(filled)) {
 				t.Errorf("%s, rings %s: filled to %.3f; %v", name, rings, e, got.faults.Warnings())
 			}
-			if stats.Abs(*got.Options.Center-x.center) > 0.1 || !mentions(got.faults.Warnings(), "zero weight") {
+			if stats.Abs(*got.Options.Center-x.center) > 0.1 || !mentions(slices.Concat(got.faults.Notes(), got.faults.Warnings()), "zero weight") {
 				t.Errorf("%s, rings %s: axis at %g; %v", name, rings, *got.Options.Center, got.faults.Warnings())
 			}
 		}
@@ -132,5 +132,16 @@ func TestFaultsAddUp(t *testing.T) {
 	}
 	if lines := sum.Warnings(); len(lines) != 1 || !mentions(lines, "60 of 7680 samples") {
 		t.Errorf("%v", lines)
+	}
+}
+
+func TestOnlyAnUnusualShareOfZingersIsAWarning(t *testing.T) {
+	f := Faults{Samples: 1000}
+	f.Counts[zinger], f.Counts[saturated] = 5, 1
+	if !mentions(f.Notes(), "zingers") || len(f.Warnings()) != 1 || !mentions(f.Warnings(), "saturated") {
+		t.Errorf("few: notes %v, warnings %v", f.Notes(), f.Warnings())
+	}
+	if f.Counts[zinger] = 50; f.Notes() != nil || !mentions(f.Warnings(), "zingers") {
+		t.Errorf("many: notes %v, warnings %v", f.Notes(), f.Warnings())
 	}
 }

@@ -51,7 +51,7 @@ func (c *calibrator) explainByOrder(ctx context.Context, row trialRow) error {
 		}
 	}
 	if row.test.Disordered() {
-		c.warn("views that are neighbours in angle are unlike; check that the angles are in the order of the views or files (--angles), and --layout")
+		c.warn("views that are neighbours in angle are unlike; check that the angles are in the order of the views or files (--angles), --layout, and whether the sample or the stage slipped")
 	} else if row.planar {
 		c.unexplained = row.test.Stated.Share()
 	}

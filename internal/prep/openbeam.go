@@ -19,9 +19,10 @@ const (
 
 // findOpenBeam returns the level of the brightest plateau in the rows, less the
 // dark, and whether that plateau reaches in from an end of the detector, as air does.
+// Under an object that overhangs, the counts go on rising to the very end.
 func findOpenBeam(rows []scan.Row, bins int) (level float32, atEdge bool) {
 	width := min(max(bins/64, 3), 9, bins)
-	var patches, edges, steps []float32
+	var patches, edges, outermost, steps []float32
 	patch := make([]float32, width)
 	for _, row := range rows {
 		dark := darkOf(row, bins)
@@ -41,11 +42,14 @@ func findOpenBeam(rows []scan.Row, bins int) (level float32, atEdge bool) {
 				if k == count/20 || k == count-1-count/20 {
 					edges = append(edges, value)
 				}
+				if k == 0 || k == count-1 {
+					outermost = append(outermost, value)
+				}
 			}
 		}
 	}
 	level = brightestPlateau(patches, steps, width)
-	return level, stats.Quantile(edges, edgeQuantile) > edgeLevel*level
+	return level, stats.Quantile(edges, edgeQuantile) > edgeLevel*max(level, stats.Quantile(outermost, edgeQuantile))
 }
 
 // brightestPlateau starts among the brightest patches and moves to the middle of

@@ -114,3 +114,12 @@ func TestFaintRingsAreLeftToASolverThatFitsGains(t *testing.T) {
 		}
 	}
 }
+
+func TestNoiseFreeDataShowNoFaintRings(t *testing.T) {
+	for seed := range uint64(12) {
+		x := setup{parts: body(seed, 58), bins: 150, views: 200, arc: 180, offset: -3.8}.run()
+		if got := x.prepare(t, x.auto()); got.Calibration.FaintRings {
+			t.Errorf("seed %d: %v", seed, got.Notes)
+		}
+	}
+}

@@ -36,7 +36,7 @@ func (s *sinogram) removeStripes(axis float64, mode ringMode) (strong int, faint
 		}
 	}
 	size := b.faintSize()
-	if b.showsFaintStripes(axis) {
+	if size > minFaintStripe*min(s.noise.contrast(), 1) && b.showsFaintStripes(axis) {
 		faint = size
 	}
 	if mode.faint && size > 0 {
