@@ -18,6 +18,7 @@ const (
 	maxEndGapSteps   = 2.5  // a half turn may lack this many steps, or
 	maxEndGap        = 0.1  // this many radians
 	maxExtrapolation = 0.3  // radians of views from which an end is extrapolated
+	guidingStdErr    = 2    // bins: an estimate this precise spares the search for a match
 	selectionBias    = 1.5  // the minimum of several standard errors is biased low by about this
 )
 
@@ -39,6 +40,21 @@ func Better(a, b Estimate) Estimate {
 	return a
 }
 
+// agrees reports whether two estimates are known, and equal within their errors.
+func (e Estimate) agrees(other Estimate) bool {
+	return e.Known() && other.Known() && stats.Abs(e.Center-other.Center) < agreement*math.Hypot(e.StdErr, other.StdErr)
+}
+
+// agreements counts the estimates that agree with e.
+func (e Estimate) agreements(estimates []Estimate) (n int) {
+	for _, other := range estimates {
+		if e.agrees(other) {
+			n++
+		}
+	}
+	return n
+}
+
 // Merge averages the estimates that agree with their weighted median.
 func Merge(estimates ...Estimate) Estimate {
 	middle, least := unknown, math.Inf(1)
@@ -58,7 +74,7 @@ func Merge(estimates ...Estimate) Estimate {
 	}
 	var sum, weight float64
 	for _, e := range estimates {
-		if e.Known() && stats.Abs(e.Center-middle.Center) < agreement*math.Hypot(e.StdErr, middle.StdErr) {
+		if e.agrees(middle) {
 			sum, weight = sum+e.Center/stats.Square(e.StdErr), weight+1/stats.Square(e.StdErr)
 		}
 	}
@@ -119,23 +135,33 @@ func (t *rebinner) byConjugateRays() Estimate {
 // byEndViews extrapolates both ends of a half turn to the angle at which they meet, and
 // matches them there. Using more views lessens the noise, but features then move
 // farther, and must be blurred over that distance to be extrapolated in a straight line.
+// A search of all positions can find a match in noise, so that must show at two scales.
 func (t *rebinner) byEndViews(start Estimate) Estimate {
 	gap := t.first + math.Pi - t.last
 	if t.closed || gap > max(maxEndGapSteps*t.step, maxEndGap) || gap < -4*t.step || t.last-t.first < 4*t.step {
 		return unknown
 	}
 	best := unknown
+	var found []Estimate
+	scales := 0
 	for views := 2; views == 2 || float64(views)*t.step < maxExtrapolation; views *= 2 {
 		seam := t.last + gap/2
 		pairs := []pair{{t.extrapolated(t.last, -t.step, views, seam), t.extrapolated(t.first, t.step, views, seam-math.Pi)}}
 		travel := (max(gap, 0) + float64(views-1)*t.step) / 2 * float64(t.Bins) / 2
 		least := max(int(travel/2+0.5), 1)
 		from := start
-		if start.StdErr > 2 {
+		if start.StdErr > guidingStdErr {
 			from, _ = search(smoothed(pairs, least), t.Bins, minOverlap)
 		}
-		for radius := least; from.Known() && radius <= max(t.Bins/16, least); radius *= 2 {
-			best = Better(best, refine(smoothed(pairs, radius), from.Center, radius))
+		for radius := least; radius <= max(t.Bins/16, least); radius *= 2 {
+			if scales++; from.Known() {
+				found = append(found, refine(smoothed(pairs, radius), from.Center, radius))
+			}
+		}
+	}
+	for _, e := range found {
+		if start.StdErr <= guidingStdErr || scales == 1 || e.agreements(found) > 1 {
+			best = Better(best, e)
 		}
 	}
 	best.StdErr *= selectionBias

@@ -14,10 +14,20 @@ const (
 	jumpRatio      = 6    // this many times as much as any other neighbours
 )
 
-// Disordered reports whether views that are neighbours in angle differ about as much as any two:
-// most of them, or a single pair, as where a list of angles starts at the wrong view.
-func (t *Test) Disordered() bool {
+// An order holds the variances of the differences between views, in the order of their angles.
+type order struct {
+	near, far float64 // the median between neighbours, and between any two
+	jump      float64 // that between two neighbours, if it is far above all the others; or zero
+	ends      float64 // that between the first view and the last
+	least     float64 // what noise and sampling explain
+}
+
+// measureOrder returns the zero order if the views are too sparse to be judged.
+func (t *Test) measureOrder() order {
 	o := NewOrbit(t.geometry.Angles)
+	if o.Step >= maxOrderedStep {
+		return order{}
+	}
 	s := t.data.pick(o.Order)
 	var neighbours, adjacent, far []float64
 	for v := 1; v < s.Views; v++ {
@@ -27,16 +37,29 @@ func (t *Test) Disordered() bool {
 			adjacent = append(adjacent, neighbours[v-1])
 		}
 	}
-	near, variation := stats.Median(neighbours), stats.Median(far)
-	least := max(2*grossNoise*t.noise, grossObject*stats.Square(s.Contrast))
-	return o.Step < maxOrderedStep && (near > max(disorderShare*variation, least) || jumps(adjacent, max(jumpShare*variation, least)))
+	m := order{
+		near: stats.Median(neighbours), far: stats.Median(far), ends: difference(s.view(0), s.view(s.Views-1)),
+		least: max(2*grossNoise*t.noise, grossObject*stats.Square(s.Contrast)),
+	}
+	slices.Sort(adjacent)
+	if n := len(adjacent); n >= minViews && adjacent[n-1] > max(m.least, jumpShare*m.far, jumpRatio*adjacent[n-2]) {
+		m.jump = adjacent[n-1]
+	}
+	return m
 }
 
-// jumps reports whether one of the differences is above least, and far above all the others.
-func jumps(differences []float64, least float64) bool {
-	slices.Sort(differences)
-	n := len(differences)
-	return n >= minViews && differences[n-1] > max(least, jumpRatio*differences[n-2])
+// Disordered reports whether views that are neighbours in angle differ about as much as
+// any two: most of them, or a single pair.
+func (t *Test) Disordered() bool {
+	m := t.measureOrder()
+	return m.near > max(disorderShare*m.far, m.least) || m.jump > 0
+}
+
+// StartsMidway reports whether the views jump once, while the last leads on to the first:
+// the list of angles then starts at the wrong view. A sample that slips only jumps.
+func (t *Test) StartsMidway() bool {
+	m := t.measureOrder()
+	return m.jump > jumpRatio*m.ends
 }
 
 // RepeatsFirst reports whether the last view is the first again, as at the end of a full

@@ -84,6 +84,9 @@ func (c *calibrator) checkConsistency(ctx context.Context) error {
 	if c.axisIsHorizontal(ctx) {
 		return c.reportLayout(swapped(c.scan.Layout, "rows", "bins"), "those about a horizontal axis")
 	}
+	if t.StartsMidway() {
+		return c.explainByOrder(ctx, row)
+	}
 	best, report := c.explainByGeometry(row)
 	shifts, after, err := c.explainByShifts(ctx, row, jitters)
 	switch {

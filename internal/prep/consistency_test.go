@@ -258,7 +258,8 @@ func TestSoundScansDrawNoDoubt(t *testing.T) {
 }
 
 func TestAnglesThatStartAtTheWrongViewAreNamed(t *testing.T) {
-	varied(whole[:2], func(name string, u setup) {
+	varied(whole, func(name string, u setup) {
+		u.parts = append(u.parts, disc(12, 5, 25, u.parts[0].mu)) // a shift hides most of the jump
 		for v := range u.views {
 			u.angles = append(u.angles, float64((v+40)%u.views)*math.Pi/float64(u.views))
 		}
