@@ -16,8 +16,7 @@ const (
 	snapToMiddle     = 0.25 // bins: an axis this near the middle, within its error, is the middle
 	minTilt          = 1    // bins from the first row to the last, for a parallel beam to be resampled
 	minConeTilt      = 0.2  // the same for a cone, whose projector takes the roll
-	tiltSigmas       = 5    // standard errors by which the rows' axes must show a tilt, and
-	frameTiltSigmas  = 2    // whole frames
+	tiltSigmas       = 5    // standard errors by which a tilt must show: a round sample under rings feigns a few
 	maxFoundRoll     = 5    // degrees: rows whose axes differ by more may be unrelated, and are not mixed
 )
 
@@ -54,10 +53,9 @@ func (c *calibrator) findGeometry(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	tilted := stats.Abs(axis.Slope) > tiltSigmas*axis.SlopeErr
 	if c.Cone {
 		if better, ok := c.axisByFrames(ctx, axis); ok {
-			axis, tilted = better, stats.Abs(better.Slope) > frameTiltSigmas*better.SlopeErr
+			axis = better
 		}
 		if c.doubtedScale != 0 {
 			c.reportArc(c.doubtedScale)
@@ -65,7 +63,7 @@ func (c *calibrator) findGeometry(ctx context.Context) error {
 			c.warn("the sense of rotation cannot be told from this scan, and is taken from the header; if edges are doubled away from the axis, give negated --angles")
 		}
 	}
-	if c.Options.Roll == nil && tilted {
+	if c.Options.Roll == nil && stats.Abs(axis.Slope) > tiltSigmas*axis.SlopeErr {
 		c.adoptRoll(axis.Slope)
 	}
 	if c.Options.Center == nil {

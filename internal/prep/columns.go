@@ -11,6 +11,8 @@ const maxFaultWidth = 8
 
 const (
 	extremeGain      = 0.5  // error of the line integral from which a pixel is not linear
+	stuckJump        = 5    // times the step between its neighbours, by which a stuck column is off
+	erraticExcess    = 2    // times the usual variance, which an erratic column exceeds
 	minErratic       = 2e-3 // share of the contrast by which an erratic column varies
 	erraticIsolation = 0.6  // share of its variance that columns two bins away may have
 	erraticMirror    = 0.2  // share of its variance that the columns opposite may have
@@ -54,7 +56,7 @@ func (s *sinogram) discontinuous(j, side int) bool {
 			changes = append(changes, stats.Abs(s.data[next]-s.data[next-s.bins]))
 		}
 	}
-	return stats.Median(changes) > 0 && stats.Median(jumps) > 5*stats.Median(steps)
+	return stats.Median(changes) > 0 && stats.Median(jumps) > stuckJump*stats.Median(steps)
 }
 
 // markIntermittent marks the columns that are often without counts or saturated where their
@@ -116,7 +118,7 @@ func (s *sinogram) markErratic(axis float64, cone bool) bool {
 	least := minErratic * s.noise.contrast()
 	found := false
 	for lo := 2; lo < s.bins-2; lo++ {
-		if variance[lo] < 2*usual[lo]+least*least {
+		if variance[lo] < erraticExcess*usual[lo]+least*least {
 			continue
 		}
 		for hi := lo + 1; hi <= min(lo+maxFaultWidth, s.bins-2); hi++ {

@@ -237,9 +237,10 @@ func soundScan(seed uint64) (*trial, string) {
 	if flaw != "exact" {
 		x.expose(photons, seed)
 	}
-	if flaw == "gains" {
+	switch flaw {
+	case "gains":
 		x.withGains(0.005, 1)
-	} else if flaw == "no flat" {
+	case "no flat":
 		x.rows[0].Flat = nil
 	}
 	return x, fmt.Sprintf("seed %d, %s %s, %d views of %d bins over %.0f degrees, source at %.0f, %.0f photons", seed, object, flaw, u.views, u.bins, u.arc, u.sod, photons)

@@ -7,10 +7,12 @@ import (
 )
 
 const (
-	minStripe    = 1e-3 // share of the contrast
-	stripeReturn = 0.25 // share of a stripe's height by which its two sides may differ
-	minFarEdge   = 0.1  // share of its height that its far edge must have
-	mirrorShare  = 0.15 // of its height, across the axis, marks the sample: interpolation can flatten it to a quarter
+	minStripe     = 1e-3 // share of the contrast
+	stripeReturn  = 0.25 // share of a stripe's height by which its two sides may differ, plus
+	returnSigmas  = 3    // this many deviations
+	minFarEdge    = 0.1  // share of its height that its far edge must have, and
+	farEdgeSigmas = 2    // the same in deviations
+	mirrorShare   = 0.15 // of its height, across the axis, marks the sample: interpolation can flatten it to a quarter
 )
 
 // removeStripes returns the number of strong stripes, and the size of the faint
@@ -58,7 +60,7 @@ func (s *sinogram) strongStripes(b curvature, axis, threshold float64) (stripes 
 		for hi := lo + 1; hi <= min(lo+maxFaultWidth, s.bins-2); hi++ {
 			peak = max(peak, stats.Abs(height))
 			height += jumps[hi]
-			if stats.Abs(height) > 3*scale[hi]+stripeReturn*peak || stats.Abs(jumps[hi]) < max(2*scale[hi], minFarEdge*peak) {
+			if stats.Abs(height) > returnSigmas*scale[hi]+stripeReturn*peak || stats.Abs(jumps[hi]) < max(farEdgeSigmas*scale[hi], minFarEdge*peak) {
 				continue
 			}
 			if heights := s.stripeAt(lo, hi, axis, scale[lo]); heights != nil {

@@ -30,6 +30,7 @@ type panel struct {
 	side, views       int
 	arc, offset, roll float64 // degrees, bins and degrees
 	sod               float64 // zero for a parallel beam
+	gains             float64 // the standard deviation of the pixels' gains
 }
 
 func (u panel) center() float64 { return float64(u.side-1)/2 + u.offset }
@@ -58,11 +59,15 @@ func (u panel) file(t *testing.T, layout string, statedArc float64) *trial {
 	for i, name := range axes {
 		shape[i], place[strings.IndexByte("vrb", name[0])] = map[bool]int{true: u.views, false: u.side}[name == "views"], i
 	}
+	gains, other := make([]float64, u.side*u.side), rand.New(rand.NewPCG(2, 2))
+	for i := range gains {
+		gains[i] = 1 + u.gains*other.NormFloat64()
+	}
 	err := format.WriteStack(path, shape[0], shape[2], shape[1], format.Meta{}, func(i int) (grid.Image, error) {
 		image := grid.New(shape[2], shape[1])
 		for k := range image.Pix {
 			at := [3]int{i, k / image.W, k % image.W}
-			mean := 2e4 * math.Exp(-u.integral(at[place[0]], at[place[1]], at[place[2]]))
+			mean := 2e4 * gains[at[place[1]]*u.side+at[place[2]]] * math.Exp(-u.integral(at[place[0]], at[place[1]], at[place[2]]))
 			image.Pix[k] = float32(math.Round(mean + math.Sqrt(mean)*r.NormFloat64()))
 		}
 		return image, nil
@@ -105,6 +110,15 @@ func TestAConeIsAligned(t *testing.T) {
 			if o := got.Options; stats.Abs(*o.Center-x.center) > 0.2 || stats.Abs(*o.Roll-u.roll) > 0.4 || got.Plan.Geometry.Angles[1]*arc < 0 || got.Warnings != nil || got.lost() > 0 {
 				t.Errorf("object %d over %g: axis off by %.2f, roll by %.2f; %v %v", i, arc, *o.Center-x.center, *o.Roll-u.roll, got.Warnings, got.faults.Warnings())
 			}
+		}
+	}
+}
+
+func TestRingsOnARoundSampleFeignNoRoll(t *testing.T) {
+	for _, offset := range []float64{-2.2, 0.4, 1.3, 3} {
+		x := panel{balls: solid[:3], side: 64, views: 40, arc: 360, offset: offset, sod: 130, gains: 0.02}.file(t, asUsual, 360)
+		if got := x.prepare(t, Options{}); *got.Options.Roll != 0 {
+			t.Errorf("offset %g: %v", offset, got.Notes)
 		}
 	}
 }
