@@ -3,6 +3,9 @@ linters:
   default: standard
   enable: [depguard, errorlint, misspell, revive, unconvert]
   settings:
+    staticcheck:
+      # Its defaults, less De Morgan's law: !(lo < x && x < hi) is written so to catch NaN.
+      checks: [all, -ST1000, -ST1003, -ST1016, -ST1020, -ST1021, -ST1022, -QF1001]
     misspell:
       ignore-rules: [analyses]
     depguard:
@@ -64,5 +67,7 @@ linters:
             - {pkg: redrecon/grid, desc: the solver assumes no dimension}
   exclusions:
     presets: [std-error-handling]
+issues:
+  max-same-issues: 0
 formatters:
   enable: [gofmt]

@@ -38,7 +38,7 @@ func throughCamera(sino recon.Sinogram, photons float64) recon.Sinogram {
 	return out
 }
 
-func cameraScan() (ideal, real recon.Sinogram, g tomo.Geometry) {
+func cameraScan() (ideal, faulty recon.Sinogram, g tomo.Geometry) {
 	g = tomo.Parallel(angles(120, 180), 128)
 	g.Pitch, g.Pixel = 0.5, 0.5
 	ideal = noisy(exact(g, discs), 3000, 1)
@@ -46,12 +46,12 @@ func cameraScan() (ideal, real recon.Sinogram, g tomo.Geometry) {
 }
 
 func TestTheDetectorModelServesEveryMethodAndFit(t *testing.T) {
-	ideal, real, g := cameraScan()
+	ideal, faulty, g := cameraScan()
 	truth := picture(g, discs)
 	for _, s := range []recon.Settings{{}, {Method: "tos-spdhg"}, {Method: "spdhg", Fit: "poisson"}, {Method: "tos-spdhg", Fit: "kl"}, {Method: "tos-spdhg", Fit: "ls"}} {
-		best, modelled := distance(run(t, ideal, s).Image, truth), distance(run(t, real, s).Image, truth)
+		best, modelled := distance(run(t, ideal, s).Image, truth), distance(run(t, faulty, s).Image, truth)
 		s.Detector = &recon.Detector{}
-		unmodelled, idealUnmodelled := distance(run(t, real, s).Image, truth), distance(run(t, ideal, s).Image, truth)
+		unmodelled, idealUnmodelled := distance(run(t, faulty, s).Image, truth), distance(run(t, ideal, s).Image, truth)
 		if !(modelled < 0.6*unmodelled && modelled < 1.6*best && best < 1.01*idealUnmodelled) {
 			t.Errorf("%s %s: error %.4f with the model and %.4f without; from an ideal detector %.4f and %.4f", s.Method, s.Fit, modelled, unmodelled, best, idealUnmodelled)
 		}
@@ -59,13 +59,13 @@ func TestTheDetectorModelServesEveryMethodAndFit(t *testing.T) {
 }
 
 func TestTheDetectorModelServesLineIntegrals(t *testing.T) {
-	_, real, g := cameraScan()
-	real.Weights = nil
-	modelled, unmodelled := run(t, real, recon.Settings{}), run(t, real, recon.Settings{Detector: &recon.Detector{}})
+	_, faulty, g := cameraScan()
+	faulty.Weights = nil
+	modelled, unmodelled := run(t, faulty, recon.Settings{}), run(t, faulty, recon.Settings{Detector: &recon.Detector{}})
 	if with, without := distance(modelled.Image, picture(g, discs)), distance(unmodelled.Image, picture(g, discs)); !(with < 0.7*without) {
 		t.Errorf("error %.4f with the model, and %.4f without", with, without)
 	}
-	if again := run(t, real, modelled.Settings); !slices.Equal(again.Image.Pix, modelled.Image.Pix) {
+	if again := run(t, faulty, modelled.Settings); !slices.Equal(again.Image.Pix, modelled.Image.Pix) {
 		t.Error("the resolved settings give another image")
 	}
 }
@@ -174,12 +174,12 @@ func BenchmarkDetectorModel(b *testing.B) {
 }
 
 func TestValidationKnowsTheDetectorAndAFalselySharpImage(t *testing.T) {
-	_, real, _ := cameraScan()
-	good, err := recon.Validate(context.Background(), real, recon.Settings{})
+	_, faulty, _ := cameraScan()
+	good, err := recon.Validate(context.Background(), faulty, recon.Settings{})
 	if err != nil || !(math.Abs(good.Error/good.Noise-1) < 0.15 && good.Error < good.SmoothedFBP && good.SmoothedFBP <= good.FBP) {
 		t.Errorf("%+v, %v; want an error at the noise level, and below a smoothed FBP's", good, err)
 	}
-	if weak, err := recon.Validate(context.Background(), real, recon.Settings{Method: "spdhg", Prior: "none", Epochs: 30}); err != nil || !(weak.Error > 1.01*weak.SmoothedFBP) {
+	if weak, err := recon.Validate(context.Background(), faulty, recon.Settings{Method: "spdhg", Prior: "none", Epochs: 30}); err != nil || !(weak.Error > 1.01*weak.SmoothedFBP) {
 		t.Errorf("without a prior: %+v, %v", weak, err)
 	}
 }

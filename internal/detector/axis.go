@@ -4,6 +4,8 @@ import (
 	"math"
 
 	"gonum.org/v1/gonum/floats"
+
+	"redrecon/internal/stats"
 )
 
 // Near the axis a ring covers few pixels, so the image takes it up and the residual hardly
@@ -65,13 +67,13 @@ func (n *nearAxis) handOver(octave []float64, level int, variance, center float6
 	inner := rings[min(2<<level, len(rings)/2):max(len(rings)-2<<level, len(rings)/2+1)] // clear of the ends
 	curvature := floats.Sum(inner) / float64(len(inner))                                 // the whole sample's
 	for j, v := range rings {                                                            // what is too strong for a gain is the sample's, such as a pin on the axis
-		texture[j] += max(math.Pow(v-curvature, 2)-gainSigmas*gainSigmas*variance, 0)
+		texture[j] += max(stats.Square(v-curvature)-gainSigmas*gainSigmas*variance, 0)
 	}
 	for spacing := 1; spacing <= 2<<level; spacing *= 2 {
 		texture = binomial(texture, spacing)
 	}
 	for j := 0; variance > 0 && j < len(rings); j++ {
-		taper := max(1-math.Pow((float64(n.first+j)-center)/axisReach, 2), 0)
+		taper := max(1-stats.Square((float64(n.first+j)-center)/axisReach), 0)
 		octave[n.first+j] += taper * wiener(variance, textureCaution*texture[j]) * (rings[j] - curvature)
 	}
 }

@@ -114,7 +114,10 @@ func probes(n, width, count int) iter.Seq[int] {
 		stride++
 	}
 	return func(yield func(int) bool) {
-		for i := 0; i < n && yield(i); i += stride {
+		for i := 0; i < n; i += stride {
+			if !yield(i) {
+				return
+			}
 		}
 	}
 }

@@ -187,9 +187,9 @@ func measureLevel(rows []system.Sinogram, growth float64) (noise, readNoise floa
 		for _, d := range group {
 			inverseCounts = append(inverseCounts, d.variance)
 		}
-		variance := math.Pow(deviation(group), 2)
+		variance := stats.Square(deviation(group))
 		darkness, variances = append(darkness, stats.Median(inverseCounts)), append(variances, variance)
-		trust = append(trust, float64(len(group))/math.Pow(variance/noise/noise, 2))
+		trust = append(trust, float64(len(group))/stats.Square(variance/noise/noise))
 	}
 	if a, b := stat.LinearRegression(darkness, variances, trust, false); a > noise*noise/4 && a+b*slices.Max(darkness) > leastReadExcess*a {
 		return math.Sqrt(a), b / a

@@ -6,6 +6,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
+
+	"redrecon/internal/stats"
 )
 
 const (
@@ -25,7 +27,7 @@ type mixture struct{ widths, shares []float64 }
 func (m mixture) at(frequency, variance float64) (sum float64) {
 	for i, s := range m.widths {
 		q := 1 + 4*math.Pi*math.Pi*s*s*variance
-		sum += m.shares[i] * math.Exp(-2*math.Pow(math.Pi*s*frequency, 2)/q) / math.Sqrt(q)
+		sum += m.shares[i] * math.Exp(-2*stats.Square(math.Pi*s*frequency)/q) / math.Sqrt(q)
 	}
 	return sum
 }
@@ -58,7 +60,7 @@ func fitTransfer(bands []band) (transfer [len(Frequencies)]float64, finest float
 	var sum, weight float64
 	for f := 0.005; f < 0.5; f += 0.01 {
 		response := math.Pow(math.Sin(math.Pi*f), 8) // the fourth difference's, in power
-		sum, weight = sum+response*math.Pow(max(best.at(f, 0)/best.at(0, 0), leastFinest), 2), weight+response
+		sum, weight = sum+response*stats.Square(max(best.at(f, 0)/best.at(0, 0), leastFinest)), weight+response
 	}
 	return transfer, math.Sqrt(sum / weight)
 }
@@ -97,7 +99,7 @@ func fitShares(bands []band, widths []float64) (m mixture, misfit float64) {
 	}
 	for k, b := range bands {
 		if counts(k) {
-			misfit += math.Pow((m.at(Frequencies[k], b.smear)/math.Sqrt(b.power)-1)*2/b.err, 2)
+			misfit += stats.Square((m.at(Frequencies[k], b.smear)/math.Sqrt(b.power) - 1) * 2 / b.err)
 		}
 	}
 	return m, misfit

@@ -46,8 +46,16 @@ type Model struct {
 	Info   *onnx.Info
 	// Memory estimates the peak bytes of one call on w by h pixels.
 	Memory func(w, h int) int64
-	// Close frees the denoiser.
-	Close func() error
+
+	network *onnx.Model // that Close frees, or nil
+}
+
+// Close frees the denoiser.
+func (m *Model) Close() error {
+	if m.network == nil {
+		return nil
+	}
+	return m.network.Close()
 }
 
 // classical lists the denoisers that need no network, with their bytes for each pixel.
@@ -71,7 +79,6 @@ func Open(ctx context.Context, o Options, threads int, maxMemory int64) (*Model,
 		return &Model{
 			Denoiser: c.build(threads), Name: strings.ToLower(o.Name),
 			Memory: func(w, h int) int64 { return 16<<20 + c.perPixel*int64(w)*int64(h) },
-			Close:  func() error { return nil },
 		}, nil
 	}
 	options := onnx.Options{Threads: threads, Device: strings.ToLower(o.Device), MaxMemory: maxMemory, Override: o.Override}
@@ -86,13 +93,13 @@ func Open(ctx context.Context, o Options, threads int, maxMemory int64) (*Model,
 		return nil, err
 	}
 	info := network.Info()
-	return &Model{Denoiser: network, Name: name, SHA256: info.SHA256, Info: &info, Memory: network.Memory, Close: network.Close}, nil
+	return &Model{Denoiser: network, Name: name, SHA256: info.SHA256, Info: &info, Memory: network.Memory, network: network}, nil
 }
 
 // Wrap returns the Model of a caller's own denoiser, which stays the caller's to
 // close. It is named by its type, and asked for its memory if it can tell.
 func Wrap(denoiser red.Denoiser) *Model {
-	m := &Model{Denoiser: denoiser, Name: fmt.Sprintf("%T", denoiser), Memory: func(int, int) int64 { return 0 }, Close: func() error { return nil }}
+	m := &Model{Denoiser: denoiser, Name: fmt.Sprintf("%T", denoiser), Memory: func(int, int) int64 { return 0 }}
 	if sized, ok := denoiser.(interface{ Memory(w, h int) int64 }); ok {
 		m.Memory = sized.Memory
 	}

@@ -17,7 +17,7 @@ func (p *Panic) Error() string {
 	return fmt.Sprintf("internal error, please report it: %v (%s)", p.value, p.place)
 }
 
-// Recover, when deferred, turns a panic into *err.
+// Recover turns a panic into *err, when it is deferred.
 func Recover(err *error) {
 	if bug := recover(); bug != nil {
 		*err = caught(bug)

@@ -27,12 +27,36 @@ type (
 
 // The values of those types.
 const (
-	ERED, RED, TOSSPDHG, SPDHG, CondatVu, FBP Method    = "ered", "red", "tos-spdhg", "spdhg", "condat-vu", "fbp"
-	WLS, LS, KL, Poisson                      Fit       = "wls", "ls", "kl", "poisson"
-	QGGMRF, Huber, RDP, TV, NoPrior           Potential = "qggmrf", "huber", "rdp", "tv", "none"
-	Shuffled, Uniform, Importance             Sampling  = "shuffled", "uniform", "importance"
-	Diagonal, Scalar, Adaptive, Strong        Steps     = "diagonal", "scalar", "adaptive", "strong"
-	FromFBP, FromCoarse, FromZero             Init      = "fbp", "coarse", "zero"
+	ERED     Method = "ered"
+	RED      Method = "red"
+	TOSSPDHG Method = "tos-spdhg"
+	SPDHG    Method = "spdhg"
+	CondatVu Method = "condat-vu"
+	FBP      Method = "fbp"
+
+	WLS     Fit = "wls"
+	LS      Fit = "ls"
+	KL      Fit = "kl"
+	Poisson Fit = "poisson"
+
+	QGGMRF  Potential = "qggmrf"
+	Huber   Potential = "huber"
+	RDP     Potential = "rdp"
+	TV      Potential = "tv"
+	NoPrior Potential = "none"
+
+	Shuffled   Sampling = "shuffled"
+	Uniform    Sampling = "uniform"
+	Importance Sampling = "importance"
+
+	Diagonal Steps = "diagonal"
+	Scalar   Steps = "scalar"
+	Adaptive Steps = "adaptive"
+	Strong   Steps = "strong"
+
+	FromFBP    Init = "fbp"
+	FromCoarse Init = "coarse"
+	FromZero   Init = "zero"
 )
 
 func (m Method) usesDenoiser() bool { return m == ERED || m == RED }
