@@ -253,6 +253,9 @@ func (t *Test) BestScale(sign float64) (float64, Misfit) {
 			scale, best = usual, m
 		}
 	}
+	if best.tested() && scale < 1 { // a short arc must not win by showing less of the variation
+		best.Residual *= max(t.Stated.Variation/best.Variation, 1)
+	}
 	return sign * scale, best
 }
 

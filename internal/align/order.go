@@ -63,8 +63,12 @@ func (t *Test) StartsMidway() bool {
 }
 
 // RepeatsFirst reports whether the last view is the first again, as at the end of a full
-// turn: it is far nearer to it than either is to its neighbour.
-func (t *Test) RepeatsFirst() bool { return t.repeats }
+// turn: it is far nearer to it than either is to its neighbour. A rod that turns back
+// between the two looks so too, but then the moments fit the stated angles better.
+func (t *Test) RepeatsFirst() bool {
+	angles := t.geometry.Angles
+	return t.repeats && (!t.Whole || t.Evidence(t.Scaled(t.arc/(angles[len(angles)-1]-angles[0]))) > -minEvidence)
+}
 
 // difference returns the variance of the difference of two views.
 func difference(a, b []float32) float64 {

@@ -65,7 +65,7 @@ func TestOverhangingScansDrawNoOtherDoubt(t *testing.T) {
 	}
 }
 
-// A faint, thin sample under strong rings can still draw a false doubt of its angles.
+// A thin plate under strong rings can still draw a false doubt of its angles.
 func TestScansThroughACameraSeldomDrawDoubt(t *testing.T) {
 	var doubted []string
 	for seed := range uint64(100) {
@@ -78,7 +78,7 @@ func TestScansThroughACameraSeldomDrawDoubt(t *testing.T) {
 			doubted = append(doubted, fmt.Sprintf("%s: axis off by %.2f; %q", name, off, got.Warnings))
 		}
 	}
-	if len(doubted) > 2 {
+	if len(doubted) > 1 {
 		t.Error(strings.Join(doubted, "\n"))
 	}
 }
