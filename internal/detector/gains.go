@@ -20,6 +20,8 @@ const (
 	// The prior's misfit is there at every step, so it counts misfitCaution times, and the gains
 	// stay as they are after mostGainSteps. They would otherwise go on taking up the prior's bias.
 	misfitCaution, mostGainSteps = 2, 12
+	// The prior misses edgeMisfit of the power that a sharp edge has in the edgeOctaves finest octaves.
+	edgeMisfit, edgeOctaves = 0.25, 2
 )
 
 // medianError is the relative standard error of a variance from the median of one value.
@@ -46,11 +48,16 @@ func fitGains(columns []mean, last []float64, near *nearAxis, center, relaxation
 	for j, m := range columns {
 		rest[j], control[j], noise[j] = last[j]+relaxation*m.value(), relaxation*m.control(), m.variance()
 	}
+	profile := make([]float64, bins)
+	for j, m := range columns {
+		profile[j] = float64(m.profile) / (float64(m.weight) + 1e-30)
+	}
 	usualNoise := stats.Median(slices.Clone(noise))
 	for octave, share := range octaveShares {
-		var detail, misfit []float64
+		var detail, misfit, edges []float64
 		detail, rest = split(rest, octave)
 		misfit, control = split(control, octave)
+		edges, profile = split(profile, octave)
 		var sizes, misfits []float64
 		for j, k := range opposites(columns, center) {
 			sizes, misfits = append(sizes, math.Abs(detail[j]-detail[k])/math.Sqrt2), append(misfits, math.Abs(misfit[j]), math.Abs(misfit[k]))
@@ -60,9 +67,16 @@ func fitGains(columns []mean, last []float64, near *nearAxis, center, relaxation
 		chance := 1 + gainEvidence*medianError*math.Sqrt(float64(int(1)<<octave)/float64(len(sizes)))
 		signal := robustVariance(sizes) - chance*share*usualNoise - bias
 		near.handOver(detail, octave, signal, center)
+		// So does a share of an edge that is round about the axis, if it is too strong to be a ring.
+		for j, e := range edges {
+			if edges[j] = edgeMisfit * max(e*e-gainSigmas*gainSigmas*signal, 0); octave >= edgeOctaves {
+				edges[j] = 0
+			}
+		}
+		edges = binomial(binomial(edges, 1<<octave), 1<<octave)
 		for j := 0; signal > 0 && j < bins; j++ {
 			limit := gainSigmas * math.Sqrt(signal)
-			gains[j] += min(max(detail[j]*wiener(signal, share*noise[j]+bias), -limit), limit)
+			gains[j] += min(max(detail[j]*wiener(signal, share*noise[j]+bias+edges[j]), -limit), limit)
 		}
 	}
 	return gains

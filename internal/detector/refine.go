@@ -76,7 +76,8 @@ func (f Faults) NewRefiner(g tomo.Geometry, centers []float64, blocks []Block) *
 
 // A mean is a weighted one of residuals, with the sandwich estimate of its variance.
 // Wave is the sum under a cosine over the views, which holds as much of the sample as the plain sum, and none of a gain.
-type mean struct{ weight, sum, squares, wave float32 }
+// Profile is the weighted sum of the projections themselves.
+type mean struct{ weight, sum, squares, wave, profile float32 }
 
 func (m mean) value() float64 { return float64(m.sum) / (float64(m.weight) + 1e-30) }
 
@@ -136,8 +137,8 @@ func (r *Refiner) average(row *refinedRow) {
 		cosine := float32(math.Sqrt2 * math.Cos(2*math.Pi*(float64(r.tracks.place[v])+0.5)/float64(len(views))))
 		for j, e := range row.excess[v*bins:][:bins] {
 			w, c := view.InverseVariances[j], &columns[j]
-			*c = mean{c.weight + w, c.sum - w*e, c.squares + w*e*w*e, c.wave + cosine*w*e}
-			sums = mean{sums.weight + w, sums.sum - w*e, sums.squares + w*e*w*e, 0}
+			*c = mean{c.weight + w, c.sum - w*e, c.squares + w*e*w*e, c.wave + cosine*w*e, c.profile + w*(e+view.Data[j])}
+			sums = mean{weight: sums.weight + w, sum: sums.sum - w*e, squares: sums.squares + w*e*w*e}
 		}
 		views[v] = sums
 	}
