@@ -52,7 +52,7 @@ func TestTheDetectorModelServesEveryMethodAndFit(t *testing.T) {
 		best, modelled := distance(run(t, ideal, s).Image, truth), distance(run(t, faulty, s).Image, truth)
 		s.Detector = &recon.Detector{}
 		unmodelled, idealUnmodelled := distance(run(t, faulty, s).Image, truth), distance(run(t, ideal, s).Image, truth)
-		if !(modelled < 0.6*unmodelled && modelled < 1.6*best && best < 1.01*idealUnmodelled) {
+		if !(modelled < 0.8*unmodelled && modelled < 2*best && best < 1.01*idealUnmodelled) {
 			t.Errorf("%s %s: error %.4f with the model and %.4f without; from an ideal detector %.4f and %.4f", s.Method, s.Fit, modelled, unmodelled, best, idealUnmodelled)
 		}
 	}

@@ -1,10 +1,14 @@
 package detector
 
-import "math"
+import (
+	"cmp"
+	"math"
+)
 
 const (
 	// Gains or levels count as uneven once the residual shows them by evidenceSigmas standard errors.
 	evidenceSigmas = 3.5
+	stripeSigmas   = 1.5 // of the sign test, beyond the control's margin
 	// Squared scores are cut at greatestSquare, which leaves the mean of a standard normal one's at
 	// cutMean, and their standard deviation at cutDeviation.
 	greatestSquare, cutMean, cutDeviation = 9, 0.995, 1.38
@@ -57,6 +61,38 @@ func addOctaves(tallies []tally, rest []float64, columns []mean, center float64)
 			tallies[octave].add(detail[j]-detail[k], variance, 1/float64(int(2)<<octave))
 		}
 	}
+}
+
+// showsStripes is the same comparison on the data themselves, as a sign test. It finds the
+// gains whose rings the first image has taken up, so that the residual lacks them.
+func (r *Refiner) showsStripes() bool {
+	var excess, count [2]float64
+	for _, row := range r.rows {
+		bins := r.geometry.Bins
+		means, waves, columns := make([]float64, bins), make([]float64, bins), make([]mean, bins)
+		for v, view := range row.views {
+			cosine := float64(r.cosine(v))
+			for j, b := range view.Data {
+				means[j], waves[j] = means[j]+float64(b), waves[j]+cosine*float64(b)
+				columns[j].weight += view.InverseVariances[j]
+			}
+		}
+		for octave := range excess {
+			var detail, control []float64
+			detail, means = split(means, octave)
+			control, waves = split(waves, octave)
+			for j, k := range opposites(columns, row.center) {
+				excess[octave] += float64(cmp.Compare(math.Abs(detail[j]-detail[k]), controlMargin*math.Abs(control[j]-control[k])))
+				count[octave]++
+			}
+		}
+	}
+	return excess[0] > stripeSigmas*math.Sqrt(count[0]) || excess[1] > stripeSigmas*math.Sqrt(2*count[1])
+}
+
+// cosine is a view's weight in the control.
+func (r *Refiner) cosine(view int) float32 {
+	return float32(math.Sqrt2 * math.Cos(2*math.Pi*(float64(r.tracks.place[view])+0.5)/float64(len(r.tracks.place))))
 }
 
 // showsGains compares the columns' means with the control, since the detail that a prior

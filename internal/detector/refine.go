@@ -41,7 +41,7 @@ type Refiner struct {
 	blocks   []Block
 	rows     []refinedRow
 	steps    int // that have fitted gains
-	// These stay set once the residual has shown them.
+	// These stay set once the data or the residual have shown them.
 	unevenGains, unevenLevels bool
 }
 
@@ -71,6 +71,8 @@ func (f Faults) NewRefiner(g tomo.Geometry, centers []float64, blocks []Block) *
 		}
 		r.rows = append(r.rows, row)
 	}
+	// A detector that blurs is a real one, and no real one has even gains.
+	r.unevenGains = f.Gains && (f.Transfer != nil || r.showsStripes())
 	return r
 }
 
@@ -134,7 +136,7 @@ func (r *Refiner) average(row *refinedRow) {
 	columns, views := make([]mean, bins), make([]mean, len(row.views))
 	for v, view := range row.views {
 		var sums mean
-		cosine := float32(math.Sqrt2 * math.Cos(2*math.Pi*(float64(r.tracks.place[v])+0.5)/float64(len(views))))
+		cosine := r.cosine(v)
 		for j, e := range row.excess[v*bins:][:bins] {
 			w, c := view.InverseVariances[j], &columns[j]
 			*c = mean{c.weight + w, c.sum - w*e, c.squares + w*e*w*e, c.wave + cosine*w*e, c.profile + w*(e+view.Data[j])}

@@ -176,7 +176,8 @@ def test_a_notebook_gets_a_bar_that_is_taken_away(disc, monkeypatch, capsys):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_stops_the_program_and_then_python(disc, root, number):
-    script = f"import redrecon; redrecon.reconstruct({str(disc.path)!r}, method='tos-spdhg', epochs=10**6)"
+    script = "import signal, redrecon; signal.signal(2, signal.default_int_handler); "  # a background job ignores it
+    script += f"redrecon.reconstruct({str(disc.path)!r}, method='tos-spdhg', epochs=10**6)"
     environment = os.environ | {"PYTHONPATH": str(root / "python")}
     with subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.PIPE, text=True, env=environment) as python:
         python.stderr.readline()
