@@ -11,6 +11,7 @@ Such a mean fails on fewer kinds of sample than any one of them (Wortsman et al.
 """
 
 import argparse
+import sys
 from pathlib import Path
 
 import torch
@@ -21,11 +22,11 @@ from training.export import export
 from training.network import Network
 
 
-def main() -> None:
+def main(argv: list[str]) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("checkpoints", type=Path, nargs="+", help="of train_denoiser.py; the last calibrates int8")
     parser.add_argument("-o", "--output", type=Path, required=True, help="the ONNX file to write")
-    args = parser.parse_args()
+    args = parser.parse_args(argv)
     if args.output.exists():
         raise SystemExit(f"{args.output} exists; remove it, or give another -o")
     saved = [checkpoint.load(path) for path in args.checkpoints]
@@ -41,4 +42,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

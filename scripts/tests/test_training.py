@@ -12,6 +12,7 @@ import pytest
 import torch
 from PIL import Image
 
+import average_denoisers
 from train_denoiser import Run, main, parse
 from training import checkpoint, images, phantoms, volumes
 from training.chains import Chains
@@ -132,6 +133,18 @@ def test_training_goes_on_from_the_shipped_model(tmp_path):
     (tmp_path / "text.onnx").write_text("no model")
     with pytest.raises(SystemExit, match=r"text\.onnx"):
         load_weights(network, tmp_path / "text.onnx")
+
+
+def test_checkpoints_are_averaged(tmp_path):
+    options = ["--steps", "2", "--widths", "4", "--blocks", "1", "--phantoms", "1", "--patch", "8", "--batch", "1"]
+    for seed in "12":
+        main(["-o", str(tmp_path / f"{seed}.onnx"), *options, "--scans", "0", "--seed", seed])
+    average_denoisers.main([str(tmp_path / "1.pt"), str(tmp_path / "2.pt"), "-o", str(tmp_path / "mean.onnx")])
+    networks = {name: Network([4], [1]) for name in ("1.pt", "2.pt", "mean.onnx")}
+    for name, network in networks.items():
+        load_weights(network, tmp_path / name)
+    first, second, mean = (network.tail.weight for network in networks.values())
+    assert not torch.allclose(first, second) and torch.allclose(mean, (first + second) / 2, atol=1e-6)
 
 
 def test_a_version_1_checkpoint_is_taken_up(tmp_path):
