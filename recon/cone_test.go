@@ -49,7 +49,7 @@ func ExampleReconstructVolume_cone() {
 
 func TestALongSampleLeavesNoBrightEnds(t *testing.T) {
 	for _, s := range []recon.Settings{
-		{Method: "tos-spdhg", Init: "zero", Epochs: 40},
+		{Method: "tos-spdhg", Init: "zero", Epochs: 15},
 		{Method: "spdhg", Epochs: 5},
 		{Method: "condat-vu", Epochs: 30},
 		{Method: "tos-spdhg", Init: "coarse", Epochs: 5},

@@ -40,8 +40,8 @@ type Refiner struct {
 	tracks   tracks
 	blocks   []Block
 	rows     []refinedRow
-	steps    int // that have fitted gains
-	// These stay set once the data or the residual have shown them.
+	steps    int // taken so far
+	// The data show the first, and the residual the second.
 	unevenGains, unevenLevels bool
 }
 
@@ -115,16 +115,9 @@ func (r *Refiner) step(project func(dst []float32, block int), relaxation float6
 		}
 	}
 	par.For(threads, len(r.rows), func(_, z int) { r.average(&r.rows[z]) })
-	var e evidence
-	for _, row := range r.rows {
-		e.add(row.columnMeans, row.viewMeans, r.tracks.order, row.center)
-	}
-	r.unevenGains = r.unevenGains || r.faults.Gains && e.showsGains()
-	r.unevenLevels = r.unevenLevels || r.faults.Levels && e.levels.exceeds(cutMean)
+	r.unevenLevels = r.unevenLevels || r.faults.Levels && r.showsFlicker()
 	par.For(threads, len(r.rows), func(_, z int) { r.correct(&r.rows[z], relaxation) })
-	if r.unevenGains {
-		r.steps++
-	}
+	r.steps++
 }
 
 // average marks a row's outliers, and takes the means of its other residuals.
