@@ -5,6 +5,7 @@ package align
 import (
 	"math"
 
+	"redrecon/internal/scanvec"
 	"redrecon/tomo"
 )
 
@@ -28,10 +29,7 @@ func (s Sinogram) AverageViews(n int) Sinogram {
 	out.Views = s.Views / n
 	out.Data = make([]float32, out.Views*s.Bins)
 	for v := range out.Views * n {
-		sum := out.view(v / n)
-		for j, value := range s.view(v) {
-			sum[j] += value / float32(n)
-		}
+		scanvec.AddScaled(out.view(v/n), s.view(v), 1/float32(n), 0)
 	}
 	return out
 }

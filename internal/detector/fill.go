@@ -1,6 +1,10 @@
 package detector
 
-import "redrecon/internal/stats"
+import (
+	"slices"
+
+	"redrecon/internal/stats"
+)
 
 // endTrust is the weight of a value that is carried beyond the last good sample of a line,
 // against one between two of them.
@@ -10,28 +14,37 @@ const endTrust = 1.0 / 16
 // by linear interpolation, weighted by the inverse square of each gap. order lists the views
 // by angle; if it is nil, they are in that order.
 func Fill(data []float32, bad []bool, bins int, order []int) {
-	f, views, marked := filler{data, make([]float32, len(data))}, len(data)/bins, make([]bool, bins)
-	for first := 0; first < len(data); first += bins {
-		stats.Runs(bins, func(j int) bool { return bad[first+j] }, func(lo, hi int) {
-			for j := lo; j < hi; j++ {
-				marked[j] = true
-			}
-			f.blend(func(j int) int { return first + j }, lo, hi, bins)
-		})
-	}
-	for j := range bins {
-		at := func(k int) int {
-			if order != nil {
-				k = order[k]
-			}
-			return k*bins + j
+	f, views := filler{data, make([]float32, len(data))}, len(data)/bins
+	start := func(k int) int { // of the view that comes k-th by angle
+		if order != nil {
+			k = order[k]
 		}
-		if marked[j] {
-			stats.Runs(views, func(k int) bool { return bad[at(k)] }, func(lo, hi int) { f.blend(at, lo, hi, views) })
+		return k * bins
+	}
+	var flawed []int // the views with a bad sample, by angle
+	for k := range views {
+		if first := start(k); slices.Contains(bad[first:first+bins], true) {
+			flawed = append(flawed, k)
+			stats.Runs(bins, func(j int) bool { return bad[first+j] }, func(lo, hi int) {
+				f.blend(func(j int) int { return first + j }, lo, hi, bins)
+			})
+		}
+	}
+	for _, lo := range flawed {
+		for j, isBad := range bad[start(lo):][:bins] {
+			if !isBad || lo > 0 && bad[start(lo-1)+j] { // no gap of the column begins here
+				continue
+			}
+			hi := lo + 1
+			for hi < views && bad[start(hi)+j] {
+				hi++
+			}
+			f.blend(func(k int) int { return start(k) + j }, lo, hi, views)
 		}
 	}
 	// What is left has both its view and its column lost whole.
-	for first := 0; first < len(data); first += bins {
+	for _, k := range flawed {
+		first := start(k)
 		stats.Runs(bins, func(j int) bool { return bad[first+j] && f.trust[first+j] == 0 }, func(lo, hi int) {
 			clear(data[first+lo : first+hi])
 			f.blend(func(j int) int { return first + j }, lo, hi, bins)

@@ -22,9 +22,9 @@ func (m Model) showsFringes(rows []system.Sinogram) bool {
 	const mostViews = 64
 	var dips []float64 // in standard deviations
 	for _, row := range rows {
-		bins, views, weights := row.Geometry.Bins, len(row.Geometry.Angles), m.InverseVariances(row, 1, 0)
+		bins, views, weights := row.Geometry.Bins, len(row.Geometry.Angles), relativeWeights(row, m.Growth)
 		for v := 0; v < views; v += (views + mostViews - 1) / mostViews {
-			view, w := slices.Clone(row.Data[v*bins:][:bins]), slices.Clone(weights[v*bins:][:bins])
+			view, w := slices.Clone(row.Data[v*bins:][:bins]), m.inverseVariances(weights[v*bins:][:bins], 1, 0)
 			outline := outlineShare * slices.Max(view)
 			for range 2 { // from either end
 				edge := slices.IndexFunc(view, func(b float32) bool { return b > outline })

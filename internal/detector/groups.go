@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"redrecon/internal/scanvec"
 	"redrecon/internal/system"
 )
 
@@ -18,12 +19,29 @@ const (
 // A group is a few neighbouring views of one row, in orthonormal polynomials of the
 // angle. The sample changes smoothly, and so keeps to the low orders; noise fills all alike.
 type group struct {
-	low, middle, high [2][]float32  // pairs of orders
-	above             *[2][]float32 // high of the row before, or nil
-	precision         []float32     // each bin's mean relative weight
-	leftOut           []float32     // each bin's share of samples without weight
-	motion            float64       // bins that a point at the detector's edge moves from one view to the next
+	orders [][8]float32 // of each bin, by the indices below
+	levels [][8]float32 // likewise
+	// constant is the share of the bins that do not change at all between the views.
+	constant float64
+	motion   float64 // bins that a point at the detector's edge moves from one view to the next
+	hasAbove bool
 }
+
+// Where a group's orders have each pair.
+const (
+	highOrders   = 0
+	middleOrders = 2
+	lowOrders    = 4
+	aboveOrders  = 6 // the high ones of the row before
+)
+
+// What a group's levels hold.
+const (
+	binVariance = iota // the inverse of the mean relative weight, or zero
+	binLeftOut         // the share of samples without weight
+	binActivity        // the weighted power in the low orders, and
+	binFloor           // in the high ones
+)
 
 // analyse returns groups from all over the stacks of neighbouring rows. In flats, nothing moves.
 func analyse(stacks [][]system.Sinogram, growth float64, flats bool) (groups []group) {
@@ -38,60 +56,76 @@ func analyse(stacks [][]system.Sinogram, growth float64, flats bool) (groups []g
 			continue
 		}
 		stride := max(size/4, 1, len(order)*rows*g.Bins/analysedSamples)
+		var angles [][]float64
+		var bases [][][]float64
+		for v := 0; v+size <= len(order); v += stride {
+			some := system.Gather(nil, g.Angles, order[v:v+size], 1)
+			angles, bases = append(angles, some), append(bases, polynomials(some))
+		}
 		for z, row := range stack {
 			row, _ = WithoutZingers(row, growth, 0)
-			weights, first := relativeWeights(row, growth), len(groups)
-			for v := 0; v+size <= len(order); v += stride {
-				groups = append(groups, newGroup(row, weights, order[v:v+size], flats))
-			}
-			for i, count := first, len(groups)-first; z > 0 && i < len(groups); i++ {
-				groups[i].above = &groups[i-count].high
+			weights := relativeWeights(row, growth)
+			for i, basis := range bases {
+				next := newGroup(row, weights, order[i*stride:][:size], basis, flats)
+				if !flats {
+					next.motion = (angles[i][size-1] - angles[i][0]) / float64(size-1) * float64(g.Bins) / 2
+				}
+				if z > 0 {
+					next.setAbove(groups[len(groups)-len(bases)])
+				}
+				groups = append(groups, next)
 			}
 		}
 	}
 	return groups
 }
 
-func newGroup(row system.Sinogram, weights []float32, views []int, flats bool) group {
+// newGroup takes the polynomials at the angles of the views.
+func newGroup(row system.Sinogram, weights []float32, views []int, basis [][]float64, flats bool) group {
 	bins, n := row.Geometry.Bins, len(views)
-	angles := system.Gather(nil, row.Geometry.Angles, views, 1)
-	g := group{leftOut: make([]float32, bins), precision: make([]float32, bins)}
-	if !flats {
-		g.motion = (angles[n-1] - angles[0]) / float64(n-1) * float64(bins) / 2
+	degrees := [...]int{highOrders: n - 2, n - 1, middleOrders: n - 4, n - 3, lowOrders: 1, min(2, n-1)}
+	if flats {
+		copy(degrees[middleOrders:lowOrders], degrees[highOrders:])
 	}
-	for _, v := range views {
+	g, scratch := group{orders: make([][8]float32, bins), levels: make([][8]float32, bins)}, make([]float32, (len(degrees)+2)*bins)
+	change, precision, sums := scratch[:bins], scratch[bins:2*bins], scratch[2*bins:]
+	for k, v := range views {
+		copy(change, row.Data[v*bins:])
+		scanvec.AddScaled(change, row.Data[views[0]*bins:], -1, 0)
+		for i, degree := range degrees {
+			scanvec.AddScaled(sums[i*bins:][:bins], change, float32(basis[max(degree, 1)][k]), 0)
+		}
+		scanvec.AddScaled(precision, weights[v*bins:], 1/float32(n), 0)
 		for j, w := range weights[v*bins:][:bins] {
-			if g.precision[j] += w / float32(n); w == 0 {
-				g.leftOut[j] += 1 / float32(n)
+			if w == 0 {
+				g.levels[j][binLeftOut] += 1 / float32(n)
 			}
 		}
 	}
-	basis := polynomials(angles)
-	project := func(order int) []float32 {
-		out := make([]float32, bins)
-		for k, v := range views {
-			for j, b := range row.Data[v*bins:][:bins] {
-				out[j] += float32(basis[max(order, 1)][k]) * (b - row.Data[views[0]*bins+j])
-			}
+	constant := 0
+	for j, w := range precision {
+		o, level := &g.orders[j], &g.levels[j]
+		for i := range degrees {
+			o[i] = sums[i*bins+j]
 		}
-		return out
+		if !(w > 0) {
+			continue
+		}
+		power := func(pair int) float32 { return w*o[pair]*o[pair] + w*o[pair+1]*o[pair+1] }
+		level[binVariance], level[binActivity], level[binFloor] = 1/w, power(lowOrders), power(highOrders)
+		if o[highOrders] == 0 && o[highOrders+1] == 0 {
+			constant++
+		}
 	}
-	g.high = [2][]float32{project(n - 2), project(n - 1)}
-	if g.low, g.middle = [2][]float32{project(1), project(min(2, n-1))}, g.high; !flats {
-		g.middle = [2][]float32{project(n - 4), project(n - 3)}
-	}
+	g.constant = float64(constant) / float64(bins)
 	return g
 }
 
-// constantShare is that of the bins that do not change at all between the views.
-func (g group) constantShare() float64 {
-	count := 0
-	for j, w := range g.precision {
-		if w > 0 && g.high[0][j] == 0 && g.high[1][j] == 0 {
-			count++
-		}
+func (g *group) setAbove(above group) {
+	g.hasAbove = true
+	for j := range g.orders {
+		g.orders[j][aboveOrders], g.orders[j][aboveOrders+1] = above.orders[j][highOrders], above.orders[j][highOrders+1]
 	}
-	return float64(count) / float64(len(g.precision))
 }
 
 // polynomials returns orthonormal ones of rising degree at ascending points, by the Stieltjes procedure.
@@ -112,51 +146,44 @@ func polynomials(points []float64) [][]float64 {
 	return basis
 }
 
+// A window has the real and the imaginary part of a wave at each of its bins, and in levels,
+// twice their power and 1.
+type window struct{ wave, levels [][2]float32 }
+
+// newWindow returns a Hann window of a whole number of cycles, which is blind to each view's own level.
+func newWindow(frequency float64) (w window) {
+	const leastCycles, leastBins = 2, 12
+	cycles := max(leastCycles, math.Ceil(leastBins*frequency))
+	bins := math.Round(cycles / frequency)
+	for i := range int(bins) {
+		phase := math.Pi * (float64(i) + 0.5) / bins
+		size := math.Pow(math.Sin(phase), 2)
+		sin, cos := math.Sincos(2 * cycles * phase)
+		w.wave, w.levels = append(w.wave, [2]float32{float32(size * cos), float32(size * sin)}), append(w.levels, [2]float32{float32(2 * size * size), 1})
+	}
+	return w
+}
+
 // patches appends those of the group, under windows that overlap by half. Their powers are
 // over those of white noise at a Noise of 1.
-func (g group) patches(patches []patch, wave []complex64) []patch {
-	n := len(wave)
-	for at := 0; at+n <= len(g.leftOut); at += n / 2 {
-		var p patch
-		var leftOut, variance float64
-		precision := g.precision[at : at+n]
-		for i, w := range precision {
-			if leftOut += float64(g.leftOut[at+i]); w > 0 {
-				variance += 2 * power(wave[i]) / float64(w)
-			}
-		}
+func (g group) patches(patches []patch, w window) []patch {
+	n := len(w.wave)
+	for at := 0; at+n <= len(g.orders); at += n / 2 {
+		levels, waves := scanvec.Correlate(g.levels[at:], w.levels), scanvec.Correlate(g.orders[at:], w.wave)
+		re, im, perVariance := &waves[0], &waves[1], 1/float64(levels[0][binVariance])
+		power := func(re, im float32) float64 { return (float64(re)*float64(re) + float64(im)*float64(im)) * perVariance }
+		p := patch{activity: float64(levels[1][binActivity]), floor: float64(levels[1][binFloor])}
 		for k := range 2 {
-			high := correlate(g.high[k][at:], wave)
-			p.high, p.middle = p.high+power(high)/variance, p.middle+power(correlate(g.middle[k][at:], wave))/variance
-			p.activity, p.floor = p.activity+squares(g.low[k][at:], precision), p.floor+squares(g.high[k][at:], precision)
-			if g.above != nil {
-				above := correlate(g.above[k][at:], wave)
-				p.sum, p.difference = p.sum+power(high+above)/variance, p.difference+power(high-above)/variance
+			high, middle, above := highOrders+k, middleOrders+k, aboveOrders+k
+			p.high, p.middle = p.high+power(re[high], im[high]), p.middle+power(re[middle], im[middle])
+			if g.hasAbove {
+				p.sum += power(re[high]+re[above], im[high]+im[above])
+				p.difference += power(re[high]-re[above], im[high]-im[above])
 			}
 		}
-		if p.high > 0 && leftOut < mostLeftOut*float64(n) {
+		if p.high > 0 && float64(levels[1][binLeftOut]) < mostLeftOut*float64(n) {
 			patches = append(patches, p)
 		}
 	}
 	return patches
-}
-
-func correlate(values []float32, wave []complex64) complex64 {
-	var re, im float32
-	for i, w := range wave {
-		re, im = re+values[i]*real(w), im+values[i]*imag(w)
-	}
-	return complex(re, im)
-}
-
-func power(c complex64) float64 {
-	return float64(real(c))*float64(real(c)) + float64(imag(c))*float64(imag(c))
-}
-
-func squares(values, weights []float32) float64 {
-	var sum float32
-	for i, w := range weights {
-		sum += w * values[i] * values[i]
-	}
-	return float64(sum)
 }

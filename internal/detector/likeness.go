@@ -50,14 +50,18 @@ func (m Model) likenessAt(slabs []system.Slab, binning int) (correlation float64
 func (m Model) detail(row system.Sinogram, binning int) (detail []float32, noise float64) {
 	const mostViews = 64
 	views, bins := len(row.Geometry.Angles), row.Geometry.Bins
-	weights, order := m.InverseVariances(row, 1, 0), byAngle(row.Geometry.Angles)
+	relative, order, weights := relativeWeights(row, m.Growth), byAngle(row.Geometry.Angles), make([][]float32, binning)
 	for first := 0; first+binning <= views; first += max((views+mostViews-1)/mostViews, binning) {
+		for n, v := range order[first : first+binning] {
+			weights[n] = m.inverseVariances(relative[v*bins:][:bins], 1, 0)
+		}
 		for bin := 0; bin+binning*len(detailTaps) <= bins; bin += 2 * binning {
 			var sum, variance float32
-			for _, v := range order[first : first+binning] {
-				for k := range binning * len(detailTaps) {
-					i, tap := v*bins+bin+k, detailTaps[k/binning]
-					sum, variance = sum+tap*row.Data[i], variance+tap*tap/weights[i]
+			for n, v := range order[first : first+binning] {
+				for k, tap := range &detailTaps {
+					for j := bin + k*binning; j < bin+(k+1)*binning; j++ {
+						sum, variance = sum+tap*row.Data[v*bins+j], variance+tap*tap/weights[n][j]
+					}
 				}
 			}
 			if !(variance < math.MaxFloat32 && variance > 0) { // a sample is left out

@@ -4,11 +4,11 @@ import (
 	"cmp"
 	"iter"
 	"math"
-	"math/big"
 	"slices"
 
 	"gonum.org/v1/gonum/stat"
 
+	"redrecon/internal/scanvec"
 	"redrecon/internal/system"
 )
 
@@ -65,12 +65,14 @@ func Measure(samples []system.Slab, known Known) Model {
 			m.Noise *= s.lag
 		}
 	}
-	modelError := modelErrorShare * known.ModelError / m.typicalVariance(rows)
-	if s.correlated() && !keep.Blur {
-		m.Transfer, m.RowCorrelation = s.tempered(modelError)
-	}
-	if s.rowCorrelation[len(Frequencies)-1]/(1+modelError) > mostRowCorrelation {
-		m.RowCorrelation = slices.Repeat([]float64{mostRowCorrelation}, len(Frequencies))
+	if shared := s.rowCorrelation[len(Frequencies)-1]; s.correlated() || shared > mostRowCorrelation {
+		modelError := modelErrorShare * known.ModelError / m.typicalVariance(rows)
+		if s.correlated() && !keep.Blur {
+			m.Transfer, m.RowCorrelation = s.tempered(modelError)
+		}
+		if shared/(1+modelError) > mostRowCorrelation {
+			m.RowCorrelation = slices.Repeat([]float64{mostRowCorrelation}, len(Frequencies))
+		}
 	}
 	m.Fringes = m.showsFringes(rows)
 	return m
@@ -91,13 +93,18 @@ func (m Model) typicalVariance(rows []system.Sinogram) float64 {
 // sample, each counted by its line integral.
 func TypicalWeight(rows []system.Sinogram, weightsOf func(system.Sinogram) []float32) float64 {
 	var sum, mass float64
+	var logs, shares []float32
 	for _, row := range rows {
 		weights := weightsOf(row)
+		logs, shares = logs[:0], shares[:0]
 		for i := range probes(len(weights), row.Geometry.Bins, 1<<13) {
-			if w := float64(weights[i]); w > 0 {
-				share := max(math.Abs(float64(row.Data[i])), 1e-30)
-				sum, mass = sum+share*math.Log(w), mass+share
+			if weights[i] > 0 {
+				logs, shares = append(logs, weights[i]), append(shares, max(abs(row.Data[i]), 1e-30))
 			}
+		}
+		scanvec.Log(logs)
+		for i, share := range shares {
+			sum, mass = sum+float64(share)*float64(logs[i]), mass+float64(share)
 		}
 	}
 	if mass == 0 {
@@ -110,7 +117,7 @@ func TypicalWeight(rows []system.Sinogram, weightsOf func(system.Sinogram) []flo
 // width. Their stride shares no factor with it, or they would keep to a few columns.
 func probes(n, width, count int) iter.Seq[int] {
 	stride := max(n/count, 1)
-	for new(big.Int).GCD(nil, nil, big.NewInt(int64(stride)), big.NewInt(int64(width))).Int64() != 1 {
+	for gcd(stride, width) != 1 {
 		stride++
 	}
 	return func(yield func(int) bool) {
@@ -120,4 +127,11 @@ func probes(n, width, count int) iter.Seq[int] {
 			}
 		}
 	}
+}
+
+func gcd(a, b int) int {
+	for b != 0 {
+		a, b = b, a%b
+	}
+	return a
 }

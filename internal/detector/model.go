@@ -59,10 +59,15 @@ func (f Faults) Check() error {
 // InverseVariances returns the weights of corrected samples divided by unit, with floor
 // added to each one's variance.
 func (m Model) InverseVariances(sino system.Sinogram, unit, floor float64) []float32 {
-	variance, weights := math.Pow(m.Noise*m.rowGain()/unit, 2), make([]float32, len(sino.Data))
-	for i, weight := range relativeWeights(sino, m.Growth) {
+	return m.inverseVariances(relativeWeights(sino, m.Growth), unit, floor)
+}
+
+// inverseVariances is InverseVariances for some relativeWeights.
+func (m Model) inverseVariances(relative []float32, unit, floor float64) []float32 {
+	variance, weights := math.Pow(m.Noise*m.rowGain()/unit, 2), make([]float32, len(relative))
+	for i, weight := range relative {
 		if w := float64(weight); w > 0 {
-			weights[i] = float32(1 / (variance/w*(1+m.ReadNoise/w) + floor))
+			weights[i] = float32(w * w / (variance*(w+m.ReadNoise) + floor*w*w))
 		}
 	}
 	return weights

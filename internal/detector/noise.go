@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
+	"redrecon/internal/scanvec"
 	"redrecon/internal/stats"
 	"redrecon/internal/system"
 )
@@ -27,19 +28,37 @@ func relativeWeights(sino system.Sinogram, growth float64) []float32 {
 	if weighted(sino) {
 		return sino.Weights
 	}
-	w := make([]float32, len(sino.Data))
-	least := emissionFloor * float64(max(slices.Max(sino.Data), 1e-20))
-	for i := range w {
-		switch {
-		case sino.Emission:
+	var w []float32
+	switch {
+	case sino.Emission:
+		w = make([]float32, len(sino.Data))
+		least := emissionFloor * float64(max(slices.Max(sino.Data), 1e-20))
+		for i := range w {
 			w[i] = float32(1 / max(local(sino, i), least))
-		case growth == 0:
-			w[i] = 1
-		default:
-			w[i] = float32(math.Exp(-min(growth*math.Abs(local(sino, i)), 2*greatestGrowth)))
 		}
-		if sino.Weights != nil {
-			w[i] *= sino.Weights[i]
+	case growth == 0:
+		w = slices.Repeat([]float32{1}, len(sino.Data))
+	default:
+		w = decayingWeights(sino, growth)
+	}
+	for i, kept := range sino.Weights {
+		w[i] *= kept
+	}
+	return w
+}
+
+// decayingWeights fall exponentially with the local mean of the line integrals.
+func decayingWeights(sino system.Sinogram, growth float64) []float32 {
+	const reach = scanvec.DecayWindow / 2
+	w, bins := make([]float32, len(sino.Data)), sino.Geometry.Bins
+	if len(w) > 2*reach {
+		scanvec.Decay(w[reach:len(w)-reach], sino.Data, float32(growth), 2*greatestGrowth)
+	}
+	for first := 0; first < len(w); first += bins { // the ends of a view have fewer neighbours
+		for j := range min(reach, bins) {
+			for _, i := range [...]int{first + j, first + bins - 1 - j} {
+				w[i] = float32(math.Exp(-min(growth*math.Abs(local(sino, i)), 2*greatestGrowth)))
+			}
 		}
 	}
 	return w
@@ -95,21 +114,33 @@ type difference struct{ size, level, variance float64 }
 // differences takes the second difference across views of the fourth along bins, which
 // cancels the sample and keeps the finest noise, at about so many places of each row.
 func differences(rows []system.Sinogram, growth float64, places int) (found []difference, top float64) {
+	found = make([]difference, 0, places*len(rows)*5/4)
 	for _, sino := range rows {
-		across, along := []float64{1, -2, 1}, []float64{1, -4, 6, -4, 1}
-		order, bins, weights := byAngle(sino.Geometry.Angles), sino.Geometry.Bins, relativeWeights(sino, growth)
+		across, along := []float64{1, -2, 1}, [...]float64{1, -4, 6, -4, 1}
+		order, bins := byAngle(sino.Geometry.Angles), sino.Geometry.Bins
+		var weights []float32 // nil if all are 1
+		if growth != 0 || sino.Weights != nil || sino.Emission {
+			weights = relativeWeights(sino, growth)
+		}
 		if len(order) < len(across) {
 			across = []float64{1}
 		}
+		squares := floats.Dot(across, across) * floats.Dot(along[:], along[:])
 		columns := max(bins-len(along)+1, 0)
 		for place := range probes((len(order)-len(across)+1)*columns, max(columns, 1), places) {
-			var sum, variance, squares, level float64
+			var sum, variance, level float64
+			views, column := order[place/columns:], place%columns
 			for v, a := range across {
-				for b, tap := range along {
-					i, tap := order[place/columns+v]*bins+place%columns+b, a*tap
-					sum, level = sum+tap*float64(sino.Data[i]), level+float64(sino.Data[i])
-					variance, squares = variance+tap*tap/float64(weights[i]), squares+tap*tap
+				first := views[v]*bins + column
+				for b, value := range sino.Data[first:][:len(along)] {
+					sum, level = sum+a*along[b]*float64(value), level+float64(value)
 				}
+				for b := 0; b < len(along) && weights != nil; b++ {
+					variance += stats.Square(a*along[b]) / float64(weights[first+b])
+				}
+			}
+			if weights == nil {
+				variance = squares
 			}
 			// Masked air is exactly flat and has no say; a weight of zero gives zero too.
 			if size := math.Abs(sum) / math.Sqrt(variance); size > 0 {
@@ -135,16 +166,16 @@ func deviation(found []difference) float64 {
 
 // classes groups the differences by level, and leaves out the groups that are too small.
 func classes(found []difference, top float64) (groups [][]difference, levels []float64) {
-	for class := range levelClasses {
-		lo, hi := top*(float64(class)+airShare)/levelClasses, top*float64(class+1)/levelClasses
-		var group []difference
-		for _, d := range found {
-			if d.level >= lo && d.level < hi {
-				group = append(group, d)
-			}
+	var all [levelClasses][]difference
+	for _, d := range found {
+		place := d.level / top * levelClasses
+		if class := int(place); place < levelClasses && place-float64(class) >= airShare {
+			all[class] = append(all[class], d)
 		}
+	}
+	for class, group := range all {
 		if len(group) >= leastInClass {
-			groups, levels = append(groups, group), append(levels, (lo+hi)/2)
+			groups, levels = append(groups, group), append(levels, top*(float64(class)+(1+airShare)/2)/levelClasses)
 		}
 	}
 	return groups, levels

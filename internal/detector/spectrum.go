@@ -1,9 +1,7 @@
 package detector
 
 import (
-	"cmp"
 	"math"
-	"math/cmplx"
 	"slices"
 
 	"redrecon/internal/stats"
@@ -160,54 +158,72 @@ type patch struct {
 }
 
 func measureBand(groups []group, frequency float64) band {
-	// A Hann window of a whole number of cycles is blind to each view's own level.
-	const leastCycles, leastWindow = 2, 12
-	cycles := max(leastCycles, math.Ceil(leastWindow*frequency))
-	wave := make([]complex64, int(math.Round(cycles/frequency)))
-	for i := range wave {
-		phase := math.Pi * (float64(i) + 0.5) / float64(len(wave))
-		wave[i] = complex64(cmplx.Rect(math.Pow(math.Sin(phase), 2), 2*cycles*phase))
+	w, count := newWindow(frequency), 0
+	for _, g := range groups {
+		count += 2 * len(g.orders) / (len(w.wave) - 1)
 	}
-	var patches []patch
+	patches := make([]patch, 0, count)
 	resolved, constant := true, 0.0
 	for _, g := range groups {
-		patches, resolved = g.patches(patches, wave), resolved && frequency*g.motion < resolvedCycles
-		constant += g.constantShare() / float64(len(groups))
+		patches, resolved = g.patches(patches, w), resolved && frequency*g.motion < resolvedCycles
+		constant += g.constant / float64(len(groups))
 	}
 	// Air without noise was masked, or the data have none. Then the noise must show in all the patches.
 	flatAir := constant > leastConstantShare
 	if len(patches) < leastPatches {
 		return band{}
 	}
-	slices.SortStableFunc(patches, func(a, b patch) int { return cmp.Compare(a.activity, b.activity) })
+	stationary := !flatAir || summarise(patches, resolved).stationary
 	for count := int(quietShare * float64(len(patches))); ; count /= 3 { // in the end only air may be left
-		if b := summarise(patches[:max(count, leastPatches)], resolved); b.clean || count <= leastPatches || flatAir {
-			b.stationary = b.stationary && (!flatAir || summarise(patches, resolved).stationary)
-			b.smear = 1 / float64(3*len(wave)*len(wave))
+		patches = quietest(patches, max(count, leastPatches))
+		if b := summarise(patches, resolved); b.clean || count <= leastPatches || flatAir {
+			b.stationary = b.stationary && stationary
+			b.smear = 1 / float64(3*len(w.wave)*len(w.wave))
 			return b
 		}
 	}
 }
 
+// quietest moves so many patches of the least activity to the front, and returns them. Of equal ones it takes the first.
+func quietest(patches []patch, count int) []patch {
+	activities := make([]float64, len(patches))
+	for i, p := range patches {
+		activities[i] = p.activity
+	}
+	limit, ties := stats.Quantile(activities, float64(count-1)/float64(len(patches)-1)), count
+	for _, activity := range activities {
+		if activity < limit {
+			ties--
+		}
+	}
+	return slices.DeleteFunc(patches, func(p patch) bool {
+		if p.activity == limit {
+			ties--
+		}
+		return p.activity > limit || p.activity == limit && ties < 0
+	})
+}
+
 func summarise(patches []patch, resolved bool) band {
-	quantile := func(of func(patch) float64, share float64) float64 {
-		values := make([]float64, 0, len(patches))
-		for _, p := range patches {
-			if v := of(p); v > 0 {
+	values := make([]float64, 0, len(patches))
+	quantile := func(of func(*patch) float64, share float64) float64 {
+		values = values[:0]
+		for i := range patches {
+			if v := of(&patches[i]); v > 0 {
 				values = append(values, v)
 			}
 		}
 		return stats.Quantile(values, share)
 	}
-	median := func(of func(patch) float64) float64 { return quantile(of, 0.5) }
-	power := func(p patch) float64 { return p.high }
+	median := func(of func(*patch) float64) float64 { return quantile(of, 0.5) }
+	power := func(p *patch) float64 { return p.high }
 	high := median(power)
 	b := band{power: high, err: math.Hypot(patchError/math.Sqrt(float64(len(patches))), bandError)}
-	static := median(func(p patch) float64 { return p.activity }) < staticRatio*median(func(p patch) float64 { return p.floor })
+	static := median(func(p *patch) float64 { return p.activity }) < staticRatio*median(func(p *patch) float64 { return p.floor })
 	b.stationary = quantile(power, 0.75) < quantile(power, 0.25)*mostQuartileRatio*(1+2*b.err)
-	b.middleRatio = median(func(p patch) float64 { return p.middle }) / high
+	b.middleRatio = median(func(p *patch) float64 { return p.middle }) / high
 	b.clean = b.stationary && (resolved || static) && b.middleRatio < min(1+3*b.err, leakRatio)
-	if sum, difference := median(func(p patch) float64 { return p.sum }), median(func(p patch) float64 { return p.difference }); sum > 0 {
+	if sum, difference := median(func(p *patch) float64 { return p.sum }), median(func(p *patch) float64 { return p.difference }); sum > 0 {
 		b.rowCorrelation = (sum - difference) / (sum + difference)
 	}
 	return b

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"redrecon/internal/scanvec"
 	"redrecon/internal/stats"
 	"redrecon/internal/system"
 	"redrecon/tomo"
@@ -31,54 +32,37 @@ func WithoutZingers(row system.Sinogram, growth, modelError float64) (_ system.S
 	if len(order) < 5 || bins <= 2*zingerReach {
 		return row, 0
 	}
-	// Each sample is predicted by the median of the four nearest views. What the sample
-	// itself adds to the excess is wide, or shows as a spread among those views.
-	weights, excess, spread := relativeWeights(row, growth), make([]float32, len(row.Data)), make([]float32, len(row.Data))
-	typical := make([]float32, len(row.Data)) // a zinger inflates its own weight
-	for k, v := range order {
-		first := min(max(k-2, 0), len(order)-5)
-		near := slices.Delete(slices.Clone(order[first:first+5]), k-first, k-first+1)
-		a, b, c, d := near[0]*bins, near[1]*bins, near[2]*bins, near[3]*bins
-		for j := range bins {
-			lo, hi := middleTwo(row.Data[a+j], row.Data[b+j], row.Data[c+j], row.Data[d+j])
-			excess[v*bins+j], spread[v*bins+j] = (lo+hi)/2-row.Data[v*bins+j], hi-lo
-			lo, hi = middleTwo(weights[a+j], weights[b+j], weights[c+j], weights[d+j])
-			typical[v*bins+j] = (lo + hi) / 2
-		}
+	p := newPrediction(row.Data, relativeWeights(row, growth), tracks)
+	variance := p.variance()
+	limit := func(sigmas float32) scanvec.Limit {
+		return scanvec.Limit{Scale: sigmas * sigmas, Variance: variance, Floor: float32(modelError)}
 	}
-	sharp := func(i int) float32 { // the excess over that of the bins around
-		j := i % bins
-		at := func(offset int) float32 { return excess[i-j+min(max(j+offset, 0), bins-1)] }
-		lo, hi := middleTwo(at(-zingerReach-1), at(-zingerReach), at(zingerReach), at(zingerReach+1))
-		return excess[i] - min(max((lo+hi)/2, min(excess[i], 0)), max(excess[i], 0))
-	}
-	var sizes []float32
-	for i := range probes(len(excess), bins, 1<<12) {
-		if size := abs(excess[i]) * sqrt(typical[i]); size > 0 {
-			sizes = append(sizes, size)
-		}
-	}
-	variance := float32(math.Pow(float64(stats.Median(sizes))/stats.NormalMAD, 2))
-	beyond := func(i int, e, sigmas float32) bool {
-		e = abs(e) - spread[i]/2
-		return e > 0 && weights[i] > 0 && e*e*typical[i] > sigmas*sigmas*(variance+float32(modelError)*typical[i])
+	beyond := func(i int, sigmas float32) bool { return p.weights[i] > 0 && limit(sigmas).Exceeded(p.at(i)) }
+	varianceAt := func(i int) float32 {
+		_, _, weight := p.at(i)
+		return variance / weight
 	}
 	var bright, dark []int
-	for i, e := range excess {
-		if beyond(i, e, zingerSigmas) && beyond(i, sharp(i), zingerSigmas) && !tracks.through(excess, i, sqrt(variance/typical[i])) {
-			if e > 0 {
+	for v := range p.views {
+		view, outlying := &p.views[v], limit(zingerSigmas)
+		for j := view.NextOutlier(0, outlying); j < bins; j = view.NextOutlier(j+1, outlying) {
+			i := v*bins + j
+			excess, spread, weight := view.At(j)
+			switch {
+			case !(p.weights[i] > 0) || !outlying.Exceeded(p.sharpExcess(v, j), spread, weight) || tracks.passes(p.excess, v, j, sqrt(variance/weight)):
+			case excess > 0:
 				bright = append(bright, i)
-			} else {
+			default:
 				dark = append(dark, i)
 			}
 		}
 	}
 	if !areZingers(len(bright), len(dark)) {
 		bright = slices.DeleteFunc(bright, func(i int) bool {
-			return !tracks.isLone(row.Data, i, loneSigmas*sqrt(variance/typical[i]+float32(modelError)))
+			return !tracks.isLone(row.Data, i, loneSigmas*sqrt(varianceAt(i)+float32(modelError)))
 		})
 	}
-	found := append(bright, slices.DeleteFunc(dark, func(i int) bool { return !tracks.isDropout(row.Data, i, sqrt(variance/typical[i])) })...)
+	found := append(bright, slices.DeleteFunc(dark, func(i int) bool { return !tracks.isDropout(row.Data, i, sqrt(varianceAt(i))) })...)
 	if len(found) == 0 {
 		return row, 0
 	}
@@ -88,7 +72,7 @@ func WithoutZingers(row system.Sinogram, growth, modelError float64) (_ system.S
 	}
 	for _, i := range found {
 		for k := max(i-1, i-i%bins); k < min(i+2, i-i%bins+bins); k++ {
-			if k == i || min(excess[k], excess[i]) > 0 && (beyond(k, excess[k], flankSigmas) || beyond(i, excess[i], 2*zingerSigmas)) {
+			if k == i || min(p.excess(i/bins, k%bins), p.excess(i/bins, i%bins)) > 0 && (beyond(k, flankSigmas) || beyond(i, 2*zingerSigmas)) {
 				bad[k], out.Weights[k] = true, 0
 			}
 		}
@@ -115,14 +99,24 @@ func newTracks(g tomo.Geometry) tracks {
 
 // through reports whether a track goes through sample i of a row's excesses, which has that standard deviation.
 func (t tracks) through(excess []float32, i int, sigma float32) bool {
-	v, j, least := i/t.Bins, i%t.Bins, max(trackShare, flankSigmas*sigma/abs(excess[i]))
+	return t.passes(func(v, j int) float32 { return excess[v*t.Bins+j] }, i/t.Bins, i%t.Bins, sigma)
+}
+
+// passes is through for bin j of view v, and excesses that are computed on demand.
+func (t tracks) passes(excess func(v, j int) float32, v, j int, sigma float32) bool {
+	own := excess(v, j)
+	least := max(trackShare, flankSigmas*sigma/abs(own))
 	for _, k := range [...]int{t.place[v] - 1, t.place[v] + 1} {
-		if k >= 0 && k < len(t.order) {
-			reach := 1 + int(min(math.Abs(t.Angles[t.order[k]]-t.Angles[v]), 1)*float64(t.Bins)/2)
-			near := excess[t.order[k]*t.Bins:][max(j-reach, 0):min(j+reach+1, t.Bins)]
-			if !slices.ContainsFunc(near, func(e float32) bool { return e/excess[i] > least }) {
-				return false
-			}
+		if k < 0 || k >= len(t.order) {
+			continue
+		}
+		other, shows := t.order[k], false
+		reach := 1 + int(min(math.Abs(t.Angles[other]-t.Angles[v]), 1)*float64(t.Bins)/2)
+		for near := max(j-reach, 0); near < min(j+reach+1, t.Bins) && !shows; near++ {
+			shows = excess(other, near)/own > least
+		}
+		if !shows {
+			return false
 		}
 	}
 	return true
@@ -164,20 +158,6 @@ func (t tracks) isDropout(data []float32, i int, sigma float32) bool {
 	views := t.beside(data, i)
 	least, most := min(slices.Min(views[0]), slices.Min(views[1])), max(slices.Max(views[0]), slices.Max(views[1]))
 	return data[i]-most > max(most-least, loneSigmas*sigma) && t.showsInSum(data, i, data[i]-most, 0)
-}
-
-// middleTwo returns the second and the third of four values in ascending order.
-func middleTwo(a, b, c, d float32) (lo, hi float32) {
-	if a > b {
-		a, b = b, a
-	}
-	if c > d {
-		c, d = d, c
-	}
-	if lo, hi = max(a, c), min(b, d); lo > hi {
-		return hi, lo
-	}
-	return lo, hi
 }
 
 func abs(v float32) float32 { return math.Float32frombits(math.Float32bits(v) &^ (1 << 31)) }

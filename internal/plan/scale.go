@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -8,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"redrecon/grid"
+	"redrecon/internal/par"
 	"redrecon/internal/stats"
 	"redrecon/internal/system"
 	"redrecon/tomo"
@@ -25,35 +27,46 @@ const (
 // measureScale returns the level of the samples' densest material. With
 // brightest, it returns one above every pixel but for noise, specks included.
 func measureScale(ctx context.Context, samples []system.Sinogram, brightest bool, threads int) (float64, error) {
-	var scale float64
-	for _, sino := range samples {
-		if err := ctx.Err(); err != nil {
-			return 0, err
-		}
-		// A coarse picture of all that the detector sees: its pixels average the noise away.
-		g := sino.Geometry
-		g.Size = max(min(g.Bins/2, 256), 1)
-		g.Pixel = float64(g.Bins) * g.AxisPitch() / float64(g.Size)
-		image := grid.New(g.Size, g.Size)
-		if err := tomo.FBP(image, sino.Data, g, "hann", threads); err != nil {
-			return 0, err
-		}
-		if brightest {
-			scale = max(scale, peakHeadroom*float64(slices.Max(image.Pix)))
-		} else {
-			scale = max(scale, denseLevel(image))
-		}
+	scales, errs := make([]float64, len(samples)), make([]error, len(samples))
+	workers, each := par.Threads(threads), 1
+	if len(samples) < 2*workers {
+		workers, each = 1, workers
 	}
+	par.For(workers, len(samples), func(_, i int) {
+		if errs[i] = ctx.Err(); errs[i] == nil {
+			scales[i], errs[i] = scaleOf(samples[i], brightest, each)
+		}
+	})
+	if err := cmp.Or(errs...); err != nil {
+		return 0, err
+	}
+	scale := slices.Max(scales)
 	if !(scale > 1e-25) { // nothing was there
 		scale = 1 / (samples[0].Geometry.Pixel * float64(samples[0].Geometry.Size))
 	}
 	return scale, nil
 }
 
+// scaleOf is measureScale for one sinogram.
+func scaleOf(sino system.Sinogram, brightest bool, threads int) (float64, error) {
+	// A coarse picture of all that the detector sees: its pixels average the noise away.
+	g := sino.Geometry
+	g.Size = max(min(g.Bins/2, 256), 1)
+	g.Pixel = float64(g.Bins) * g.AxisPitch() / float64(g.Size)
+	image := grid.New(g.Size, g.Size)
+	if err := tomo.FBP(image, sino.Data, g, "hann", threads); err != nil {
+		return 0, err
+	}
+	if brightest {
+		return peakHeadroom * float64(slices.Max(image.Pix)), nil
+	}
+	return denseLevel(image), nil
+}
+
 // denseLevel returns a little more than the magnitude that one pixel in 200 exceeds.
 // It halves the image while noise or streaks could pass for that value.
 func denseLevel(image grid.Image) float64 {
-	var values, steps []float64
+	values, steps := make([]float64, 0, len(image.Pix)), make([]float64, 0, len(image.Pix))
 	var mass float64
 	for y := range image.H {
 		row := image.Row(y)
@@ -66,11 +79,10 @@ func denseLevel(image grid.Image) float64 {
 	share := min(max(denseShare, speckPixels/float64(len(values))), mostDenseShare)
 	level, rough := stats.Quantile(values, 1-share), stats.Median(steps)
 	// Bright pixels that are few are a speck, unless they hold most of the mass.
-	slices.Sort(values)
-	first, _ := slices.BinarySearch(values, values[len(values)-1]/4)
-	bright := values[first:]
+	least := slices.Max(values) / 4
+	bright := slices.DeleteFunc(values, func(v float64) bool { return v < least })
 	switch {
-	case float64(len(bright)) < 2*share*float64(len(values)) && floats.Sum(bright) > math.Abs(mass)/2:
+	case float64(len(bright)) < 2*share*float64(len(image.Pix)) && floats.Sum(bright) > math.Abs(mass)/2:
 		level = max(level, stats.Median(bright))
 	case level < leastContrast*rough && image.W >= 64:
 		return denseLevel(halve(image))

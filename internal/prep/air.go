@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"redrecon/internal/scan"
+	"redrecon/internal/scanvec"
 	"redrecon/internal/stats"
 )
 
@@ -77,11 +78,9 @@ func (s *sinogram) levelAir(angles []float64, guessed bool, known float64) (foun
 	if found = (air{offset: stats.Mean(offsets), drift: stats.StdDev(drift)}); found == (air{}) {
 		return found
 	}
+	line := narrowed(offsets)
 	for v := range s.views {
-		view := s.view(v)
-		for j := range view {
-			view[j] -= float32(drift[v] + offsets[j])
-		}
+		scanvec.AddScaled(s.view(v), line, -1, -float32(drift[v]))
 	}
 	s.measureNoise(angles)
 	return found
@@ -169,7 +168,8 @@ func (s *sinogram) findDrift(margins []margin) []float64 {
 	}
 	drift, whole := average([][]float64{a, b}), make([]float64, s.views)
 	for v := range whole {
-		whole[v] = stats.Mean(s.view(v))
+		sum, _ := scanvec.Moments(s.view(v))
+		whole[v] = sum / float64(s.bins)
 	}
 	shared, rest := stats.Covariance(a, b), stats.Sub(whole, drift)
 	agreed := shared > max(minCorrelation, min(correlationSigmas/math.Sqrt(float64(s.views)), maxCorrelation))*stats.StdDev(a)*stats.StdDev(b)

@@ -65,7 +65,10 @@ func (s *sinogram) discontinuous(j, side int) bool {
 func (s *sinogram) markIntermittent() bool {
 	lost := make([]float64, s.bins)
 	for v := range s.views {
-		for j, f := range s.status[v*s.bins:][:s.bins] {
+		if allValid(s.viewStatus(v)) {
+			continue
+		}
+		for j, f := range s.viewStatus(v) {
 			if f == noCounts || f == saturated {
 				lost[j]++
 			}

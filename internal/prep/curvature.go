@@ -3,13 +3,14 @@ package prep
 import (
 	"math"
 
+	"redrecon/internal/scanvec"
 	"redrecon/internal/stats"
 )
 
 const (
-	curvatureFloor = 1e-4 // share of the contrast: the least standard error
-	toleranceSteps = 12   // levels of the line integral at which the noise is tabulated
-	robustStdErr   = 1.3  // the standard error of the reweighted mean, over that for fixed weights
+	curvatureFloor  = 1e-4 // share of the contrast: the least standard error
+	largestVariance = 1e36 // keeps the weights within float32
+	robustStdErr    = 1.3  // the standard error of the reweighted mean, over that for fixed weights
 )
 
 // A curvature is the robust mean, over the views, of each column's second difference
@@ -45,29 +46,26 @@ func (s *sinogram) columnCurvature() curvature {
 // sample's noise.
 func (s *sinogram) curvatureNear(start []float64) curvature {
 	floor := curvatureFloor*s.noise.contrast() + 1e-15
-	var tolerance [toleranceSteps]float64
-	perValue := float32(toleranceSteps / max(s.noise.contrast(), 1e-30))
-	for k := range tolerance {
-		tolerance[k] = stats.Square(6*float64(s.noise.at(s.noise.lo+(float32(k)+0.5)/perValue))) + floor*floor
+	cauchy := scanvec.Cauchy{Low: s.noise.lo, PerValue: float32(scanvec.CauchyLevels / max(s.noise.contrast(), 1e-30))}
+	for k := range cauchy.SquaredScales {
+		scale := 6 * float64(s.noise.at(cauchy.Low+(float32(k)+0.5)/cauchy.PerValue))
+		cauchy.SquaredScales[k] = float32(min(scale*scale+floor*floor, largestVariance))
 	}
-	type sum struct{ weight, value, squares float64 }
-	halves := [2][]sum{make([]sum, s.bins), make([]sum, s.bins)}
+	var weights, values [2][]float32 // of each half of the views
+	for half := range 2 {
+		weights[half], values[half] = make([]float32, s.bins), make([]float32, s.bins)
+	}
+	squares, from := make([]float32, s.bins), narrowed(start)
 	for v := range s.views {
-		view, sums := s.view(v), halves[2*v/s.views]
-		for j := 1; j < s.bins-1; j++ {
-			e := float64(view[j-1]-2*view[j]+view[j+1]) - start[j]
-			w := 1 / (tolerance[int(min(max(((view[j-1]+view[j]+view[j+1])/3-s.noise.lo)*perValue, 0), toleranceSteps-1))] + e*e)
-			sums[j].weight += w
-			sums[j].value += w * e
-			sums[j].squares += stats.Square(w * e)
-		}
+		half := 2 * v / s.views
+		cauchy.AddCurvature(weights[half][1:], values[half][1:], squares[1:], s.view(v), from[1:s.bins-1])
 	}
 	b := curvature{make([]float64, s.bins), make([]float64, s.bins), make([]float64, s.bins)}
 	for j := 1; j < s.bins-1; j++ {
-		x, y := halves[0][j], halves[1][j]
-		b.value[j] = start[j] + (x.value+y.value)/(x.weight+y.weight)
-		b.stdErr[j] = robustStdErr*math.Sqrt(x.squares+y.squares)/(x.weight+y.weight) + floor
-		b.split[j] = (x.value/x.weight - y.value/y.weight) / 2
+		weight := float64(weights[0][j] + weights[1][j])
+		b.value[j] = float64(from[j]) + float64(values[0][j]+values[1][j])/weight
+		b.stdErr[j] = robustStdErr*math.Sqrt(float64(squares[j]))/weight + floor
+		b.split[j] = float64(values[0][j]/weights[0][j]-values[1][j]/weights[1][j]) / 2
 	}
 	return b
 }

@@ -1,9 +1,12 @@
 package prep
 
-import "fmt"
+import (
+	"bytes"
+	"fmt"
+)
 
 // A status says whether a sample is valid, or why it has zero weight.
-type status uint8
+type status = uint8
 
 const (
 	valid status = iota
@@ -16,6 +19,9 @@ const (
 	lostView
 	border // shaded, padded, or shifted in from beyond the detector; reported once, and not counted
 )
+
+// allValid reports whether none of the samples is marked.
+func allValid(samples []status) bool { return bytes.Count(samples, []byte{valid}) == len(samples) }
 
 const statuses = border // the number that are counted
 

@@ -138,7 +138,11 @@ func (p *Plan) checkRow(row scan.Row) error {
 func (p *Plan) count(s *sinogram) Faults {
 	faults := Faults{Samples: int64(len(p.picks) * s.bins)}
 	for _, v := range p.picks {
-		for _, f := range s.status[p.orbit.Place[v]*s.bins:][:s.bins] {
+		view := s.viewStatus(p.orbit.Place[v])
+		if allValid(view) {
+			continue
+		}
+		for _, f := range view {
 			if f != valid && f != border {
 				faults.Counts[f]++
 			}
@@ -147,27 +151,28 @@ func (p *Plan) count(s *sinogram) Faults {
 	return faults
 }
 
-// export returns the views that are kept, in the order in which they were asked for.
+// export returns the views that are kept, in the order in which they were asked for. It uses s up.
 func (p *Plan) export(s *sinogram) system.Sinogram {
-	size := len(p.picks) * s.bins
-	sino := system.Sinogram{Geometry: p.Geometry, Data: make([]float32, 0, size), Emission: p.kind == scan.Emission}
-	weights := make([]float32, 0, size)
-	for _, v := range p.picks {
-		at := p.orbit.Place[v] * s.bins
-		sino.Data = append(sino.Data, s.data[at:at+s.bins]...)
-		for i := at; i < at+s.bins; i++ {
-			switch {
-			case s.status[i] != valid:
-				weights = append(weights, 0)
-			case s.counts != nil:
-				weights = append(weights, s.counts[i])
-			default:
-				weights = append(weights, 1)
+	places := make([]int, len(p.picks))
+	for i, v := range p.picks {
+		places[i] = p.orbit.Place[v]
+	}
+	if len(places) != s.views || !slices.IsSorted(places) {
+		s = s.pick(places)
+	}
+	sino := system.Sinogram{Geometry: p.Geometry, Data: s.data, Weights: s.counts, Emission: p.kind == scan.Emission}
+	if s.counts == nil && s.flawed() {
+		sino.Weights = slices.Repeat([]float32{1}, len(s.data))
+	}
+	for v := range s.views {
+		if allValid(s.viewStatus(v)) {
+			continue
+		}
+		for j, f := range s.viewStatus(v) {
+			if f != valid {
+				sino.Weights[v*s.bins+j] = 0
 			}
 		}
-	}
-	if s.counts != nil || slices.Contains(weights, 0) {
-		sino.Weights = weights
 	}
 	if c := polynomial(p.Calibration.Hardening); len(c) > 0 {
 		c.linearize(sino.Data, sino.Weights)

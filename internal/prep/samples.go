@@ -2,7 +2,6 @@ package prep
 
 import (
 	"math"
-	"slices"
 
 	"redrecon/internal/detector"
 	"redrecon/internal/stats"
@@ -46,9 +45,7 @@ func (s *sinogram) forDetector(angles []float64) system.Sinogram {
 }
 
 // flawed reports whether any sample is not valid.
-func (s *sinogram) flawed() bool {
-	return slices.ContainsFunc(s.status, func(f status) bool { return f != valid })
-}
+func (s *sinogram) flawed() bool { return !allValid(s.status) }
 
 // measureNoise sets s.noise. The angles are those of its views.
 func (s *sinogram) measureNoise(angles []float64) {
@@ -75,12 +72,12 @@ func (s *sinogram) measureRange() {
 // markZingers marks and fills the zingers that would mislead the other corrections, or FBP.
 func (s *sinogram) markZingers(angles []float64) {
 	row := s.forDetector(angles)
-	if s.counts != nil {
-		weights := slices.Clone(s.counts)
-		for i, w := range row.Weights {
-			weights[i] *= w
+	if s.counts != nil && row.Weights == nil {
+		row.Weights = s.counts
+	} else {
+		for i, count := range s.counts {
+			row.Weights[i] *= count
 		}
-		row.Weights = weights
 	}
 	clean, share := detector.WithoutZingers(row, s.noise.Growth, stats.Square(zingerFloor*s.noise.contrast()))
 	if share == 0 {
@@ -119,7 +116,7 @@ func (s *sinogram) fill() {
 // only a few photons. Their zero is no fault, and says that the ray is darker.
 func (s *sinogram) correctStarved() {
 	const fewPhotons = 0.18 // the noise of a line integral from thirty
-	if s.noise.at(s.noise.hi) < fewPhotons {
+	if s.noise.at(s.noise.hi) < fewPhotons || !s.flawed() {
 		return
 	}
 	alive := make([]bool, s.bins)

@@ -5,14 +5,17 @@ import (
 	"slices"
 	"sort"
 
+	"gonum.org/v1/gonum/floats"
+
 	"redrecon/internal/align"
 	"redrecon/internal/scan"
+	"redrecon/internal/scanvec"
 	"redrecon/internal/stats"
 )
 
 const (
-	maxValue      = 1e30 // larger magnitudes are markers, not measurements
-	minFlat       = 0.01 // share of the row's typical flat under which a pixel sees no beam
+	maxValue      = scanvec.Huge // larger magnitudes are markers, not measurements
+	minFlat       = 0.01         // share of the row's typical flat under which a pixel sees no beam
 	upperQuartile = 0.75
 )
 
@@ -39,6 +42,8 @@ func (s *sinogram) forAlign() align.Sinogram {
 	return align.Sinogram{Views: s.views, Bins: s.bins, Data: s.data, Noise: s.noise.inAir(), Contrast: s.noise.contrast()}
 }
 
+func (s *sinogram) viewStatus(v int) []status { return s.status[v*s.bins : (v+1)*s.bins] }
+
 // usable reports whether v is a number that a detector could have given.
 func usable(v float32) bool { return v > -maxValue && v < maxValue }
 
@@ -46,6 +51,19 @@ func (s *sinogram) clone() *sinogram {
 	c := *s
 	c.data, c.counts, c.status = slices.Clone(s.data), slices.Clone(s.counts), slices.Clone(s.status)
 	return &c
+}
+
+// pick returns a copy of some views.
+func (s *sinogram) pick(views []int) *sinogram {
+	out := newSinogram(len(views), s.bins, s.counts != nil)
+	for to, from := range views {
+		copy(out.view(to), s.view(from))
+		copy(out.viewStatus(to), s.viewStatus(from))
+		if s.counts != nil {
+			copy(out.counts[to*s.bins:], s.counts[from*s.bins:][:s.bins])
+		}
+	}
+	return out
 }
 
 // maskColumns marks the samples of the columns [lo, hi) that were valid.
@@ -60,24 +78,29 @@ func (s *sinogram) maskColumns(lo, hi int) {
 }
 
 func (s *sinogram) columnMeans() []float64 {
-	means, share := make([]float64, s.bins), 1/float64(s.views)
+	means := make([]float64, s.bins)
 	for v := range s.views {
-		for j, value := range s.view(v) {
-			means[j] += share * float64(value)
-		}
+		scanvec.Accumulate(means, s.view(v))
 	}
+	floats.Scale(1/float64(s.views), means)
 	return means
 }
 
 // subtract takes one value a bin off every view: 1-growth times that off the first,
 // rising to 1+growth times off the last.
 func (s *sinogram) subtract(profile []float64, growth float64) {
+	single := narrowed(profile)
 	for v := range s.views {
-		view, factor := s.view(v), 1+growth*(float64(2*v+1)/float64(s.views)-1)
-		for j, p := range profile {
-			view[j] -= float32(factor * p)
-		}
+		scanvec.AddScaled(s.view(v), single, -float32(1+growth*(float64(2*v+1)/float64(s.views)-1)), 0)
 	}
+}
+
+func narrowed(values []float64) []float32 {
+	out := make([]float32, len(values))
+	for i, v := range values {
+		out[i] = float32(v)
+	}
+	return out
 }
 
 // load converts the valid views and columns of a row to a sinogram, and marks the
@@ -112,6 +135,10 @@ func (p *Plan) load(row scan.Row) *sinogram {
 }
 
 func (p *Plan) loadValues(s *sinogram, at int, raw []float32) {
+	if _, squares := scanvec.Moments(raw); squares < maxValue && p.kind != scan.Emission { // so all are usable
+		copy(s.data[at:], raw)
+		return
+	}
 	for j, value := range raw {
 		if usable(value) && (value >= 0 || p.kind != scan.Emission) {
 			s.data[at+j] = value
@@ -140,19 +167,24 @@ func (p *Plan) interpolateFlats(dst []float32, row scan.Row, view int, dark, ope
 
 func (p *Plan) loadCounts(s *sinogram, at int, raw, dark, open []float32) {
 	saturation := p.saturation()
-	for j, value := range raw {
-		count, i := value-dark[j], at+j
+	data, counts, status := s.data[at:][:len(raw)], s.counts[at:][:len(raw)], s.status[at:][:len(raw)]
+	if scanvec.LineIntegrals(data, counts, raw, dark, open, saturation) {
+		return
+	}
+	for j, count := range counts {
 		switch {
 		case open[j] == 0:
-			s.status[i] = noFlat
+			status[j], counts[j], data[j] = noFlat, 0, 0
 		case !usable(count):
-			s.status[i] = notFinite
+			status[j], counts[j], data[j] = notFinite, 0, 0
 		case count <= 0:
-			s.status[i] = noCounts
+			status[j], counts[j], data[j] = noCounts, 0, 0
 		default:
-			s.counts[i], s.data[i] = count, float32(math.Log(float64(open[j])/float64(count)))
-			if value >= saturation {
-				s.status[i] = saturated
+			if ratio := open[j] / count; !(ratio > 1/maxValue && ratio < maxValue) {
+				data[j] = float32(math.Log(float64(open[j]) / float64(count)))
+			}
+			if raw[j] >= saturation {
+				status[j] = saturated
 			}
 		}
 	}

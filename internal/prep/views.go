@@ -3,6 +3,7 @@ package prep
 import (
 	"math"
 
+	"redrecon/internal/scanvec"
 	"redrecon/internal/stats"
 )
 
@@ -15,10 +16,7 @@ func (s *sinogram) markLostViews() bool {
 	}
 	levels, contrasts := make([]float64, s.views), make([]float64, s.views)
 	for v := range s.views {
-		var sum, squares float64
-		for _, value := range s.view(v) {
-			sum, squares = sum+float64(value), squares+stats.Square(float64(value))
-		}
+		sum, squares := scanvec.Moments(s.view(v))
 		levels[v] = sum / float64(s.bins)
 		contrasts[v] = math.Sqrt(max(squares/float64(s.bins)-stats.Square(levels[v]), 0))
 	}

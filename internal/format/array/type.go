@@ -4,6 +4,9 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math"
+	"unsafe"
+
+	"redrecon/internal/scanvec"
 )
 
 // A Kind is a family of number types.
@@ -55,8 +58,15 @@ func decode[T Real](dst []T, raw []byte, t Type) {
 	if t.BigEndian {
 		SwapBytes(raw[:len(dst)*t.Size], t.Size)
 	}
-	le := binary.LittleEndian
-	switch (Type{Kind: t.Kind, Size: t.Size}) {
+	le, stored := binary.LittleEndian, Type{Kind: t.Kind, Size: t.Size}
+	if single, ok := any(dst).([]float32); ok && stored == Uint16 {
+		scanvec.Uint16s(single, raw)
+		return
+	} else if ok && stored == Float32 && littleEndian {
+		copy(memoryOf(single), raw[:4*len(dst)])
+		return
+	}
+	switch stored {
 	case Type{Kind: Uint, Size: 2}:
 		for i := range dst {
 			dst[i] = T(le.Uint16(raw[2*i:]))
@@ -119,8 +129,18 @@ func SwapBytes(raw []byte, size int) {
 
 // AppendFloats appends the values as Float32.
 func AppendFloats(dst []byte, values []float32) []byte {
+	if littleEndian {
+		return append(dst, memoryOf(values)...)
+	}
 	for _, v := range values {
 		dst = binary.LittleEndian.AppendUint32(dst, math.Float32bits(v))
 	}
 	return dst
+}
+
+// littleEndian says that a float32 in this machine's memory is a Float32.
+var littleEndian = binary.NativeEndian.Uint16([]byte{1, 0}) == 1
+
+func memoryOf(values []float32) []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(values))), 4*len(values))
 }
