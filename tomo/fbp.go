@@ -7,6 +7,7 @@ import (
 	"redrecon/grid"
 	"redrecon/internal/fault"
 	"redrecon/internal/par"
+	"redrecon/internal/scanvec"
 )
 
 // FBP sets dst, of g.Size pixels a side, to the filtered back-projection of a
@@ -68,6 +69,9 @@ func checkSinogram(sinogram []float32, g Geometry) error {
 	if len(sinogram) != len(g.Angles)*g.Bins {
 		return fault.Errorf("the sinogram has %d values, but the geometry has %d views of %d bins", len(sinogram), len(g.Angles), g.Bins)
 	}
+	if sum, _ := scanvec.Moments(sinogram); math.Abs(sum) < math.Inf(1) {
+		return nil
+	}
 	for i, y := range sinogram {
 		if !(y >= -math.MaxFloat32 && y <= math.MaxFloat32) {
 			return fault.Errorf("the sinogram holds %g in view %d, bin %d; replace the values that are not finite", y, i/g.Bins, i%g.Bins)
@@ -105,28 +109,31 @@ type filtering struct {
 	weights   *rayWeights
 	convolver *convolver
 	span      span
-	workers   [][2][]float64 // two rows each
+	workers   [][2][]float32 // two rows each
 }
 
 func newFiltering(g Geometry, filter Filter, k kernels, threads int) *filtering {
 	f := &filtering{weights: newRayWeights(newBeam(g, 0)), span: g.footprint()}
 	farthest := max(g.Bins, g.Bins-f.span.first, f.span.first+f.span.count)
-	n := 1 << bits.Len(uint(2*farthest+int(maxExtension*float64(g.Bins)))) // so that nothing wraps around
+	n := max(1<<bits.Len(uint(2*farthest+int(maxExtension*float64(g.Bins)))), blockLength) // so that nothing wraps around
 	f.convolver = newConvolver(filter.response(g, n), k)
 	for range threads {
-		const stagger = 40 // keeps the two rows out of each other's sets of the cache
-		rows := make([]float64, 2*n+stagger)
-		f.workers = append(f.workers, [2][]float64{rows[:n], rows[n+stagger:]})
+		const stagger = 80 // keeps the two rows out of each other's sets of the cache
+		rows := make([]float32, 2*n+stagger)
+		f.workers = append(f.workers, [2][]float32{rows[:n], rows[n+stagger:]})
 	}
 	return f
 }
 
+// weigh sets the start of dst to view v of a sinogram, under its weights.
+func (f *filtering) weigh(dst, sinogram []float32, v int) {
+	f.weights.apply(dst, sinogram[v*f.weights.Bins:][:f.weights.Bins], v, &f.convolver.kernels)
+}
+
 // filterPair filters views v and v+1 into a and b.
 func (f *filtering) filterPair(worker int, a, b, sinogram []float32, v int) {
-	bins := f.weights.Bins
 	for i, row := range f.workers[worker] {
-		view := min(v+i, len(f.weights.Angles)-1)
-		f.weights.apply(row, sinogram[view*bins:][:bins], view)
+		f.weigh(row, sinogram, min(v+i, len(f.weights.Angles)-1))
 	}
 	f.convolve(worker, a, b)
 }
@@ -137,8 +144,9 @@ func (f *filtering) convolve(worker int, a, b []float32) {
 	extend(first, f.weights.Bins)
 	extend(second, f.weights.Bins)
 	f.convolver.apply(first, second)
-	for i := range a {
+	for i := 0; i < len(a); { // around the circle
 		j := (f.span.first + i) & (len(first) - 1)
-		a[i], b[i] = float32(first[j]), float32(second[j])
+		copy(a[i:], first[j:])
+		i += copy(b[i:len(a)], second[j:])
 	}
 }

@@ -14,6 +14,7 @@ type fdkViews struct {
 	cone           Cone
 	sinograms      [][]float32
 	firstRow, rows int       // the rows that the slab lands on
+	below, above   int       // repeats of the first and of the last of them
 	cosines        []float32 // of those rows' rays, against the central plane
 	tilts          []cubic   // from the rows to the level rows, for each upright column
 	transpose      func(dst []float32, dstStride int, src []float32, srcStride, rows, cols int, add bool)
@@ -21,7 +22,7 @@ type fdkViews struct {
 }
 
 type fdkScratch struct {
-	redundancy []float64 // the view's weights
+	redundancy []float32 // the view's weights
 	sheared    []float32 // the view, in upright columns
 	level      []float32 // a row of it, or one of the detector between repeats of its ends
 	strip      []float32 // filtered rows
@@ -30,9 +31,13 @@ type fdkScratch struct {
 func newFDKViews(c Cone, sinograms [][]float32, filter Filter, k kernels, threads int) *fdkViews {
 	g, views := c.upright(), min(coneBatch, len(c.Angles))
 	threads = min(threads, views)
-	first, end := c.clipRows(c.levelRows())
+	lo, hi := c.levelRows()
+	first, end := c.clipRows(lo, hi)
 	v := &fdkViews{filtering: newFiltering(g, filter, k, threads), cone: c, sinograms: sinograms, firstRow: first, rows: end - first, transpose: k.transpose}
-	v.columns = newColumns(views*v.span.count, v.rows+2*edgeRows)
+	// More repeats let most voxel columns that leave the detector take a single transfer.
+	repeats := func(beyond float64) int { return edgeRows + int(min(max(beyond, 0), float64(v.rows/2))) }
+	v.below, v.above = repeats(float64(first)-lo), repeats(hi-float64(end))
+	v.columns = newColumns(views*v.span.count, v.below+v.rows+v.above)
 	v.cosines = make([]float32, v.rows*c.Bins)
 	for i := range v.cosines {
 		height := (float64(first+i/c.Bins) - c.CenterRow) * c.RowPitch / math.Cos(c.Roll)
@@ -42,7 +47,7 @@ func newFDKViews(c Cone, sinograms [][]float32, filter Filter, k kernels, thread
 		v.tilts = append(v.tilts, newCubic(c.horizon(float64(j)-c.Center)-c.CenterRow))
 	}
 	for range threads {
-		s := fdkScratch{redundancy: make([]float64, c.Bins), level: make([]float32, c.Bins+3), strip: make([]float32, stripRows*v.span.count)}
+		s := fdkScratch{redundancy: make([]float32, c.Bins), level: make([]float32, c.Bins+3), strip: make([]float32, stripRows*v.span.count)}
 		if c.Roll != 0 {
 			s.sheared = make([]float32, c.Rows*c.Bins)
 		}
@@ -61,7 +66,7 @@ func (v *fdkViews) filterView(worker, view, firstColumn int) {
 	for j := range bins {
 		s.level[j] = 1
 	}
-	v.weights.apply(s.redundancy, s.level[:bins], view)
+	v.weights.apply(s.redundancy, s.level[:bins], view, &v.convolver.kernels)
 	if v.tilts != nil {
 		v.shear(s, view)
 	}
@@ -70,21 +75,26 @@ func (v *fdkViews) filterView(worker, view, firstColumn int) {
 		for i := 0; i < count; i += 2 {
 			for k, dst := range v.workers[worker] {
 				row := min(first+i+k, v.rows-1)
-				cosines := v.cosines[row*bins:][:bins]
-				for j, y := range v.levelRow(s, view, v.firstRow+row) {
-					dst[j] = s.redundancy[j] * float64(y*cosines[j])
+				dst, redundancy, cosines := dst[:bins], s.redundancy[:bins], v.cosines[row*bins:][:bins]
+				for j, y := range v.levelRow(s, view, v.firstRow+row)[:bins] {
+					dst[j] = redundancy[j] * y * cosines[j]
 				}
 			}
 			v.convolve(worker, s.strip[i*width:][:width], s.strip[(i+1)*width:][:width])
 		}
-		v.transpose(v.values[v.start(firstColumn)+edgeRows+first:], v.stride, s.strip, width, count, width, false)
+		v.transpose(v.values[v.start(firstColumn)+v.below+first:], v.stride, s.strip, width, count, width, false)
 	}
 	for j := range width {
 		column := v.values[v.start(firstColumn+j)-1:][:v.length+2] // and the values next to its ends
-		below, above := column[:edgeRows+2], column[edgeRows+v.rows:]
-		for i := range edgeRows + 1 {
-			below[i], above[i+1] = below[edgeRows+1], above[0]
-		}
+		fill(column[:v.below+1], column[v.below+1])
+		fill(column[v.below+v.rows+1:], column[v.below+v.rows])
+	}
+}
+
+func fill(values []float32, value float32) {
+	values[0] = value
+	for n := 1; n < len(values); n *= 2 {
+		copy(values[n:], values[:n])
 	}
 }
 

@@ -86,7 +86,7 @@ const maxExtension = 0.75
 // extend extrapolates a truncated view beyond both ends of the detector, since the filter
 // would turn a step there into a bright rim. The view is row[:bins], and row is
 // a circle.
-func extend(row []float64, bins int) {
+func extend(row []float32, bins int) {
 	clear(row[bins:])
 	extendEdge(row, bins, bins-1, bins, 1)
 	extendEdge(row, bins, 0, len(row)-1, -1)
@@ -95,7 +95,7 @@ func extend(row []float64, bins int) {
 // extendEdge writes, from row[next] on in a direction, a cubic that starts with
 // the level and slope of the view at its edge and comes to rest at zero. For a
 // disc it has about the area of the part that was cut off.
-func extendEdge(row []float64, bins, edge, next, direction int) {
+func extendEdge(row []float32, bins, edge, next, direction int) {
 	const fall = 0.6 // the cubic's first slope, in levels per width
 	span := max(bins/64, 2)
 	if bins < 4*span {
@@ -103,16 +103,16 @@ func extendEdge(row []float64, bins, edge, next, direction int) {
 	}
 	var outer, inner float64
 	for i := range span {
-		outer += row[edge-direction*i]
-		inner += row[edge-direction*(i+span)]
+		outer += float64(row[edge-direction*i])
+		inner += float64(row[edge-direction*(i+span)])
 	}
-	level, width := (row[edge]+row[edge-direction])/2, maxExtension*float64(bins)
+	level, width := (float64(row[edge])+float64(row[edge-direction]))/2, maxExtension*float64(bins)
 	if slope := (inner - outer) / float64(span*span); slope*level > 0 {
 		width = min(width, fall*level/slope)
 	}
 	step := 1 / width
-	for z := 1.5 * step; z < 1; z += step {
-		row[next] = level * (1 - z) * (1 - z) * (1 + (2-fall)*z)
+	for z := 1.5 * step; z < 1 && level != 0; z += step {
+		row[next] = float32(level * (1 - z) * (1 - z) * (1 + (2-fall)*z))
 		next += direction
 	}
 }

@@ -20,8 +20,10 @@ type kernels struct {
 	gather, spread [maxVectors]func(t *tile)
 	// collect back-projects parallel rays onto a row of such a tile.
 	collect [maxVectors]func(p *pixelRow)
-	// split and merge are a convolver's stages, for four twiddle factors or more.
-	split, merge func(re, im, cos, sin []float64)
+	// split and merge are one and two of a convolver's stages, for an h of blockLength or more.
+	split, merge [2]stageKernel
+	// filterBlocks is the rest of a convolver, between those.
+	filterBlocks func(c *convolver, re, im []float32)
 
 	// add adds the start of src to dst.
 	add func(dst, src []float32)
@@ -43,8 +45,9 @@ var families = map[cpu.Kernel]kernels{
 		gather:            [...]func(*tile){gatherGo, gatherGo, gatherGo, gatherGo},
 		spread:            [...]func(*tile){spreadGo, spreadGo, spreadGo, spreadGo},
 		collect:           [...]func(*pixelRow){collectGo, collectGo, collectGo, collectGo},
-		split:             splitGo,
-		merge:             mergeGo,
+		split:             [...]stageKernel{splitGo, splitTwiceGo},
+		merge:             [...]stageKernel{mergeGo, mergeTwiceGo},
+		filterBlocks:      filterBlocksGo,
 		add:               addGo,
 		scale:             scaleGo,
 		transpose:         transposeGo,

@@ -24,7 +24,8 @@ func vectorKernels(kernel func(*blockPass), k kernels) kernels {
 	}
 	k.vector, k.add, k.scale, k.transpose = true, addAVX2, scaleAVX2, transposeAVX2
 	k.gather, k.spread = [...]func(*tile){gather8, gather16, gather24, gather32}, [...]func(*tile){spread8, spread16, spread24, spread32}
-	k.collect, k.split, k.merge = [...]func(*pixelRow){collect8, collect16, collect24, collect32}, splitAVX2, mergeAVX2
+	k.collect = [...]func(*pixelRow){collect8, collect16, collect24, collect32}
+	k.split, k.merge, k.filterBlocks = [...]stageKernel{splitAVX2, splitTwiceAVX2}, [...]stageKernel{mergeAVX2, mergeTwiceAVX2}, filterBlocksAVX2
 	return k
 }
 
@@ -76,8 +77,11 @@ func collect8(p *pixelRow)
 func collect16(p *pixelRow)
 func collect24(p *pixelRow)
 func collect32(p *pixelRow)
-func splitAVX2(re, im, cos, sin []float64)
-func mergeAVX2(re, im, cos, sin []float64)
+func splitAVX2(re, im, cos, sin []float32, h int)
+func mergeAVX2(re, im, cos, sin []float32, h int)
+func splitTwiceAVX2(re, im, cos, sin []float32, h int)
+func mergeTwiceAVX2(re, im, cos, sin []float32, h int)
+func filterBlocksAVX2(c *convolver, re, im []float32)
 
 func projectAVX2(b *chunk, sums []float32, v *view, blocks []block)
 func scatterAVX2(s *blockPass)

@@ -3936,93 +3936,346 @@ view:
 	VZEROUPPER
 	RET
 
-// func splitAVX2(re []float64, im []float64, cos []float64, sin []float64)
+// func splitAVX2(re []float32, im []float32, cos []float32, sin []float32, h int)
 // Requires: AVX, FMA3
-TEXT ·splitAVX2(SB), $0-96
+TEXT ·splitAVX2(SB), $0-104
 	MOVQ re_base+0(FP), AX
 	MOVQ im_base+24(FP), CX
 	MOVQ re_len+8(FP), DX
-	MOVQ cos_base+48(FP), BX
-	MOVQ sin_base+72(FP), SI
-	MOVQ cos_len+56(FP), DI
+	MOVQ h+96(FP), BX
+	SHLQ $0x02, BX
+	SHLQ $0x02, DX
+	LEAQ (BX)(BX*2), SI
 
 block:
-	XORQ R8, R8
-	LEAQ (AX)(DI*8), R9
-	LEAQ (CX)(DI*8), R10
+	MOVQ cos_base+48(FP), SI
+	MOVQ sin_base+72(FP), DI
+	MOVQ BX, R8
 
-butterfly:
-	VMOVUPD      (AX)(R8*8), Y0
-	VMOVUPD      (CX)(R8*8), Y1
-	VMOVUPD      (R9)(R8*8), Y2
-	VMOVUPD      (R10)(R8*8), Y3
-	VADDPD       Y2, Y0, Y4
-	VADDPD       Y3, Y1, Y5
-	VSUBPD       Y2, Y0, Y0
-	VSUBPD       Y3, Y1, Y1
-	VMOVUPD      (BX)(R8*8), Y2
-	VMOVUPD      (SI)(R8*8), Y3
-	VMULPD       Y2, Y0, Y6
-	VMULPD       Y2, Y1, Y2
-	VFMADD231PD  Y1, Y3, Y6
-	VFNMADD231PD Y0, Y3, Y2
-	VMOVUPD      Y4, (AX)(R8*8)
-	VMOVUPD      Y5, (CX)(R8*8)
-	VMOVUPD      Y6, (R9)(R8*8)
-	VMOVUPD      Y2, (R10)(R8*8)
-	ADDQ         $0x04, R8
-	CMPQ         R8, DI
-	JB           butterfly
-	LEAQ         (R9)(R8*8), AX
-	LEAQ         (R10)(R8*8), CX
-	SUBQ         DI, DX
-	SUBQ         DI, DX
+butterflies:
+	VMOVUPS      (AX), Y0
+	VMOVUPS      (CX), Y1
+	VMOVUPS      (AX)(BX*1), Y2
+	VMOVUPS      (CX)(BX*1), Y3
+	VMOVUPS      (SI)(BX*1), Y4
+	VMOVUPS      (DI)(BX*1), Y5
+	VADDPS       Y2, Y0, Y6
+	VADDPS       Y3, Y1, Y7
+	VSUBPS       Y2, Y0, Y0
+	VSUBPS       Y3, Y1, Y1
+	VMULPS       Y4, Y0, Y2
+	VMULPS       Y4, Y1, Y3
+	VFMADD231PS  Y1, Y5, Y2
+	VFNMADD231PS Y0, Y5, Y3
+	VMOVUPS      Y6, (AX)
+	VMOVUPS      Y7, (CX)
+	VMOVUPS      Y2, (AX)(BX*1)
+	VMOVUPS      Y3, (CX)(BX*1)
+	ADDQ         $0x20, AX
+	ADDQ         $0x20, CX
+	ADDQ         $0x20, SI
+	ADDQ         $0x20, DI
+	SUBQ         $0x20, R8
+	JG           butterflies
+	LEAQ         (AX)(BX*1), AX
+	LEAQ         (CX)(BX*1), CX
+	SUBQ         BX, DX
+	SUBQ         BX, DX
 	JG           block
 	VZEROUPPER
 	RET
 
-// func mergeAVX2(re []float64, im []float64, cos []float64, sin []float64)
+// func mergeAVX2(re []float32, im []float32, cos []float32, sin []float32, h int)
 // Requires: AVX, FMA3
-TEXT ·mergeAVX2(SB), $0-96
+TEXT ·mergeAVX2(SB), $0-104
 	MOVQ re_base+0(FP), AX
 	MOVQ im_base+24(FP), CX
 	MOVQ re_len+8(FP), DX
-	MOVQ cos_base+48(FP), BX
-	MOVQ sin_base+72(FP), SI
-	MOVQ cos_len+56(FP), DI
+	MOVQ h+96(FP), BX
+	SHLQ $0x02, BX
+	SHLQ $0x02, DX
+	LEAQ (BX)(BX*2), SI
 
 block:
-	XORQ R8, R8
-	LEAQ (AX)(DI*8), R9
-	LEAQ (CX)(DI*8), R10
+	MOVQ cos_base+48(FP), SI
+	MOVQ sin_base+72(FP), DI
+	MOVQ BX, R8
 
-butterfly:
-	VMOVUPD      (AX)(R8*8), Y0
-	VMOVUPD      (CX)(R8*8), Y1
-	VMOVUPD      (R9)(R8*8), Y2
-	VMOVUPD      (R10)(R8*8), Y3
-	VMOVUPD      (BX)(R8*8), Y4
-	VMOVUPD      (SI)(R8*8), Y5
-	VMULPD       Y4, Y2, Y6
-	VMULPD       Y4, Y3, Y4
-	VFNMADD231PD Y3, Y5, Y6
-	VFMADD231PD  Y2, Y5, Y4
-	VADDPD       Y6, Y0, Y2
-	VADDPD       Y4, Y1, Y3
-	VSUBPD       Y6, Y0, Y0
-	VSUBPD       Y4, Y1, Y1
-	VMOVUPD      Y2, (AX)(R8*8)
-	VMOVUPD      Y3, (CX)(R8*8)
-	VMOVUPD      Y0, (R9)(R8*8)
-	VMOVUPD      Y1, (R10)(R8*8)
-	ADDQ         $0x04, R8
-	CMPQ         R8, DI
-	JB           butterfly
-	LEAQ         (R9)(R8*8), AX
-	LEAQ         (R10)(R8*8), CX
-	SUBQ         DI, DX
-	SUBQ         DI, DX
+butterflies:
+	VMOVUPS      (AX), Y0
+	VMOVUPS      (CX), Y1
+	VMOVUPS      (AX)(BX*1), Y2
+	VMOVUPS      (CX)(BX*1), Y3
+	VMOVUPS      (SI)(BX*1), Y4
+	VMOVUPS      (DI)(BX*1), Y5
+	VMULPS       Y4, Y2, Y6
+	VMULPS       Y4, Y3, Y4
+	VFNMADD231PS Y3, Y5, Y6
+	VFMADD231PS  Y2, Y5, Y4
+	VADDPS       Y6, Y0, Y2
+	VADDPS       Y4, Y1, Y3
+	VSUBPS       Y6, Y0, Y0
+	VSUBPS       Y4, Y1, Y1
+	VMOVUPS      Y2, (AX)
+	VMOVUPS      Y3, (CX)
+	VMOVUPS      Y0, (AX)(BX*1)
+	VMOVUPS      Y1, (CX)(BX*1)
+	ADDQ         $0x20, AX
+	ADDQ         $0x20, CX
+	ADDQ         $0x20, SI
+	ADDQ         $0x20, DI
+	SUBQ         $0x20, R8
+	JG           butterflies
+	LEAQ         (AX)(BX*1), AX
+	LEAQ         (CX)(BX*1), CX
+	SUBQ         BX, DX
+	SUBQ         BX, DX
 	JG           block
+	VZEROUPPER
+	RET
+
+// func splitTwiceAVX2(re []float32, im []float32, cos []float32, sin []float32, h int)
+// Requires: AVX, FMA3
+TEXT ·splitTwiceAVX2(SB), $0-104
+	MOVQ re_base+0(FP), AX
+	MOVQ im_base+24(FP), CX
+	MOVQ re_len+8(FP), DX
+	MOVQ h+96(FP), BX
+	SHLQ $0x02, BX
+	SHLQ $0x02, DX
+	LEAQ (BX)(BX*2), SI
+
+block:
+	MOVQ cos_base+48(FP), DI
+	MOVQ sin_base+72(FP), R8
+	MOVQ BX, R9
+
+butterflies:
+	VMOVUPS      (AX), Y0
+	VMOVUPS      (CX), Y1
+	VMOVUPS      (AX)(BX*1), Y2
+	VMOVUPS      (CX)(BX*1), Y3
+	VMOVUPS      (AX)(BX*2), Y4
+	VMOVUPS      (CX)(BX*2), Y5
+	VMOVUPS      (AX)(SI*1), Y6
+	VMOVUPS      (CX)(SI*1), Y7
+	VMOVUPS      (DI)(BX*2), Y8
+	VMOVUPS      (R8)(BX*2), Y9
+	VADDPS       Y4, Y0, Y10
+	VADDPS       Y5, Y1, Y11
+	VSUBPS       Y4, Y0, Y0
+	VSUBPS       Y5, Y1, Y1
+	VMULPS       Y8, Y0, Y4
+	VMULPS       Y8, Y1, Y5
+	VFMADD231PS  Y1, Y9, Y4
+	VFNMADD231PS Y0, Y9, Y5
+	VMOVUPS      (DI)(SI*1), Y0
+	VMOVUPS      (R8)(SI*1), Y1
+	VADDPS       Y6, Y2, Y8
+	VADDPS       Y7, Y3, Y9
+	VSUBPS       Y6, Y2, Y2
+	VSUBPS       Y7, Y3, Y3
+	VMULPS       Y0, Y2, Y6
+	VMULPS       Y0, Y3, Y0
+	VFMADD231PS  Y3, Y1, Y6
+	VFNMADD231PS Y2, Y1, Y0
+	VMOVUPS      (DI)(BX*1), Y1
+	VMOVUPS      (R8)(BX*1), Y2
+	VADDPS       Y8, Y10, Y3
+	VADDPS       Y9, Y11, Y7
+	VSUBPS       Y8, Y10, Y8
+	VSUBPS       Y9, Y11, Y9
+	VMULPS       Y1, Y8, Y10
+	VMULPS       Y1, Y9, Y11
+	VFMADD231PS  Y9, Y2, Y10
+	VFNMADD231PS Y8, Y2, Y11
+	VADDPS       Y6, Y4, Y8
+	VADDPS       Y0, Y5, Y9
+	VSUBPS       Y6, Y4, Y4
+	VSUBPS       Y0, Y5, Y0
+	VMULPS       Y1, Y4, Y5
+	VMULPS       Y1, Y0, Y1
+	VFMADD231PS  Y0, Y2, Y5
+	VFNMADD231PS Y4, Y2, Y1
+	VMOVUPS      Y3, (AX)
+	VMOVUPS      Y7, (CX)
+	VMOVUPS      Y10, (AX)(BX*1)
+	VMOVUPS      Y11, (CX)(BX*1)
+	VMOVUPS      Y8, (AX)(BX*2)
+	VMOVUPS      Y9, (CX)(BX*2)
+	VMOVUPS      Y5, (AX)(SI*1)
+	VMOVUPS      Y1, (CX)(SI*1)
+	ADDQ         $0x20, AX
+	ADDQ         $0x20, CX
+	ADDQ         $0x20, DI
+	ADDQ         $0x20, R8
+	SUBQ         $0x20, R9
+	JG           butterflies
+	LEAQ         (AX)(SI*1), AX
+	LEAQ         (CX)(SI*1), CX
+	SUBQ         BX, DX
+	SUBQ         BX, DX
+	SUBQ         BX, DX
+	SUBQ         BX, DX
+	JG           block
+	VZEROUPPER
+	RET
+
+// func mergeTwiceAVX2(re []float32, im []float32, cos []float32, sin []float32, h int)
+// Requires: AVX, FMA3
+TEXT ·mergeTwiceAVX2(SB), $0-104
+	MOVQ re_base+0(FP), AX
+	MOVQ im_base+24(FP), CX
+	MOVQ re_len+8(FP), DX
+	MOVQ h+96(FP), BX
+	SHLQ $0x02, BX
+	SHLQ $0x02, DX
+	LEAQ (BX)(BX*2), SI
+
+block:
+	MOVQ cos_base+48(FP), DI
+	MOVQ sin_base+72(FP), R8
+	MOVQ BX, R9
+
+butterflies:
+	VMOVUPS      (AX), Y0
+	VMOVUPS      (CX), Y1
+	VMOVUPS      (AX)(BX*1), Y2
+	VMOVUPS      (CX)(BX*1), Y3
+	VMOVUPS      (AX)(BX*2), Y4
+	VMOVUPS      (CX)(BX*2), Y5
+	VMOVUPS      (AX)(SI*1), Y6
+	VMOVUPS      (CX)(SI*1), Y7
+	VMOVUPS      (DI)(BX*1), Y8
+	VMOVUPS      (R8)(BX*1), Y9
+	VMULPS       Y8, Y2, Y10
+	VMULPS       Y8, Y3, Y11
+	VFNMADD231PS Y3, Y9, Y10
+	VFMADD231PS  Y2, Y9, Y11
+	VADDPS       Y10, Y0, Y2
+	VADDPS       Y11, Y1, Y3
+	VSUBPS       Y10, Y0, Y0
+	VSUBPS       Y11, Y1, Y1
+	VMULPS       Y8, Y6, Y10
+	VMULPS       Y8, Y7, Y8
+	VFNMADD231PS Y7, Y9, Y10
+	VFMADD231PS  Y6, Y9, Y8
+	VADDPS       Y10, Y4, Y6
+	VADDPS       Y8, Y5, Y7
+	VSUBPS       Y10, Y4, Y4
+	VSUBPS       Y8, Y5, Y5
+	VMOVUPS      (DI)(BX*2), Y8
+	VMOVUPS      (R8)(BX*2), Y9
+	VMULPS       Y8, Y6, Y10
+	VMULPS       Y8, Y7, Y8
+	VFNMADD231PS Y7, Y9, Y10
+	VFMADD231PS  Y6, Y9, Y8
+	VADDPS       Y10, Y2, Y6
+	VADDPS       Y8, Y3, Y7
+	VSUBPS       Y10, Y2, Y2
+	VSUBPS       Y8, Y3, Y3
+	VMOVUPS      (DI)(SI*1), Y8
+	VMOVUPS      (R8)(SI*1), Y9
+	VMULPS       Y8, Y4, Y10
+	VMULPS       Y8, Y5, Y8
+	VFNMADD231PS Y5, Y9, Y10
+	VFMADD231PS  Y4, Y9, Y8
+	VADDPS       Y10, Y0, Y4
+	VADDPS       Y8, Y1, Y5
+	VSUBPS       Y10, Y0, Y0
+	VSUBPS       Y8, Y1, Y1
+	VMOVUPS      Y6, (AX)
+	VMOVUPS      Y7, (CX)
+	VMOVUPS      Y4, (AX)(BX*1)
+	VMOVUPS      Y5, (CX)(BX*1)
+	VMOVUPS      Y2, (AX)(BX*2)
+	VMOVUPS      Y3, (CX)(BX*2)
+	VMOVUPS      Y0, (AX)(SI*1)
+	VMOVUPS      Y1, (CX)(SI*1)
+	ADDQ         $0x20, AX
+	ADDQ         $0x20, CX
+	ADDQ         $0x20, DI
+	ADDQ         $0x20, R8
+	SUBQ         $0x20, R9
+	JG           butterflies
+	LEAQ         (AX)(SI*1), AX
+	LEAQ         (CX)(SI*1), CX
+	SUBQ         BX, DX
+	SUBQ         BX, DX
+	SUBQ         BX, DX
+	SUBQ         BX, DX
+	JG           block
+	VZEROUPPER
+	RET
+
+// func filterBlocksAVX2(c *convolver, re []float32, im []float32)
+// Requires: AVX, FMA3
+TEXT ·filterBlocksAVX2(SB), $0-56
+	MOVQ    c+0(FP), AX
+	MOVQ    re_len+16(FP), CX
+	MOVQ    re_base+8(FP), DX
+	MOVQ    im_base+32(FP), BX
+	MOVQ    (AX), SI
+	VMOVUPS 288(AX), Y0
+	VMOVUPS 384(AX), Y1
+	VMOVUPS 480(AX), Y2
+	VMOVUPS 320(AX), Y3
+	VMOVUPS 416(AX), Y4
+	VMOVUPS 512(AX), Y5
+	VMOVUPS 352(AX), Y6
+	XORQ    AX, AX
+
+block:
+	VMOVUPS      (DX)(AX*4), Y7
+	VMOVUPS      (BX)(AX*4), Y8
+	VPERM2F128   $0x01, Y7, Y7, Y9
+	VFMADD213PS  Y9, Y0, Y7
+	VPERM2F128   $0x01, Y8, Y8, Y9
+	VFMADD213PS  Y9, Y0, Y8
+	VMULPS       Y1, Y7, Y9
+	VMULPS       Y1, Y8, Y10
+	VFMADD231PS  Y8, Y2, Y9
+	VFNMADD231PS Y7, Y2, Y10
+	VPERMILPS    $0x4e, Y9, Y7
+	VFMADD213PS  Y7, Y3, Y9
+	VPERMILPS    $0x4e, Y10, Y7
+	VFMADD213PS  Y7, Y3, Y10
+	VMULPS       Y4, Y9, Y7
+	VMULPS       Y4, Y10, Y8
+	VFMADD231PS  Y10, Y5, Y7
+	VFNMADD231PS Y9, Y5, Y8
+	VPERMILPS    $0xb1, Y7, Y9
+	VFMADD213PS  Y9, Y6, Y7
+	VPERMILPS    $0xb1, Y8, Y9
+	VFMADD213PS  Y9, Y6, Y8
+	VMOVUPS      (SI)(AX*4), Y9
+	VMULPS       Y9, Y7, Y7
+	VMULPS       Y9, Y8, Y8
+	VPERMILPS    $0xb1, Y7, Y9
+	VFMADD213PS  Y9, Y6, Y7
+	VPERMILPS    $0xb1, Y8, Y9
+	VFMADD213PS  Y9, Y6, Y8
+	VMULPS       Y4, Y7, Y9
+	VMULPS       Y4, Y8, Y10
+	VFNMADD231PS Y8, Y5, Y9
+	VFMADD231PS  Y7, Y5, Y10
+	VPERMILPS    $0x4e, Y9, Y7
+	VFMADD213PS  Y7, Y3, Y9
+	VPERMILPS    $0x4e, Y10, Y7
+	VFMADD213PS  Y7, Y3, Y10
+	VMULPS       Y1, Y9, Y7
+	VMULPS       Y1, Y10, Y8
+	VFNMADD231PS Y10, Y2, Y7
+	VFMADD231PS  Y9, Y2, Y8
+	VPERM2F128   $0x01, Y7, Y7, Y9
+	VFMADD213PS  Y9, Y0, Y7
+	VPERM2F128   $0x01, Y8, Y8, Y9
+	VFMADD213PS  Y9, Y0, Y8
+	VMOVUPS      Y7, (DX)(AX*4)
+	VMOVUPS      Y8, (BX)(AX*4)
+	ADDQ         $0x08, AX
+	CMPQ         AX, CX
+	JB           block
 	VZEROUPPER
 	RET
 

@@ -44,8 +44,7 @@ func StackFBP(dst grid.Volume, sinograms [][]float32, g Geometry, filter Filter,
 			strip := strips[worker*len(strips)/threads:]
 			for z := 0; z < group.count; z += 2 {
 				for i, row := range f.workers[worker] {
-					sinogram := sinograms[min(group.first+z+i, dst.D-1)]
-					f.weights.apply(row, sinogram[(first+view)*g.Bins:][:g.Bins], first+view)
+					f.weigh(row, sinograms[min(group.first+z+i, dst.D-1)], first+view)
 				}
 				f.convolve(worker, strip[z*width:][:width], strip[(z+1)*width:][:width])
 			}

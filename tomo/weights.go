@@ -50,12 +50,10 @@ func newRayWeights(b *beam) *rayWeights {
 }
 
 // apply sets dst to the weighted view number v.
-func (w *rayWeights) apply(dst []float64, row []float32, v int) {
+func (w *rayWeights) apply(dst, row []float32, v int, k *kernels) {
 	interval := w.intervals[v] * w.scale
 	if w.folded {
-		for j, y := range row {
-			dst[j] = interval * float64(y)
-		}
+		k.scale(dst, row, float32(interval))
 		return
 	}
 	here := w.window(w.Angles[v])
@@ -65,7 +63,7 @@ func (w *rayWeights) apply(dst []float64, row []float32, v int) {
 			gamma, cos = w.gamma[j], w.cos[j]
 		}
 		there := w.window(w.Angles[v] + math.Pi - 2*gamma)
-		dst[j] = interval * cos * share(here*w.direct[j], there*w.conjugate[j]) * float64(y)
+		dst[j] = float32(interval*cos*share(here*w.direct[j], there*w.conjugate[j])) * y
 	}
 }
 

@@ -41,8 +41,7 @@ func main() {
 		spread(vectors)
 		collect(vectors)
 	}
-	stage("splitAVX2", false)
-	stage("mergeAVX2", true)
+	convolver()
 	add()
 	scale()
 	transpose("transposeEight", false)
