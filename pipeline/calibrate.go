@@ -150,7 +150,7 @@ func (j job) newPlan(ctx context.Context, samples map[int]prepared) (plan.Plan, 
 		request.Start = j.start
 		return plan.Restore(request, j.prep.Geometry, j.scan.Kind == scan.Emission)
 	}
-	m, err := j.denoiser.get(ctx, j.Settings.Threads, 0)
+	m, err := j.denoiser.withTile(ctx, 0)
 	if err != nil {
 		return plan.Plan{}, err
 	}

@@ -166,7 +166,7 @@ func (j job) measureModel(ctx context.Context, b *budget) error {
 	if _, err := j.identity(); err != nil { // it reads the model that is open now
 		return err
 	}
-	m, err := j.denoiser.get(ctx, j.Settings.Threads, b.tile)
+	m, err := j.denoiser.withTile(ctx, b.tile)
 	side := max(j.plan.Field, j.size())
 	b.model = m.Memory(side, side)
 	return err

@@ -62,17 +62,12 @@ func open(ctx context.Context, r Request, lock bool) (*input, error) {
 func openScan(ctx context.Context, r Request) (*input, error) {
 	r = r.withDefaults()
 	in := &input{Request: r, log: newJournal(r), unlock: func() {}}
-	if r.usesDenoiser(false) {
-		in.denoiser = startDenoiser(ctx, r)
-	}
 	var err error
 	if in.scan, err = scan.Open(ctx, r.Scan, r.Read); err != nil {
-		in.denoiser.close()
 		return nil, err
 	}
-	if !r.usesDenoiser(in.scan.Kind == scan.Emission) {
-		in.denoiser.close()
-		in.denoiser = nil
+	if r.usesDenoiser(in.scan.Kind == scan.Emission) {
+		in.denoiser = startDenoiser(ctx, r, in.scan.Rows)
 	}
 	hash := sync.OnceValues(func() (record.Input, error) { return record.Identify(r.Scan, in.scan.Files) })
 	go func() { _, _ = hash() }()
@@ -108,7 +103,7 @@ func (in *input) identify(ctx context.Context, hash func() (record.Input, error)
 		}
 		r.Start = &start
 	}
-	m, err := in.denoiser.get(ctx, in.Settings.Threads, 0)
+	m, err := in.denoiser.withTile(ctx, 0)
 	if m.Denoiser != nil {
 		r.Model = &record.Model{Name: m.Name, SHA256: m.SHA256}
 	}
