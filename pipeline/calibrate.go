@@ -102,7 +102,8 @@ func (in *input) calibrateScan(ctx context.Context, rows func() ([]prep.Sample, 
 		migrated, err := prep.Migrate(ctx, in.scan, earlier.Preparation, sample)
 		return withWarnings(migrated, earlier.CalibrationWarnings), err
 	}
-	return prep.Calibrate(ctx, in.scan, options, sample, plan.Request(in.Settings).FitsGains())
+	spare := in.Memory - in.fixedMemory() - in.sparseMemory() - in.sampleMemory(1)
+	return prep.Calibrate(ctx, in.scan, options, sample, plan.Request(in.Settings).FitsGains(), prep.Limits{Threads: in.Settings.Threads, Memory: spare / 2})
 }
 
 // withWarnings adds to a plan, if there is one, the warnings of the estimates that it takes over.

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"redrecon/internal/detector"
+	"redrecon/internal/par"
 	"redrecon/internal/stats"
 	"redrecon/internal/system"
 	"redrecon/tomo"
@@ -67,6 +68,8 @@ type Test struct {
 	Stated Misfit
 	// Whole says that no view is truncated, so that the test is by moments.
 	Whole bool
+	// Threads share the search for another account. Zero means one.
+	Threads int
 
 	data     Sinogram      // coarse, in the order of the angles
 	geometry tomo.Geometry // of data, with angles that are not wrapped
@@ -125,7 +128,7 @@ func (t *Test) allowForRings() {
 	if !(reach > minRingShift) {
 		return
 	}
-	_, t.Stated = minimize([]float64{0, -reach / 3, reach / 3, -2 * reach / 3, 2 * reach / 3}, reach/3, func(offset float64) Misfit {
+	_, t.Stated = minimize(1, []float64{0, -reach / 3, reach / 3, -2 * reach / 3, 2 * reach / 3}, reach/3, func(offset float64) Misfit {
 		return t.rebinner(t.geometry).moments(t.lo, t.hi, t.order, offset, t.flickers)
 	})
 }
@@ -240,7 +243,7 @@ func (t *Test) BestScale(sign float64) (float64, Misfit) {
 	for scale := 1.0; scale < reach; scale *= arcScaleStep {
 		logs = append(logs, math.Log(scale), -math.Log(scale))
 	}
-	x, best := minimize(logs[1:], math.Log(arcScaleStep), func(x float64) Misfit {
+	x, best := minimize(t.Threads, logs[1:], math.Log(arcScaleStep), func(x float64) Misfit {
 		if m := t.Scaled(sign * math.Exp(x)); t.Whole || m.freedom >= minPairs {
 			return m
 		}
@@ -272,7 +275,7 @@ func (t *Test) BestFan() (float64, Misfit) {
 	for i := range fanSteps {
 		slopes = append(slopes, maxFanSlope*float64(i+1)/fanSteps, -maxFanSlope*float64(i+1)/fanSteps)
 	}
-	slope, best := minimize(slopes, maxFanSlope/fanSteps, func(slope float64) Misfit {
+	slope, best := minimize(t.Threads, slopes, maxFanSlope/fanSteps, func(slope float64) Misfit {
 		g := t.geometry
 		g.SDD = float64(g.Bins) / 2 * g.Pitch / stats.Abs(slope)
 		g.SOD, g.Angles = g.SDD, slices.Clone(g.Angles)
@@ -286,11 +289,13 @@ func (t *Test) BestFan() (float64, Misfit) {
 }
 
 // minimize takes the best of the starts, and refines it by halving the step.
-func minimize(starts []float64, step float64, misfit func(float64) Misfit) (x float64, best Misfit) {
+func minimize(threads int, starts []float64, step float64, misfit func(float64) Misfit) (x float64, best Misfit) {
 	try := func(candidates ...float64) {
-		for _, candidate := range candidates {
-			if m := misfit(candidate); m.tested() && (!best.tested() || m.Residual < best.Residual) {
-				x, best = candidate, m
+		misfits := make([]Misfit, len(candidates))
+		par.For(max(threads, 1), len(candidates), func(_, i int) { misfits[i] = misfit(candidates[i]) })
+		for i, m := range misfits {
+			if m.tested() && (!best.tested() || m.Residual < best.Residual) {
+				x, best = candidates[i], m
 			}
 		}
 	}

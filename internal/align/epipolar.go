@@ -100,7 +100,7 @@ func (e Epipolar) BestScale() float64 {
 	for x := math.Log(arcScaleStep); x < math.Log(maxArcScale); x += 2 * math.Log(arcScaleStep) {
 		logs = append(logs, x, -x)
 	}
-	x, _ := minimize(logs, 2*math.Log(arcScaleStep), func(x float64) Misfit {
+	x, _ := minimize(1, logs, 2*math.Log(arcScaleStep), func(x float64) Misfit {
 		least := math.Inf(1)
 		for _, sign := range []float64{1, -1} {
 			residuals = slices.DeleteFunc(e.residuals(residuals[:0], e.start, sign*math.Exp(x)), math.IsNaN)

@@ -67,30 +67,40 @@ func (t *rebinner) setCenter(center float64) {
 // where views are missing.
 func (t *rebinner) at(angle float64) profile {
 	p := profile{values: make([]float32, t.Bins), lo: t.Bins}
+	first, last, widest := t.angles[0], t.angles[t.Views-1], max(maxGapSteps*t.step, maxGap)
 	var before, after []float32
-	from, to := math.Inf(1), math.Inf(-1)
+	from, to, perAngle, next := math.Inf(1), math.Inf(-1), 0.0, 0
 	for j, fan := range t.fan {
 		a := angle + fan
-		if t.closed {
-			a = t.angles[0] + wrap(a-t.angles[0])
-		} else if a < t.angles[0]-sameAngle || a > t.angles[t.Views-1]+sameAngle {
+		if t.closed && (a < first || a > last) {
+			a = first + wrap(a-first)
+		} else if a < first-sameAngle || a > last+sameAngle {
 			continue
 		}
 		if a < from || a > to {
-			before, after, from, to = t.bracket(a)
+			if next++; a < from || next >= t.Views || a > t.angles[next] { // else it has just passed one view
+				next = max(sort.SearchFloat64s(t.angles, a), 1)
+			}
+			before, after, from, to = t.bracket(next)
+			perAngle = 1 / max(to-from, sameAngle)
 		}
-		if to-from > max(maxGapSteps*t.step, maxGap) && min(a-from, to-a) > sameAngle {
+		if to-from > widest && min(a-from, to-a) > sameAngle {
 			return profile{values: make([]float32, t.Bins)}
 		}
-		p.values[j] = before[j] + (after[j]-before[j])*float32(min(max((a-from)/max(to-from, sameAngle), 0), 1))
+		share := float32((a - from) * perAngle)
+		if share < 0 {
+			share = 0
+		} else if share > 1 {
+			share = 1
+		}
+		p.values[j] = before[j] + (after[j]-before[j])*share
 		p.lo, p.hi = min(p.lo, j), j+1
 	}
 	return p
 }
 
-// bracket returns the views on either side of an angle, and their angles.
-func (t *rebinner) bracket(angle float64) (before, after []float32, from, to float64) {
-	v := max(sort.SearchFloat64s(t.angles, angle), 1)
+// bracket returns the views v-1 and v, and their angles. After the last view of a full turn comes the first.
+func (t *rebinner) bracket(v int) (before, after []float32, from, to float64) {
 	if v == t.Views && t.closed {
 		return t.view(v - 1), t.view(0), t.angles[v-1], t.angles[0] + 2*math.Pi
 	}

@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"redrecon/internal/par"
 	"redrecon/internal/scanvec"
 	"redrecon/internal/system"
 )
@@ -44,7 +45,7 @@ const (
 )
 
 // analyse returns groups from all over the stacks of neighbouring rows. In flats, nothing moves.
-func analyse(stacks [][]system.Sinogram, growth float64, flats bool) (groups []group) {
+func analyse(stacks [][]system.Sinogram, growth float64, flats bool, threads int) (groups []group) {
 	rows := 0
 	for _, stack := range stacks {
 		rows += len(stack)
@@ -62,32 +63,37 @@ func analyse(stacks [][]system.Sinogram, growth float64, flats bool) (groups []g
 			some := system.Gather(nil, g.Angles, order[v:v+size], 1)
 			angles, bases = append(angles, some), append(bases, polynomials(some))
 		}
-		for z, row := range stack {
-			row, _ = WithoutZingers(row, growth, 0)
-			weights := relativeWeights(row, growth)
+		first := len(groups)
+		groups = append(groups, make([]group, len(stack)*len(bases))...)
+		par.For(threads, len(stack), func(_, z int) {
+			row, _ := WithoutZingers(stack[z], growth, 0)
+			weights, scratch := relativeWeights(row, growth), make([]float32, groupScratch*g.Bins)
 			for i, basis := range bases {
-				next := newGroup(row, weights, order[i*stride:][:size], basis, flats)
-				if !flats {
+				next := &groups[first+z*len(bases)+i]
+				if *next = newGroup(row, weights, order[i*stride:][:size], basis, flats, scratch); !flats {
 					next.motion = (angles[i][size-1] - angles[i][0]) / float64(size-1) * float64(g.Bins) / 2
 				}
-				if z > 0 {
-					next.setAbove(groups[len(groups)-len(bases)])
-				}
-				groups = append(groups, next)
 			}
+		})
+		for i := first + len(bases); i < len(groups); i++ {
+			groups[i].setAbove(groups[i-len(bases)])
 		}
 	}
 	return groups
 }
 
+// groupScratch values for each bin serve newGroup: one for each of three pairs of orders, and two more.
+const groupScratch = 8
+
 // newGroup takes the polynomials at the angles of the views.
-func newGroup(row system.Sinogram, weights []float32, views []int, basis [][]float64, flats bool) group {
+func newGroup(row system.Sinogram, weights []float32, views []int, basis [][]float64, flats bool, scratch []float32) group {
 	bins, n := row.Geometry.Bins, len(views)
 	degrees := [...]int{highOrders: n - 2, n - 1, middleOrders: n - 4, n - 3, lowOrders: 1, min(2, n-1)}
 	if flats {
 		copy(degrees[middleOrders:lowOrders], degrees[highOrders:])
 	}
-	g, scratch := group{orders: make([][8]float32, bins), levels: make([][8]float32, bins)}, make([]float32, (len(degrees)+2)*bins)
+	clear(scratch)
+	g := group{orders: make([][8]float32, bins), levels: make([][8]float32, bins)}
 	change, precision, sums := scratch[:bins], scratch[bins:2*bins], scratch[2*bins:]
 	for k, v := range views {
 		copy(change, row.Data[v*bins:])

@@ -27,6 +27,8 @@ type Known struct {
 	// ModelError is the variance that the fit adds to each sample's. Noise that lies far
 	// below it has no say in the image, and is left as it is.
 	ModelError float64
+	// Threads share the work. Zero means one.
+	Threads int
 }
 
 // Measure returns the model of a sample of a scan's slabs. The spectrum comes from their
@@ -48,7 +50,7 @@ func Measure(samples []system.Slab, known Known) Model {
 		return m
 	}
 	m.Zingers, m.Gains, m.Levels = !keep.Outliers, !keep.Rings, !keep.Levels
-	s := measureSpectrum(samples, m.Growth)
+	s := measureSpectrum(samples, m.Growth, max(known.Threads, 1))
 	if s.noiseless && m.Zingers { // the residual's outliers are then the sample's edges
 		m.Zingers = slices.ContainsFunc(rows, func(row system.Sinogram) bool {
 			_, share := WithoutZingers(row, m.Growth, known.ModelError)

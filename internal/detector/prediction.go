@@ -56,4 +56,3 @@ func (p *prediction) sharpExcess(v, j int) float32 {
 	own, around := at(0), scanvec.MedianOfFour(at(-zingerReach-1), at(-zingerReach), at(zingerReach), at(zingerReach+1))
 	return own - min(max(around, min(own, 0)), max(own, 0))
 }
-

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"redrecon/internal/par"
 	"redrecon/internal/stats"
 	"redrecon/internal/system"
 )
@@ -63,7 +64,7 @@ type band struct {
 // measureSpectrum estimates the noise spectrum from the patches of the sinogram in which
 // the sample changes least, as Ponomarenko et al. (2007) do for images. It assumes that
 // the noise correlates little between views, and that its power does not rise with frequency.
-func measureSpectrum(samples []system.Slab, growth float64) spectrum {
+func measureSpectrum(samples []system.Slab, growth float64, threads int) spectrum {
 	var stacks, flats [][]system.Sinogram
 	lines := 0
 	for _, slab := range samples {
@@ -72,18 +73,20 @@ func measureSpectrum(samples []system.Slab, growth float64) spectrum {
 		}
 	}
 	if lines >= leastFlatLines {
-		if s := spectrumOf(analyse(flats, growth, true)); s.measured { // copies of one flat show nothing
+		if s := spectrumOf(analyse(flats, growth, true, threads), threads); s.measured { // copies of one flat show nothing
 			return s
 		}
 	}
-	return spectrumOf(analyse(stacks, growth, false))
+	return spectrumOf(analyse(stacks, growth, false, threads), threads)
 }
 
-func spectrumOf(groups []group) (s spectrum) {
+func spectrumOf(groups []group, threads int) (s spectrum) {
 	var bands [len(Frequencies)]band
-	for k, f := range Frequencies {
-		bands[k] = measureBand(groups, f)
-	}
+	buffers := make([][]patch, threads)
+	par.For(threads, len(bands), func(worker, i int) {
+		k := len(bands) - 1 - i // the finest bands have the most patches
+		bands[k] = measureBand(groups, Frequencies[k], &buffers[worker])
+	})
 	for k := range bands { // a band that rises above a coarser one has the sample in it
 		for _, coarser := range bands[:k] {
 			if coarser.power > 0 && bands[k].power > coarser.power*(1+3*math.Hypot(coarser.err, bands[k].err)) {
@@ -157,12 +160,13 @@ type patch struct {
 	sum, difference float64 // high, for this row plus and minus the one before; zero without one
 }
 
-func measureBand(groups []group, frequency float64) band {
+func measureBand(groups []group, frequency float64, buffer *[]patch) band {
 	w, count := newWindow(frequency), 0
 	for _, g := range groups {
-		count += 2 * len(g.orders) / (len(w.wave) - 1)
+		count += len(g.orders) / (len(w.wave) / 2)
 	}
-	patches := make([]patch, 0, count)
+	*buffer = slices.Grow(*buffer, count)
+	patches := *buffer
 	resolved, constant := true, 0.0
 	for _, g := range groups {
 		patches, resolved = g.patches(patches, w), resolved && frequency*g.motion < resolvedCycles

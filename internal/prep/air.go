@@ -218,14 +218,12 @@ func (c *calibrator) findAirLevel(context.Context) error {
 	if c.kind == scan.Emission || c.Options.Air == "off" {
 		return nil
 	}
-	var levels []float64
-	for _, sample := range c.samples {
+	c.Calibration.AirLevel = stats.Median(eachSample(c, func(sample Sample) float64 {
 		s := c.load(sample.Row)
 		s.fill()
 		s.measureNoise(c.orbit.Angles)
-		levels = append(levels, s.raisedAir())
-	}
-	c.Calibration.AirLevel = stats.Median(levels)
+		return s.raisedAir()
+	}))
 	return nil
 }
 

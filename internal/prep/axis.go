@@ -75,16 +75,20 @@ func (c *calibrator) findGeometry(ctx context.Context) error {
 // axisByRows estimates the axis in each sample row, and joins the estimates by a line
 // if they show a tilt.
 func (c *calibrator) axisByRows(ctx context.Context) (align.Axis, error) {
-	var estimates []align.Estimate
+	estimates := eachSample(c, func(sample Sample) (e align.Estimate) {
+		if ctx.Err() == nil {
+			s, _ := c.corrected(sample, true)
+			e = c.axisOfRow(s)
+			e.Center += c.detector.Center - c.axisInWindow(sample.Index)
+		}
+		return e
+	})
+	if err := ctx.Err(); err != nil {
+		return align.Axis{}, err
+	}
 	var heights []float64
 	for _, sample := range c.samples {
-		if err := ctx.Err(); err != nil {
-			return align.Axis{}, err
-		}
-		s, _ := c.corrected(sample)
-		e := c.axisOfRow(s)
-		e.Center += c.detector.Center - c.axisInWindow(sample.Index)
-		estimates, heights = append(estimates, e), append(heights, (float64(sample.Index)-c.centerRow())*c.aspect)
+		heights = append(heights, (float64(sample.Index)-c.centerRow())*c.aspect)
 	}
 	line := align.FitAxis(estimates, heights)
 	if c.Options.Roll == nil && stats.Abs(line.Slope) > tiltSigmas*line.SlopeErr && c.tiltMatters(line.Slope) {

@@ -48,9 +48,9 @@ func BenchmarkChecks(b *testing.B) {
 	samples := []Sample{{0, x.rows[0]}}
 	rings := func(c *calibrator, _ context.Context) error { return c.findRings(true) }
 	for name, run := range map[string]func() (*Plan, error){
-		"with": func() (*Plan, error) { return Calibrate(b.Context(), x.scan, Options{}, samples, true) },
+		"with": func() (*Plan, error) { return Calibrate(b.Context(), x.scan, Options{}, samples, true, Limits{}) },
 		"without": func() (*Plan, error) {
-			return calibrate(b.Context(), x.scan, Options{}, Calibration{}, samples, (*calibrator).findLevels, (*calibrator).findGeometry, rings)
+			return calibrate(b.Context(), x.scan, Options{}, Calibration{}, samples, Limits{}, (*calibrator).findLevels, (*calibrator).findGeometry, rings)
 		},
 	} {
 		b.Run(name, func(b *testing.B) {

@@ -6,9 +6,11 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"sync"
 
 	"redrecon/internal/align"
 	"redrecon/internal/fault"
+	"redrecon/internal/par"
 	"redrecon/internal/scan"
 	"redrecon/internal/stats"
 	"redrecon/tomo"
@@ -61,19 +63,39 @@ func SampleRows(s *scan.Scan) []int {
 }
 
 // A calibrator is a Plan in the making, with the data that it is estimated from.
-// Its steps hold one or two of the samples as sinograms at a time.
+// Each of its threads holds one or two of the samples as sinograms at a time.
 type calibrator struct {
 	*Plan
 	scan    *scan.Scan
 	samples []Sample
+	limits  Limits
 
-	cache        map[int]correctedRow // by row
-	senseKnown   bool                 // the data have shown the sense of rotation
-	doubtedScale float64              // the factor on the angles that a row of a cone asks for, until the frames are tested
-	unexplained  float64              // the share of the views' variation that nothing accounts for, if it is gross
+	cache        sync.Map // of correctedRow, by row
+	senseKnown   bool     // the data have shown the sense of rotation
+	doubtedScale float64  // the factor on the angles that a row of a cone asks for, until the frames are tested
+	unexplained  float64  // the share of the views' variation that nothing accounts for, if it is gross
 }
 
-// cachedSamples is the most that the sample rows may hold for their sinograms to be kept.
+// Limits bound a calibration, and bear on its speed alone. With the zero Limits it takes one
+// sample row at a time.
+type Limits struct {
+	Threads int
+	// Memory is the bytes that are free for further threads, and to keep the sample's sinograms.
+	Memory int64
+}
+
+// eachSample returns what a function gives for each sample row. It calls that concurrently.
+func eachSample[T any](c *calibrator, of func(Sample) T) []T {
+	results := make([]T, len(c.samples))
+	par.For(c.threads(), len(results), func(_, i int) { results[i] = of(c.samples[i]) })
+	return results
+}
+
+func (c *calibrator) threads() int {
+	return int(max(1, min(int64(c.limits.Threads), c.limits.Memory/2/c.Memory())))
+}
+
+// cachedSamples is the most that the sample rows may hold for their sinograms to be kept whatever the Limits.
 const cachedSamples = 1 << 20
 
 type correctedRow struct {
@@ -81,20 +103,23 @@ type correctedRow struct {
 	air air
 }
 
-// corrected is correctSamples for a sample row, once the levels are known.
-func (c *calibrator) corrected(sample Sample) (*sinogram, air) {
-	if len(c.samples)*len(sample.Row.Data) > cachedSamples {
+// corrected is correctSamples for a sample row, once the levels are known. The caller may change
+// the sinogram only if it asks for its own.
+func (c *calibrator) corrected(sample Sample, own bool) (*sinogram, air) {
+	const perSample = 9 // bytes of a sinogram
+	if all := int64(len(c.samples) * len(sample.Row.Data)); all > max(cachedSamples, c.limits.Memory/2/perSample) {
 		return c.correctSamples(sample.Row)
 	}
-	row, found := c.cache[sample.Index]
-	if c.cache == nil {
-		c.cache = map[int]correctedRow{}
-	}
+	kept, _ := c.cache.Load(sample.Index)
+	row, found := kept.(correctedRow)
 	if !found {
 		row.sinogram, row.air = c.correctSamples(sample.Row)
-		c.cache[sample.Index] = row
+		c.cache.Store(sample.Index, row)
 	}
-	return row.clone(), row.air
+	if own {
+		return row.clone(), row.air
+	}
+	return row.sinogram, row.air
 }
 
 // A step is one stage of the calibration.
@@ -105,9 +130,9 @@ type step func(*calibrator, context.Context) error
 // samples are a few rows that show the object, in ascending order; they are left
 // unchanged. For a cone beam or a tilted axis it reads a little more of the scan.
 // gainsFitted says that the solver fits each column's gain, so that faint rings are left to it.
-func Calibrate(ctx context.Context, s *scan.Scan, o Options, samples []Sample, gainsFitted bool) (*Plan, error) {
+func Calibrate(ctx context.Context, s *scan.Scan, o Options, samples []Sample, gainsFitted bool, limits Limits) (*Plan, error) {
 	rings := func(c *calibrator, _ context.Context) error { return c.findRings(gainsFitted) }
-	return calibrate(ctx, s, o, Calibration{}, samples,
+	return calibrate(ctx, s, o, Calibration{}, samples, limits,
 		(*calibrator).addCentralRow, (*calibrator).findValidSamples, (*calibrator).findLevels, (*calibrator).findAirLevel, (*calibrator).findRowDarks,
 		(*calibrator).checkConsistency, (*calibrator).findGeometry, rings, (*calibrator).inspectObject)
 }
@@ -116,10 +141,10 @@ func Calibrate(ctx context.Context, s *scan.Scan, o Options, samples []Sample, g
 // Calibration. It finds only what that release found.
 func Migrate(ctx context.Context, s *scan.Scan, o Options, samples []Sample) (*Plan, error) {
 	rings := func(c *calibrator, _ context.Context) error { return c.findRings(false) }
-	return calibrate(ctx, s, o, Calibration{Release1: true}, samples, (*calibrator).findLevels, rings)
+	return calibrate(ctx, s, o, Calibration{Release1: true}, samples, Limits{}, (*calibrator).findLevels, rings)
 }
 
-func calibrate(ctx context.Context, s *scan.Scan, o Options, start Calibration, samples []Sample, steps ...step) (*Plan, error) {
+func calibrate(ctx context.Context, s *scan.Scan, o Options, start Calibration, samples []Sample, limits Limits, steps ...step) (*Plan, error) {
 	p, err := newPlan(s, o, start)
 	if err != nil {
 		return nil, err
@@ -132,7 +157,7 @@ func calibrate(ctx context.Context, s *scan.Scan, o Options, start Calibration, 
 			return nil, err
 		}
 	}
-	c := &calibrator{Plan: p, scan: s, samples: samples}
+	c := &calibrator{Plan: p, scan: s, samples: samples, limits: limits}
 	for _, step := range steps {
 		if err := ctx.Err(); err != nil {
 			return nil, err

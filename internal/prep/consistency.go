@@ -38,16 +38,22 @@ func (p *Plan) newTest(s align.Sinogram) *align.Test {
 
 // pickTrialRow returns the sample row whose views vary most, or one with no test.
 func (c *calibrator) pickTrialRow() (best trialRow) {
-	most := 0.0
-	for _, sample := range c.samples {
-		s, _ := c.corrected(sample)
-		row := trialRow{s, c.newTest(s.forAlign()), !c.Cone || c.elevation(sample.Index) < planarElevation}
+	rows := eachSample(c, func(sample Sample) trialRow {
+		s, _ := c.corrected(sample, false)
+		return trialRow{test: c.newTest(s.forAlign()), planar: !c.Cone || c.elevation(sample.Index) < planarElevation}
+	})
+	most, chosen := 0.0, 0
+	for i, row := range rows {
 		if row.test == nil {
 			continue
 		}
-		if score := row.test.Signal() * c.planarity(sample.Index); best.test == nil || score > most {
-			best, most = row, score
+		if score := row.test.Signal() * c.planarity(c.samples[i].Index); best.test == nil || score > most {
+			best, most, chosen = row, score, i
 		}
+	}
+	if best.test != nil {
+		best.sinogram, _ = c.corrected(c.samples[chosen], false)
+		best.test.Threads = c.limits.Threads
 	}
 	return best
 }
@@ -169,7 +175,7 @@ func (c *calibrator) reportArc(scale float64) {
 func (c *calibrator) scaleAngles(scale float64) {
 	c.Calibration.AngleScale = cmp.Or(c.Calibration.AngleScale, 1) * scale
 	c.arrangeViews()
-	c.cache = nil
+	c.cache.Clear()
 }
 
 // reverse acts on a beam that fits the other sense of rotation.

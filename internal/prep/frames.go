@@ -79,11 +79,15 @@ func (c *calibrator) coarsen(raw []float32, references []scan.Row, view int, fac
 	}
 	// Each holds a sum of values and one of weights, with a spare pixel at the end.
 	sums, line := make([][2]float32, (w+1)*(h+1)), make([][2]float32, w+1)
+	pixels, shares := make([]int, hi), make([]float32, hi)
+	for j := lo; j < hi; j++ {
+		pixels[j], shares[j] = split(float64(j-lo)+0.5-shift, w)
+	}
 	for r, reference := range references {
 		clear(line)
 		for j := lo; j < hi; j++ {
-			if value, ok := c.normalized(raw[r*c.detector.Bins+j], reference, j); ok {
-				x, share := split(float64(j-lo)+0.5-shift, w)
+			if value, ok := c.normalized(raw[r*c.detector.Bins+j], &reference, j); ok {
+				x, share := pixels[j], shares[j]
 				line[x][0], line[x][1] = line[x][0]+(1-share)*value, line[x][1]+1-share
 				line[x+1][0], line[x+1][1] = line[x+1][0]+share*value, line[x+1][1]+share
 			}
@@ -98,18 +102,18 @@ func (c *calibrator) coarsen(raw []float32, references []scan.Row, view int, fac
 	}
 	image := grid.New(w, h)
 	var sides []float32
-	for i := range image.Pix {
-		switch sum := sums[i/w*(w+1)+i%w]; {
-		case sum[1] == 0 && i > 0:
-			image.Pix[i] = image.Pix[i-1]
-		case sum[1] > 0 && c.kind == scan.Counts:
-			image.Pix[i] = lineIntegral(sum[0] / sum[1])
-		case sum[1] > 0:
-			image.Pix[i] = sum[0] / sum[1]
+	for y := range h {
+		for x, sum := range sums[y*(w+1):][:w] {
+			switch i := y*w + x; {
+			case sum[1] == 0 && i > 0:
+				image.Pix[i] = image.Pix[i-1]
+			case sum[1] > 0 && c.kind == scan.Counts:
+				image.Pix[i] = lineIntegral(sum[0] / sum[1])
+			case sum[1] > 0:
+				image.Pix[i] = sum[0] / sum[1]
+			}
 		}
-		if i%w == 0 || i%w == w-1 {
-			sides = append(sides, image.Pix[i])
-		}
+		sides = append(sides, image.Row(y)[0], image.Row(y)[w-1])
 	}
 	if air := stats.Quantile(sides, airBorder); c.Calibration.AirLevel != 0 || c.Calibration.OpenBeam != 0 {
 		for i := range image.Pix {
@@ -120,7 +124,7 @@ func (c *calibrator) coarsen(raw []float32, references []scan.Row, view int, fac
 }
 
 // normalized returns a sample as a transmission, or as it is if it is no count.
-func (p *Plan) normalized(value float32, reference scan.Row, bin int) (float32, bool) {
+func (p *Plan) normalized(value float32, reference *scan.Row, bin int) (float32, bool) {
 	if p.kind != scan.Counts {
 		return value, usable(value)
 	}

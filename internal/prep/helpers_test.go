@@ -145,7 +145,7 @@ func (x *trial) calibrate(o Options) (*Plan, error) {
 	for _, row := range SampleRows(x.scan) {
 		samples = append(samples, Sample{row, x.rows[row]})
 	}
-	return Calibrate(context.Background(), x.scan, o, samples, false)
+	return Calibrate(context.Background(), x.scan, o, samples, false, Limits{Threads: 2, Memory: 1 << 30})
 }
 
 // An outcome is a plan with one of its slices.

@@ -11,6 +11,7 @@ import (
 const (
 	minJudgedViews = 8
 	profileBlocks  = 16   // parts of the detector over which a view is averaged
+	probedSteps    = 64   // the most places at which a view's noise is measured
 	endBlocks      = 2    // of them at each end, through which a small object may leave
 	minValidShare  = 0.1  // of the samples of the best views, under which a view has no beam
 	darkIntegral   = 2    // rise of a view's lowest line integral at which the beam is lost
@@ -40,8 +41,8 @@ type viewSummary struct {
 // for part of the turn, so all rows must agree.
 func (c *calibrator) findLostViews() (lost []int) {
 	votes, voters := make([]int, len(c.orbit.Order)), 0
-	for _, sample := range c.samples {
-		if flags := c.judgeViews(c.load(sample.Row)); flags != nil {
+	for _, flags := range eachSample(c, func(sample Sample) []bool { return c.judgeViews(c.load(sample.Row)) }) {
+		if flags != nil {
 			voters++
 			for v, flag := range flags {
 				if flag {
@@ -118,16 +119,20 @@ func (p *Plan) judgeViews(s *sinogram) []bool {
 // summarize reads one view from its valid and saturated samples.
 func (s *sinogram) summarize(v int) (out viewSummary) {
 	view, status := s.view(v), s.status[v*s.bins:][:s.bins]
-	var places, means, steps []float64
+	places, means, steps := make([]float64, 0, profileBlocks), make([]float64, 0, profileBlocks), make([]float64, 0, probedSteps)
 	out.constant = true
+	stride, probe := s.bins/probedSteps+1, 0
 	for k := range profileBlocks {
 		sum, n := 0.0, 0.0
-		for j := k * s.bins / profileBlocks; j < (k+1)*s.bins/profileBlocks; j++ {
+		for j, end := k*s.bins/profileBlocks, (k+1)*s.bins/profileBlocks; j < end; j++ {
+			if j > probe {
+				probe += stride
+			}
 			if status[j] != valid && status[j] != saturated {
 				continue
 			}
 			sum, n = sum+float64(view[j]), n+1
-			if j%(s.bins/64+1) == 0 && j >= 2 {
+			if j == probe && j >= 2 {
 				steps = append(steps, stats.Abs(float64(view[j]-2*view[j-1]+view[j-2])))
 			}
 			out.constant = out.constant && view[j] == view[0]

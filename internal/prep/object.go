@@ -22,13 +22,23 @@ const (
 
 // findRings decides on the faint rings, and reports the corrections of the sample rows.
 func (c *calibrator) findRings(gainsFitted bool) error {
+	type report struct {
+		columnReport
+		air
+	}
+	reports := eachSample(c, func(sample Sample) *report {
+		s, air := c.corrected(sample, true)
+		if s.blank() {
+			return nil
+		}
+		return &report{c.correctColumns(s, c.axisInWindow(sample.Index)), air}
+	})
 	var faint, offsets, drifts []float64
 	strong := 0
-	for _, sample := range c.samples {
-		if s, air := c.corrected(sample); !s.blank() {
-			found := c.correctColumns(s, c.axisInWindow(sample.Index))
+	for _, found := range reports {
+		if found != nil {
 			faint, strong = append(faint, found.faint), max(strong, found.stripes)
-			offsets, drifts = append(offsets, air.offset), append(drifts, air.drift)
+			offsets, drifts = append(offsets, found.offset), append(drifts, found.drift)
 		}
 	}
 	if len(faint) == 0 {
@@ -69,7 +79,7 @@ func (c *calibrator) inspectObject(context.Context) error {
 	var index, opaque int
 	var ends [2][]float64
 	for _, sample := range c.samples {
-		s, _ := c.corrected(sample)
+		s, _ := c.corrected(sample, false)
 		for side, share := range s.coveredEnds() {
 			ends[side] = append(ends[side], share)
 		}
@@ -89,7 +99,7 @@ func (c *calibrator) inspectObject(context.Context) error {
 	}
 	if _, auto, _ := parseHardening(c.Options.Hardening); auto {
 		g := c.window()
-		g.Center = c.axisInWindow(index)
+		g.Center, fullest = c.axisInWindow(index), fullest.clone()
 		c.correctColumns(fullest, g.Center)
 		c.shiftViews(fullest, 0)
 		c.fitHardening(fullest, g)

@@ -170,7 +170,7 @@ func TestRefusals(t *testing.T) {
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	cancel()
-	if _, err := Calibrate(ctx, x.scan, Options{}, []Sample{{0, x.rows[0]}}, false); !errors.Is(err, context.Canceled) {
+	if _, err := Calibrate(ctx, x.scan, Options{}, []Sample{{0, x.rows[0]}}, false, Limits{}); !errors.Is(err, context.Canceled) {
 		t.Errorf("a cancelled run gives %v", err)
 	}
 }

@@ -108,7 +108,7 @@ func TestGrowingRingsAreRemoved(t *testing.T) {
 func TestFaintRingsAreLeftToASolverThatFitsGains(t *testing.T) {
 	x := counted().withGains(0.01, 1)
 	for rings, want := range map[string]bool{"auto": false, "on": true, "2": true} {
-		p, err := Calibrate(t.Context(), x.scan, Options{Rings: rings}, []Sample{{0, x.rows[0]}}, true)
+		p, err := Calibrate(t.Context(), x.scan, Options{Rings: rings}, []Sample{{0, x.rows[0]}}, true, Limits{})
 		if err != nil || p.Calibration.FaintRings != want {
 			t.Errorf("--rings %s: %+v, %v", rings, p, err)
 		}

@@ -126,23 +126,9 @@ func (p *Plan) widen(s *sinogram) *sinogram {
 // findShadedEnds returns how many bins at each end are shaded in the median sample row.
 func (c *calibrator) findShadedEnds() (ends [2]int) {
 	var widths [2][]float64
-	for _, sample := range c.samples {
-		s := c.load(sample.Row)
-		if s.blank() {
-			continue
-		}
-		profile := s.lowEnvelope()
-		if s.counts != nil {
-			_, open := c.references(sample.Row)
-			least := shadedFlat * stats.Quantile(slices.Clone(open), upperQuartile)
-			for j, level := range open {
-				if level < least {
-					profile[j] = math.Inf(1)
-				}
-			}
-		}
-		for side := range widths {
-			widths[side] = append(widths[side], float64(shadowWidth(profile, s.counts != nil)))
+	for _, profile := range eachSample(c, c.beamProfile) {
+		for side := 0; side < len(widths) && profile != nil; side++ {
+			widths[side] = append(widths[side], float64(shadowWidth(profile, c.kind == scan.Counts)))
 			slices.Reverse(profile)
 		}
 	}
@@ -151,6 +137,25 @@ func (c *calibrator) findShadedEnds() (ends [2]int) {
 		return [2]int{}
 	}
 	return ends
+}
+
+// beamProfile returns a row's lowEnvelope, with infinity where its flat is shaded; or nil if the row is blank.
+func (c *calibrator) beamProfile(sample Sample) []float64 {
+	s := c.load(sample.Row)
+	if s.blank() {
+		return nil
+	}
+	profile := s.lowEnvelope()
+	if s.counts != nil {
+		_, open := c.references(sample.Row)
+		least := shadedFlat * stats.Quantile(slices.Clone(open), upperQuartile)
+		for j, level := range open {
+			if level < least {
+				profile[j] = math.Inf(1)
+			}
+		}
+	}
+	return profile
 }
 
 // lowEnvelope returns the lower quartile of each column over some of the views, and
