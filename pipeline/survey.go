@@ -10,11 +10,12 @@ import (
 	"redrecon/internal/scan"
 )
 
-// The survey of the detector's height reads whole rows, or if the file is stored by
-// projections, a few of those.
+// The survey of the detector's height takes a few views of some rows, or if the file decodes
+// whole projections, a few of those.
 const (
 	mostSurveyed, leastSurveyed = 128, 32
 	surveyBytes                 = 256 * machine.MiB
+	smallRow                    = 128 << 10 // bytes; it is read faster whole
 	surveyedFrames              = 4
 	surveyedViews               = 16
 )
@@ -91,7 +92,16 @@ func (in *input) survey(ctx context.Context, rows []int, count int) (map[int]flo
 	for i := range count {
 		rows = append(rows, (2*i+1)*s.Rows/(2*count))
 	}
-	return contrast, in.visitRows(ctx, slices.Compact(slices.Sorted(slices.Values(rows))), func(row int, data scan.Row) {
+	rows = slices.Compact(slices.Sorted(slices.Values(rows)))
+	for i := 0; i < len(rows) && s.ReadsViewsApart() && in.layout().RowBytes() > smallRow; i++ {
+		if data, err := s.ReadSparseRow(ctx, rows[i], ceilDiv(s.Views, surveyedViews)); err == nil {
+			contrast[rows[i]] = rowContrast(data, s.Bins, s.Kind)
+		}
+	}
+	if len(contrast) > 0 {
+		return contrast, ctx.Err()
+	}
+	return contrast, in.visitRows(ctx, rows, func(row int, data scan.Row) {
 		contrast[row] = rowContrast(data, s.Bins, s.Kind)
 	})
 }

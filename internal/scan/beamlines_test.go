@@ -21,7 +21,12 @@ func transmission(t *testing.T, s *Scan) (all []float64) {
 	t.Helper()
 	rows, err := s.ReadRows(t.Context(), 0, s.Rows)
 	check(t, err)
+	sparse, err := s.ReadSparseRow(t.Context(), s.Rows-1, 3)
+	check(t, err)
 	check(t, s.ReadViews(t.Context(), 0, s.Rows, func(view int, frame []float32) error {
+		if view%3 == 0 && !slices.Equal(sparse.Data[view/3*s.Bins:][:s.Bins], frame[(s.Rows-1)*s.Bins:]) {
+			return fmt.Errorf("view %d differs in a sparse row", view)
+		}
 		whole, err := s.ReadView(t.Context(), view)
 		for i, v := range frame {
 			row, bin := rows[i/s.Bins], i%s.Bins

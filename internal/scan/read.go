@@ -33,6 +33,27 @@ func (s *Scan) ReadRows(ctx context.Context, lo, hi int) ([]Row, error) {
 	return rows, nil
 }
 
+// ReadsViewsApart reports whether one view of one row can be read without decoding others.
+func (s *Scan) ReadsViewsApart() bool { return s.RowBlock == 1 && s.data.array.Block(0) == 1 }
+
+// ReadSparseRow returns a detector row with every step-th view only.
+func (s *Scan) ReadSparseRow(ctx context.Context, index, step int) (Row, error) {
+	rows, err := s.References(ctx, index, index+1)
+	if err != nil {
+		return Row{}, err
+	}
+	row := rows[0]
+	row.Data = make([]float32, (s.Views+step-1)/step*s.Bins)
+	for view := 0; view < s.Views; view += step {
+		line := row.Data[view/step*s.Bins:][:s.Bins]
+		if err := array.Read(ctx, line, s.data.array, []int{s.data.picks[view], index, 0}, []int{1, 1, s.Bins}); err != nil {
+			return Row{}, err
+		}
+		s.data.equalise(view, line, row.Dark, s.Saturation)
+	}
+	return row, nil
+}
+
 // ReadViews passes the detector rows from lo up to hi of every view to visit, in
 // order. The frame, of (hi-lo) x bins values, is valid until visit returns.
 func (s *Scan) ReadViews(ctx context.Context, lo, hi int, visit func(view int, frame []float32) error) error {
