@@ -10,11 +10,13 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 
 	"redrecon/grid"
 	"redrecon/internal/atomicfile"
 	"redrecon/internal/fault"
 	"redrecon/internal/format"
+	"redrecon/internal/par"
 	"redrecon/internal/picture"
 	"redrecon/internal/record"
 )
@@ -130,11 +132,36 @@ func (j job) deliver(results []result) (*Record, error) {
 
 func writeArray(path string, shape []int, meta format.Meta, slice func(i int) (grid.Image, error)) error {
 	if len(shape) == 3 {
-		return format.WriteStack(path, shape[0], shape[2], shape[1], meta, slice)
+		next, wait := readAhead(shape[0], slice)
+		defer wait()
+		return format.WriteStack(path, shape[0], shape[2], shape[1], meta, next)
 	}
 	image, err := slice(0)
 	if err != nil {
 		return err
 	}
 	return format.WriteImage(path, image, meta)
+}
+
+// readAhead serves a caller that asks for count slices in order, and fetches each while
+// the one before is in use. The caller ends with wait.
+func readAhead(count int, slice func(i int) (grid.Image, error)) (next func(i int) (grid.Image, error), wait func()) {
+	var fetching sync.WaitGroup
+	var image grid.Image
+	var err error
+	fetch := func(i int) {
+		fetching.Go(func() {
+			defer par.Recover(&err)
+			image, err = slice(i)
+		})
+	}
+	fetch(0)
+	return func(i int) (grid.Image, error) {
+		fetching.Wait()
+		fetched, failure := image, err
+		if i+1 < count {
+			fetch(i + 1)
+		}
+		return fetched, failure
+	}, fetching.Wait
 }

@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"slices"
+	"sync"
 
 	"redrecon/grid"
 	"redrecon/internal/atomicfile"
@@ -41,7 +42,7 @@ func (j job) store(i int) store {
 		}
 		return zarrStore{format.NewZarr(t.path, j.header.Shape, meta), index}
 	}
-	return tiffStore{t.work, j.frame.w, j.frame.h, meta, j.header.Fingerprint, i}
+	return tiffStore{t.work, j.frame.w, j.frame.h, meta, j.header.Fingerprint, i, !t.inPlace && j.header.Fingerprint != ""}
 }
 
 // A tiffStore has one TIFF file for each slice. After the pixels comes a line of text
@@ -53,6 +54,8 @@ type tiffStore struct {
 	// run is the record's fingerprint. Release 1 had none, and wrote slices without that line.
 	run    string
 	target int
+	// staged slices wait to be joined, and each must then match its checksum, so they need not reach the disk.
+	staged bool
 }
 
 const sealStart = "\nredrecon slice "
@@ -62,7 +65,11 @@ func (s tiffStore) seal(slice int, sum uint32) []byte {
 }
 
 func (s tiffStore) write(slice int, image grid.Image) error {
-	return atomicfile.Write(s.folder.slice(slice), func(w io.Writer) error {
+	write := atomicfile.Write
+	if s.staged {
+		write = atomicfile.WriteUnsynced
+	}
+	return write(s.folder.slice(slice), func(w io.Writer) error {
 		sum := crc32.NewIEEE()
 		err := format.EncodeTIFF(io.MultiWriter(w, sum), image, s.meta)
 		if err == nil {
@@ -74,7 +81,9 @@ func (s tiffStore) write(slice int, image grid.Image) error {
 
 func (s tiffStore) read(slice int) (image grid.Image, err error) {
 	path := s.folder.slice(slice)
-	data, err := os.ReadFile(path)
+	buffer := fileBuffers.Get().(*bytes.Buffer)
+	defer fileBuffers.Put(buffer)
+	data, err := readInto(buffer, path)
 	if err != nil {
 		return image, err
 	}
@@ -91,6 +100,23 @@ func (s tiffStore) read(slice int) (image grid.Image, err error) {
 		}
 	}
 	return image, fault.Errorf("%s is damaged", path)
+}
+
+var fileBuffers = sync.Pool{New: func() any { return new(bytes.Buffer) }}
+
+// readInto is os.ReadFile into a buffer, whose contents it replaces.
+func readInto(buffer *bytes.Buffer, path string) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	buffer.Reset()
+	if info, err := file.Stat(); err == nil {
+		buffer.Grow(int(info.Size()) + bytes.MinRead)
+	}
+	_, err = buffer.ReadFrom(file)
+	return buffer.Bytes(), err
 }
 
 func (s tiffStore) has(slice int) bool         { return exists(s.folder.slice(slice)) }

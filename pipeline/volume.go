@@ -129,7 +129,7 @@ func (p presence) has(slice int) bool {
 	return !slices.ContainsFunc(p, func(in map[int]bool) bool { return !in[slice] })
 }
 
-// check reads the listed slices back, and passes the good ones to visit, one at a time.
+// check reads the listed slices back, and passes the good ones to visit, concurrently.
 func (v volume) check(ctx context.Context, list []int, visit func(store, slice int, image grid.Image)) presence {
 	good := make(presence, len(v.stores))
 	var mutex sync.Mutex
@@ -140,11 +140,12 @@ func (v volume) check(ctx context.Context, list []int, visit func(store, slice i
 				return
 			}
 			image, err := s.read(list[k])
-			mutex.Lock()
-			defer mutex.Unlock()
-			if good[i][list[k]] = err == nil; err == nil && visit != nil {
+			if err == nil && visit != nil {
 				visit(i, list[k], image)
 			}
+			mutex.Lock()
+			defer mutex.Unlock()
+			good[i][list[k]] = err == nil
 		})
 	}
 	return good
@@ -239,9 +240,17 @@ func (v volume) gather(ctx context.Context) ([]result, presence) {
 	for i := range cuts {
 		cuts[i], results[i].values = picture.NewCuts(v.selected, v.frame.w, v.frame.h), noValues
 	}
+	var mutex sync.Mutex
 	good := v.check(ctx, v.selected, func(store, slice int, image grid.Image) {
+		values := noValues
+		if v.integers() { // nothing else needs the range
+			values = values.with(image)
+		}
+		mutex.Lock()
+		defer mutex.Unlock()
 		cuts[store].Add(slice, image)
-		results[store].values = results[store].values.with(image)
+		all := &results[store].values
+		all.lo, all.hi = min(all.lo, values.lo), max(all.hi, values.hi)
 	})
 	for i, s := range v.stores {
 		results[i].tiles, results[i].slice = cuts[i].Tiles(), func(k int) (grid.Image, error) {

@@ -3,6 +3,7 @@ package atomicfile
 
 import (
 	"bufio"
+	"cmp"
 	"crypto/rand"
 	"errors"
 	"fmt"
@@ -14,17 +15,26 @@ import (
 
 // Write gives path the bytes that fill writes. They go to a hidden file in the
 // same folder, which takes path's name once it is complete and on disk.
-func Write(path string, fill func(io.Writer) error) error {
+func Write(path string, fill func(io.Writer) error) error { return write(path, fill, true) }
+
+// WriteUnsynced is Write without the wait for the disk. Every process sees the file whole or not
+// at all, but a crash of the machine may damage it, so it suits files that are checked before use.
+func WriteUnsynced(path string, fill func(io.Writer) error) error { return write(path, fill, false) }
+
+func write(path string, fill func(io.Writer) error, durable bool) error {
 	temporary := filepath.Join(filepath.Dir(path), ".redrecon-"+rand.Text()[:12]+".tmp")
 	file, err := os.OpenFile(temporary, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
 	if err != nil {
 		return failure(path, err)
 	}
-	buffer := bufio.NewWriterSize(file, 1<<16)
+	buffer, behind := bufio.NewWriterSize(file, 1<<16), syncBehind{file: file}
+	if durable {
+		buffer.Reset(&behind)
+	}
 	if err = fill(buffer); err == nil {
 		err = buffer.Flush()
 	}
-	if err == nil {
+	if err = cmp.Or(err, behind.wait()); err == nil && durable {
 		err = file.Sync()
 	}
 	if closeErr := file.Close(); err == nil {
@@ -38,6 +48,37 @@ func Write(path string, fill func(io.Writer) error) error {
 		return failure(path, err)
 	}
 	return nil
+}
+
+// syncBytes are written between the starts of two flushes to the disk.
+const syncBytes = 8 << 20
+
+// A syncBehind has the disk work while the rest of a large file is written.
+type syncBehind struct {
+	file     *os.File
+	unsynced int
+	result   chan error // of the flush that is under way, or nil
+}
+
+func (s *syncBehind) Write(data []byte) (int, error) {
+	if s.unsynced >= syncBytes && (s.result == nil || len(s.result) > 0) {
+		if err := s.wait(); err != nil {
+			return 0, err
+		}
+		result := make(chan error, 1)
+		s.unsynced, s.result = 0, result
+		go func() { result <- s.file.Sync() }()
+	}
+	s.unsynced += len(data)
+	return s.file.Write(data)
+}
+
+// wait returns the error of the flush that is under way, which the system may report only once.
+func (s *syncBehind) wait() (err error) {
+	if s.result != nil {
+		err, s.result = <-s.result, nil
+	}
+	return err
 }
 
 // WriteBytes is Write for contents that are already in memory.
