@@ -47,6 +47,9 @@ type loader struct {
 	shared map[int]func() (prepared, error) // by the last slab and the next
 }
 
+// rowsAhead is the most detector rows that wait for a slab to take them.
+const rowsAhead = 16
+
 // newLoader starts reading, within a buffer of that many bytes. The caller closes the loader.
 func (j job) newLoader(ctx context.Context, slabs []slab, buffer int64, threads int) (*loader, error) {
 	var added, wanted []int // sinograms, and detector rows
@@ -72,7 +75,9 @@ func (j job) newLoader(ctx context.Context, slabs []slab, buffer int64, threads 
 		return nil, err
 	}
 	ctx, cancel := context.WithCancel(ctx)
-	l := &loader{job: j, threads: threads, raw: make(chan func() (prepared, error)), queue: slabs}
+	// Half of the buffer holds rows that are read while earlier ones are prepared.
+	ahead := max(min(buffer/2/j.layout().RowBytes(), rowsAhead)/int64(max(j.prep.Options.Bin, 1))-1, 0)
+	l := &loader{job: j, threads: threads, raw: make(chan func() (prepared, error), ahead), queue: slabs}
 	var reading sync.WaitGroup
 	reading.Go(func() {
 		defer close(l.raw)
@@ -148,7 +153,8 @@ func (l *loader) next() (loaded, bool) {
 	return out, true
 }
 
-// take leaves at most one row for each thread unprepared, which bounds the raw data in memory.
+// take leaves at most one row for each thread unprepared, which bounds the raw data in memory,
+// unless the slab's own memory has room for them all.
 func (l *loader) take() (s slab, band []func() (prepared, error), ok bool) {
 	l.mutex.Lock()
 	defer l.mutex.Unlock()
@@ -157,21 +163,33 @@ func (l *loader) take() (s slab, band []func() (prepared, error), ok bool) {
 	}
 	s, l.queue = l.queue[0], l.queue[1:]
 	first, end := s.first, s.end
-	var fresh []func() (prepared, error)
-	for k := first; k < end; k++ {
-		row, shared := l.shared[k]
-		if !shared {
-			if len(fresh) == l.threads {
-				par.For(l.threads, len(fresh), func(_, i int) { _, _ = fresh[i]() })
-				fresh = nil
-			}
-			if row, ok = <-l.raw; !ok {
-				l.queue = nil
-				return s, nil, false
-			}
-			fresh = append(fresh, row)
+	band = make([]func() (prepared, error), end-first)
+	var fresh []int
+	for i := range band {
+		if band[i] = l.shared[first+i]; band[i] == nil {
+			fresh = append(fresh, i)
 		}
-		band = append(band, row)
+	}
+	var receiving sync.Mutex
+	receive := func() func() (prepared, error) { // nil if the reading has stopped
+		receiving.Lock()
+		defer receiving.Unlock()
+		i := fresh[0]
+		band[i], fresh = <-l.raw, fresh[1:]
+		return band[i]
+	}
+	if !l.stacksFBP() {
+		par.For(l.threads, len(fresh)-l.threads, func(_, _ int) {
+			if row := receive(); row != nil {
+				_, _ = row()
+			}
+		})
+	}
+	for len(fresh) > 0 {
+		if receive() == nil {
+			l.queue = nil
+			return s, nil, false
+		}
 	}
 	if l.shared = map[int]func() (prepared, error){}; len(l.queue) > 0 {
 		lo, hi := l.queue[0].first, l.queue[0].end

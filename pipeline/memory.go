@@ -79,6 +79,9 @@ func (j job) schedule(slabs []slab) schedule {
 	for _, s := range slabs {
 		depth = max(depth, s.end-s.first)
 	}
+	if j.stacksFBP() {
+		depth = 1
+	}
 	return b.schedule(j.Memory, j.Settings.Threads, len(slabs), depth)
 }
 
@@ -100,6 +103,9 @@ func (j job) slabMemory(slabs []slab) (most int64) {
 			bytes += j.coneMemory(s)
 		} else {
 			bytes += j.plan.Memory(g, s.depth())
+		}
+		if j.stacksFBP() { // its rows wait to be prepared
+			bytes += int64(s.depth()*max(j.prep.Options.Bin, 1)) * j.layout().RowBytes()
 		}
 		most = max(most, padded(bytes+4*int64(g.Size)*int64(g.Size)))
 	}
@@ -191,6 +197,8 @@ func (j job) withDeepestCut() job {
 		return j.withCut(*e.Slabs)
 	case j.prep.Cone:
 		deepest, thinnest = j.coneDepth(margin), leastConeDepth
+	case j.sharesFBP():
+		return j.withFBPCut()
 	case margin == 0:
 		return j.withCut(sliceBySlice)
 	}
@@ -223,6 +231,27 @@ func (j job) withDeepestCut() job {
 	j.plan.Slicewise = true
 	return j.withCut(sliceBySlice)
 }
+
+// sharesFBP reports whether the slices are back-projected faster together, as tomo.StackFBP does
+// it. An earlier run that took each on its own is followed.
+func (j job) sharesFBP() bool {
+	g, e := j.prep.Geometry, j.earlier.Record
+	return j.plan.Method == plan.FBP && g.SOD == 0 && g.Pixel <= g.Pitch && len(j.selected) >= fbpDepth && j.sweep() == 0 &&
+		!j.plan.Slicewise && (e == nil || e.Slabs != nil)
+}
+
+// withFBPCut returns the job with the deepest slabs that leave room for a second one. They bear on the image by rounding only.
+func (j job) withFBPCut() job {
+	for _, depth := range [...]int{fbpDepth, fbpDepth / 2} {
+		if deep := j.withCut(cut(record.Slabs{Depth: depth}, j.selected)); deep.budget.need(2, 2) <= j.Memory {
+			return deep
+		}
+	}
+	return j.withCut(sliceBySlice)
+}
+
+// stacksFBP reports whether the slabs are those of withFBPCut. Each has a thread of its own, as a single slice has.
+func (j job) stacksFBP() bool { return j.plan.Method == plan.FBP && !j.prep.Cone && j.cut.Depth > 1 }
 
 // actsAcross reports whether the prior acts across so few slices. A denoiser needs more of them than an explicit prior.
 func (j job) actsAcross(depth int) bool {

@@ -11,6 +11,8 @@ import (
 const (
 	// stackDepth is the most slices of a slab, margins included: enough for those to cost an eighth of the work.
 	stackDepth = 48
+	// fbpDepth slices of a parallel beam are back-projected together.
+	fbpDepth = 16
 	// planeMultiple divides the sides that networks work at, so a slab of such a depth wastes no padding.
 	planeMultiple = 8
 )

@@ -304,3 +304,32 @@ func TestASampleWithoutItsNeighboursIsNoted(t *testing.T) {
 		}
 	}
 }
+
+func TestFBPInSlabsEqualsSingleSlicesAndRepeatsItsBits(t *testing.T) {
+	const rows = 40
+	plain := cylinder(t, rows, uniform)
+	plain.Settings = recon.Settings{Method: "fbp"}
+	if r := mustRun(t, plain); r.Slabs == nil || len(r.Slabs.Starts) != 3 {
+		t.Fatalf("the slabs are %+v", r.Slabs)
+	}
+	single := plain
+	single.Output, single.Settings.Slicewise = t.TempDir(), true
+	if r := mustRun(t, single); r.Slabs != nil {
+		t.Fatalf("slice by slice, the slabs are %+v", r.Slabs)
+	}
+	for slice := range rows {
+		if d := distance(t, plain.Output, single.Output, slice); !(d < 1e-6) {
+			t.Errorf("slice %d is %g from that of a run slice by slice", slice, d)
+		}
+	}
+
+	pieces := plain
+	pieces.Output, pieces.Shard, pieces.Settings.Threads = t.TempDir(), Shard{1, 2}, 1
+	mustRun(t, pieces)
+	if err := os.Remove(folder(pieces.Output).slice(rows - 2)); err != nil {
+		t.Fatal(err)
+	}
+	pieces.Shard, pieces.Resume, pieces.Settings.Threads = Shard{}, true, 5
+	mustRun(t, pieces)
+	sameSlices(t, "sharded and resumed", pieces.Output, plain.Output, rows)
+}

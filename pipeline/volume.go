@@ -45,7 +45,7 @@ func (j job) writeVolume(ctx context.Context) (*Record, error) {
 	}
 	v, share := j.volume(), j.Shard.of(j.slabs)
 	good := v.check(ctx, keptBy(share), nil)
-	done := len(keptBy(share)) - len(keptBy(good.lacking(share)))
+	done := len(slices.DeleteFunc(keptBy(share), func(slice int) bool { return !good.has(slice) }))
 	switch {
 	case j.Force: // a shard, or else the folder has been cleared
 		good = make(presence, len(v.stores))

@@ -12,7 +12,8 @@ func (p Plan) Memory(g tomo.Geometry, depth int) int64 {
 	side := int64(max(p.Field, g.Size)) + 32 // with the projector's padding
 	image, sinogram := 4*int64(depth)*side*side, 4*int64(depth)*int64(len(g.Angles))*int64(g.Bins)
 	if p.Method == FBP {
-		return 2*image + image/int64(depth) + 2*sinogram
+		const batch = 64 // views that are filtered at a time, each as wide as the image's diagonal
+		return 2*image + (image+2*sinogram)/int64(depth) + 6*int64(depth)*side*int64(min(len(g.Angles), batch))
 	}
 	// The result and the last round's image; x, z, d and T.
 	images := int64(2 + 4)
