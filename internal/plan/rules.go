@@ -17,7 +17,7 @@ func TrainedOnIterates(d red.Denoiser) bool {
 
 // level returns the noise level that a denoiser removes when asked for sigma.
 func level(d red.Denoiser, sigma float64) float64 {
-	if limited, ok := red.As[red.Limited](d); ok {
+	if limited, ok := red.As[red.Limited](d); ok && limited.Level(float32(sigma)) != float32(sigma) {
 		return float64(limited.Level(float32(sigma)))
 	}
 	return sigma
