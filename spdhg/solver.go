@@ -54,9 +54,6 @@ type Solver struct {
 	loops    vec.Loops
 }
 
-// chunk is the number of unknowns in one task of the descent.
-const chunk = 1 << 13
-
 // New returns a solver that starts from a copy of start. It costs about one
 // pass over the blocks.
 func New(ctx context.Context, problem Problem, start []float32, settings Settings) (*Solver, error) {
@@ -133,8 +130,8 @@ func (s *Solver) configure(settings Settings) error {
 		s.scalars.Lower, s.scalars.Upper = b[0], b[1]
 	}
 	s.descent = par.NewLoop(settings.Threads, func(_, i int) {
-		lo := i * chunk
-		s.loops.Descend(s.x[lo:min(lo+chunk, n)], s.z[lo:], s.d[lo:], s.g[lo:], s.v[lo:], s.steps.c[lo:], &s.scalars)
+		lo := i * par.SpanLength
+		s.loops.Descend(s.x[lo:min(lo+par.SpanLength, n)], s.z[lo:], s.d[lo:], s.g[lo:], s.v[lo:], s.steps.c[lo:], &s.scalars)
 	})
 	return nil
 }

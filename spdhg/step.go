@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"math"
+
+	"redrecon/internal/par"
 )
 
 // Step performs one iteration of TOS-SPDHG. It allocates nothing.
@@ -43,7 +45,7 @@ func (s *Solver) descend(ctx context.Context) error {
 	k := &s.scalars
 	k.Extrapolation, k.Lambda, k.Gamma = float32(s.extrapolation), float32(lambda), float32(s.steps.primal)
 	k.Lipschitz = float32(max(s.lipschitz+lambda, 1e-30)) // unknowns that no row touches get 0 / 1e-30
-	s.descent.Run((len(s.x) + chunk - 1) / chunk)
+	s.descent.Run(par.SpanCount(len(s.x)))
 
 	for i := range s.sum {
 		s.sum[i] += float64(s.x[i])

@@ -29,6 +29,8 @@ type kernels struct {
 	add func(dst, src []float32)
 	// scale sets the start of dst to src times a factor.
 	scale func(dst, src []float32, factor float32)
+	// move copies or adds src, of rows by cols, to dst.
+	move func(dst []float32, dstStride int, src []float32, srcStride, rows, cols int, add bool)
 	// transpose copies or adds the transpose of src, of rows by cols, to dst.
 	transpose func(dst []float32, dstStride int, src []float32, srcStride, rows, cols int, add bool)
 }
@@ -50,6 +52,7 @@ var families = map[cpu.Kernel]kernels{
 		filterBlocks:      filterBlocksGo,
 		add:               addGo,
 		scale:             scaleGo,
+		move:              moveGo,
 		transpose:         transposeGo,
 	},
 }
@@ -69,6 +72,16 @@ func scaleGo(dst, src []float32, factor float32) {
 	dst = dst[:len(src)]
 	for i, v := range src {
 		dst[i] = v * factor
+	}
+}
+
+func moveGo(dst []float32, dstStride int, src []float32, srcStride, rows, cols int, add bool) {
+	for r := range rows {
+		if to, from := dst[r*dstStride:][:cols], src[r*srcStride:]; add {
+			addGo(to, from)
+		} else {
+			copy(to, from)
+		}
 	}
 }
 

@@ -22,7 +22,7 @@ func vectorKernels(kernel func(*blockPass), k kernels) kernels {
 	k.scatter = func(b *chunk, values []float32, v *view, blocks []block) {
 		b.scatterBy(kernel, k.lanes, values, v, blocks)
 	}
-	k.vector, k.add, k.scale, k.transpose = true, addAVX2, scaleAVX2, transposeAVX2
+	k.vector, k.add, k.scale, k.move, k.transpose = true, addAVX2, scaleAVX2, moveAVX2, transposeAVX2
 	k.gather, k.spread = [...]func(*tile){gather8, gather16, gather24, gather32}, [...]func(*tile){spread8, spread16, spread24, spread32}
 	k.collect = [...]func(*pixelRow){collect8, collect16, collect24, collect32}
 	k.split, k.merge, k.filterBlocks = [...]stageKernel{splitAVX2, splitTwiceAVX2}, [...]stageKernel{mergeAVX2, mergeTwiceAVX2}, filterBlocksAVX2
@@ -39,6 +39,17 @@ func scaleAVX2(dst, src []float32, factor float32) {
 	n := len(src) &^ 7
 	scaleGo(dst[n:], src[n:], factor)
 	scaleVectors(dst, src[:n], factor)
+}
+
+func moveAVX2(dst []float32, dstStride int, src []float32, srcStride, rows, cols int, add bool) {
+	switch {
+	case cols < 8:
+		moveGo(dst, dstStride, src, srcStride, rows, cols, add)
+	case add:
+		addRows(dst[:(rows-1)*dstStride+cols], dstStride, src[:(rows-1)*srcStride+cols], srcStride, rows, cols)
+	default:
+		copyRows(dst[:(rows-1)*dstStride+cols], dstStride, src[:(rows-1)*srcStride+cols], srcStride, rows, cols)
+	}
 }
 
 func transposeAVX2(dst []float32, dstStride int, src []float32, srcStride, rows, cols int, add bool) {
@@ -62,6 +73,8 @@ func transposeAVX2(dst []float32, dstStride int, src []float32, srcStride, rows,
 
 func addVectors(dst, src []float32)
 func scaleVectors(dst, src []float32, factor float32)
+func copyRows(dst []float32, dstStride int, src []float32, srcStride, rows, cols int)
+func addRows(dst []float32, dstStride int, src []float32, srcStride, rows, cols int)
 func transposeEight(dst []float32, dstStride int, src []float32, srcStride, cols int)
 func addTransposedEight(dst []float32, dstStride int, src []float32, srcStride, cols int)
 

@@ -4216,13 +4216,13 @@ TEXT ·filterBlocksAVX2(SB), $0-56
 	MOVQ    re_base+8(FP), DX
 	MOVQ    im_base+32(FP), BX
 	MOVQ    (AX), SI
-	VMOVUPS 288(AX), Y0
-	VMOVUPS 384(AX), Y1
-	VMOVUPS 480(AX), Y2
-	VMOVUPS 320(AX), Y3
-	VMOVUPS 416(AX), Y4
-	VMOVUPS 512(AX), Y5
-	VMOVUPS 352(AX), Y6
+	VMOVUPS 296(AX), Y0
+	VMOVUPS 392(AX), Y1
+	VMOVUPS 488(AX), Y2
+	VMOVUPS 328(AX), Y3
+	VMOVUPS 424(AX), Y4
+	VMOVUPS 520(AX), Y5
+	VMOVUPS 360(AX), Y6
 	XORQ    AX, AX
 
 block:
@@ -4319,6 +4319,66 @@ loop:
 test:
 	CMPQ BX, DX
 	JB   loop
+	VZEROUPPER
+	RET
+
+// func copyRows(dst []float32, dstStride int, src []float32, srcStride int, rows int, cols int)
+// Requires: AVX
+TEXT ·copyRows(SB), $0-80
+	MOVQ dst_base+0(FP), AX
+	MOVQ src_base+32(FP), CX
+	MOVQ dstStride+24(FP), DX
+	MOVQ srcStride+56(FP), BX
+	MOVQ rows+64(FP), SI
+	MOVQ cols+72(FP), DI
+	SUBQ $0x08, DI
+
+row:
+	VMOVUPS (CX)(DI*4), Y0
+	XORQ    R8, R8
+
+vector:
+	VMOVUPS (CX)(R8*4), Y1
+	VMOVUPS Y1, (AX)(R8*4)
+	ADDQ    $0x08, R8
+	CMPQ    R8, DI
+	JL      vector
+	VMOVUPS Y0, (AX)(DI*4)
+	LEAQ    (AX)(DX*4), AX
+	LEAQ    (CX)(BX*4), CX
+	DECQ    SI
+	JNZ     row
+	VZEROUPPER
+	RET
+
+// func addRows(dst []float32, dstStride int, src []float32, srcStride int, rows int, cols int)
+// Requires: AVX
+TEXT ·addRows(SB), $0-80
+	MOVQ dst_base+0(FP), AX
+	MOVQ src_base+32(FP), CX
+	MOVQ dstStride+24(FP), DX
+	MOVQ srcStride+56(FP), BX
+	MOVQ rows+64(FP), SI
+	MOVQ cols+72(FP), DI
+	SUBQ $0x08, DI
+
+row:
+	VMOVUPS (CX)(DI*4), Y0
+	VADDPS  (AX)(DI*4), Y0, Y0
+	XORQ    R8, R8
+
+vector:
+	VMOVUPS (CX)(R8*4), Y1
+	VADDPS  (AX)(R8*4), Y1, Y1
+	VMOVUPS Y1, (AX)(R8*4)
+	ADDQ    $0x08, R8
+	CMPQ    R8, DI
+	JL      vector
+	VMOVUPS Y0, (AX)(DI*4)
+	LEAQ    (AX)(DX*4), AX
+	LEAQ    (CX)(BX*4), CX
+	DECQ    SI
+	JNZ     row
 	VZEROUPPER
 	RET
 

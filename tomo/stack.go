@@ -7,12 +7,13 @@ const rayPad = 2
 // so that one weight serves many. Its slices are cut into groups, and its image into tiles.
 // No bit of a result depends on the groups.
 type stack struct {
-	kernels     kernels
-	size, depth int
-	groups      []int // the first slice of each, and the depth rounded up to whole vectors
-	viewRays    int   // with the padding
-	values      []float32
-	workers     []stackWorker
+	kernels      kernels
+	size, depth  int
+	groups       []int // the first slice of each, and the depth rounded up to whole vectors
+	viewRays     int   // with the padding
+	sliceFastest bool  // in the volume too
+	values       []float32
+	workers      []stackWorker
 
 	// The call in progress.
 	volume  []float32
@@ -79,14 +80,18 @@ func (s *stack) moveTo(t *tile, col, row int) bool {
 	return t.width == width && t.height == height
 }
 
-// pixels returns a tile's row in the first slice of a group.
-func (s *stack) pixels(t *tile, g group, row int) []float32 {
-	return s.volume[(g.first*s.size+t.row+row)*s.size+t.col:]
+// columns returns a tile's row from a group's first slice on, in a volume whose fastest index is the slice.
+func (s *stack) columns(t *tile, g group, row int) []float32 {
+	return s.volume[((t.row+row)*s.size+t.col)*s.depth+g.first:]
 }
 
 // store writes or adds a tile to the volume.
 func (s *stack) store(t *tile, g group) {
 	for row := range t.height {
-		s.kernels.transpose(s.pixels(t, g, row), s.size*s.size, t.line(row), g.lanes, t.width, g.count, s.add)
+		if s.sliceFastest {
+			s.kernels.move(s.columns(t, g, row), s.depth, t.line(row), g.lanes, t.width, g.count, s.add)
+		} else {
+			s.kernels.transpose(s.volume[(g.first*s.size+t.row+row)*s.size+t.col:], s.size*s.size, t.line(row), g.lanes, t.width, g.count, s.add)
+		}
 	}
 }

@@ -13,7 +13,8 @@ const stackBatch = 16
 
 // A StackProjector applies one Projector's matrix to each slice of a stack. It finds a
 // ray's weights once for many slices, which makes it the faster from 8 slices on.
-// Slices follow each other in memory, and so do their sinograms.
+// Voxel (z, y, x) lies at (y Size + x) depth + z, as for a ConeProjector. The slices'
+// sinograms follow each other.
 //
 // A StackProjector and its subsets share scratch memory, so only one of them may be in
 // use at a time.
@@ -70,6 +71,7 @@ func NewStackProjector(g Geometry, depth, threads int) (*StackProjector, error) 
 		e.views = append(e.views, stackView{view: e.beam.newView(), all: make([]stackRay, g.Bins)})
 	}
 	e.stack = newStack(k, g.Size, depth, g.Bins, len(e.views), e.bands, ceilDiv(threads, e.bands), threads)
+	e.sliceFastest = true
 	e.trace, e.read, e.write = par.NewLoop(threads, e.traceView), par.NewLoop(threads, e.readView), par.NewLoop(threads, e.writeView)
 	if e.gather, e.backproject = par.NewLoop(threads, e.gatherBand), par.NewLoop(threads, e.spreadRow); g.twoRaysAPixel() {
 		e.backproject = par.NewLoop(threads, e.backprojectRow)
@@ -168,7 +170,7 @@ func (e *stackEngine) gatherBand(worker, task int) {
 				clear(t.pix[:t.len()])
 			}
 			for row := range t.height {
-				e.kernels.transpose(t.line(row), g.lanes, e.pixels(t, g, row), e.size*e.size, g.count, t.width, false)
+				e.kernels.move(t.line(row), g.lanes, e.columns(t, g, row), e.depth, t.width, g.count, false)
 			}
 			e.pass(t, e.kernels.gather[g.lanes/stackLanes-1])
 		}

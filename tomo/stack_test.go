@@ -30,10 +30,10 @@ func TestStackIsTheSliceProjectorOnEachSlice(t *testing.T) {
 			stack, slice := stackProjector(t, g, depth, 1), projector(t, g, 1)
 			rows, cols := slice.Dims()
 			x, y := noise(r, depth*cols), noise(r, depth*rows)
-			ax, ay := apply(stack, x), transposed(stack, y)
+			ax, ay, shape := apply(stack, x), transposed(stack, y), Cone{Geometry: g, Slices: depth}
 			for _, z := range []int{0, r.IntN(depth), depth - 1} {
-				if !agree(ax[z*rows:][:rows], apply(slice, x[z*cols:][:cols]), 1e-5, g.Pixel) ||
-					!agree(ay[z*cols:][:cols], transposed(slice, y[z*rows:][:rows]), 5e-5, g.Pixel) {
+				if !agree(ax[z*rows:][:rows], apply(slice, sliceOf(shape, x, z)), 1e-5, g.Pixel) ||
+					!agree(sliceOf(shape, ay, z), transposed(slice, y[z*rows:][:rows]), 5e-5, g.Pixel) {
 					t.Fatalf("%+v: slice %d of %d differs", g, z, depth)
 				}
 			}

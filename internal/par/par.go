@@ -47,6 +47,17 @@ func For(threads, n int, body func(worker, i int)) {
 	NewLoop(threads, body).Run(n)
 }
 
+// SpanLength is how many values of a long vector make one task: enough to pay for it, and few enough for the cache.
+const SpanLength = 1 << 13
+
+// Spans calls the body for each span of SpanLength indices in [0, n). They do not depend on the threads.
+func Spans(threads, n int, body func(lo, hi int)) {
+	For(threads, SpanCount(n), func(_, i int) { body(i*SpanLength, min((i+1)*SpanLength, n)) })
+}
+
+// SpanCount returns how many spans n indices make.
+func SpanCount(n int) int { return (n + SpanLength - 1) / SpanLength }
+
 // Run calls the body for each i in [0, n) and returns when all calls have. If one
 // panics, on whichever goroutine, the rest are skipped and Run panics in its place.
 func (l *Loop) Run(n int) {

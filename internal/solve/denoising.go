@@ -96,7 +96,9 @@ func (r *run) denoiser() (red.Denoiser, error) {
 		in, out := shape, shape
 		in.Pix, out.Pix = src.Pix, dst.Pix
 		if r.result.DenoiserCalls += calls; r.Observe != nil {
-			r.Observe(in, float64(sigma))
+			seen := grid.NewVolume(g.Side, g.Side, g.Depth)
+			g.Slices(seen, src.Pix, 0, 1, r.Threads)
+			r.Observe(seen, float64(sigma))
 		}
 		return cube.DenoiseVolume(ctx, out, in, sigma)
 	}), err

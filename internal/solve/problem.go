@@ -3,10 +3,12 @@ package solve
 import (
 	"math"
 	"slices"
+	"sync/atomic"
 
 	"redrecon/fit"
 	"redrecon/internal/detector"
 	"redrecon/internal/fault"
+	"redrecon/internal/par"
 	"redrecon/internal/plan"
 	"redrecon/internal/system"
 	"redrecon/prior"
@@ -30,33 +32,7 @@ func (r *run) newProblem() (spdhg.Problem, error) {
 	if err != nil {
 		return spdhg.Problem{}, err
 	}
-	typical := detector.TypicalWeight(r.slab.Rows, p.InverseVariances)
-	data, weights := make([][]float32, len(subsets)), make([][]float32, len(subsets))
-	for i, a := range operators {
-		rows, _ := a.Dims()
-		data[i], weights[i] = make([]float32, 0, rows), make([]float32, 0, rows)
-	}
-	negative, unseen, toScaled := 0, 0, float32(1/p.Unit(g))
-	for _, row := range r.slab.Rows {
-		w := r.weights(row)
-		negative += countNegative(row.Data, w, toScaled)
-		if slices.Max(w) == 0 {
-			unseen++
-		}
-		dead := detector.DeadColumns(w, g.Bins)
-		for i, views := range subsets {
-			first := len(data[i])
-			data[i], weights[i] = system.Gather(data[i], row.Data, views, g.Bins), system.Gather(weights[i], w, views, g.Bins)
-			scale(data[i][first:], toScaled)
-			detector.BridgeDeadColumns(data[i][first:], weights[i][first:], dead)
-		}
-	}
-	if unseen > 0 {
-		r.warn(fault.Messagef("%d of the %d detector rows have no sample with a weight, so their slices show the prior alone; check those rows of the scan", unseen, len(r.slab.Rows)))
-	}
-	if p.Bounds[0] >= 0 && float64(negative) > mostNegative*float64(len(r.slab.Rows)*len(g.Angles)*g.Bins) {
-		r.warn(fault.Messagef("many line integrals are negative beyond the noise, but the image is held at zero or above; check {Flat} and {Kind}, or give {Bounds} none"))
-	}
+	data, weights, typical := r.gather(subsets)
 	limit := func(v float64) float32 { return float32(max(min(v/p.Scale, math.MaxFloat32), -math.MaxFloat32)) }
 	problem, newFit := spdhg.Problem{Bounds: &[2]float32{limit(p.Bounds[0]), limit(p.Bounds[1])}}, fitter(p, r.slab.Rows, typical)
 	samples := make([]detector.Block, len(operators))
@@ -64,27 +40,61 @@ func (r *run) newProblem() (spdhg.Problem, error) {
 	if detector.Counted(r.slab.Rows[len(r.slab.Rows)/2]) {
 		skew = float32(p.Unit(g) / 6)
 	}
-	for i, a := range operators {
-		block := spdhg.Block{A: a}
+	problem.Blocks = make([]spdhg.Block, len(operators))
+	par.For(r.Threads, len(operators), func(_, i int) {
+		block := spdhg.Block{A: operators[i]}
 		samples[i] = detector.Block{Views: subsets[i], Data: data[i], InverseVariances: weights[i], Skew: skew}
 		block.F, block.Curvature, samples[i].Weights = newFit(data[i], weights[i])
 		if kl, ok := block.F.(fit.KL); ok {
 			samples[i].Background = kl.Background
 		}
-		problem.Blocks = append(problem.Blocks, block)
-	}
+		problem.Blocks[i] = block
+	})
 	r.refiner = p.Detector.NewRefiner(g, r.slab.System.Centers(), samples)
 	err = r.addPrior(&problem, typical*math.Pow(plan.RaysPerPixel(g), 2))
 	return problem, err
 }
 
-// weights returns those of a row's scaled samples. The published fit has no model
-// error: its weights follow the noise alone, at the same typical value.
-func (r *run) weights(row system.Sinogram) []float32 {
-	p := r.plan
-	if !p.Preset.Published {
-		return p.InverseVariances(row)
+// gather returns each subset's scaled samples and their weights, and the typical weight.
+// It warns of samples that the problem cannot serve.
+func (r *run) gather(subsets [][]int) (data, weights [][]float32, typical float64) {
+	p, g, rows := r.plan, r.slab.Geometry(), slices.Clone(r.slab.Rows)
+	data, weights = make([][]float32, len(subsets)), make([][]float32, len(subsets))
+	for i, views := range subsets {
+		data[i], weights[i] = make([]float32, len(rows)*len(views)*g.Bins), make([]float32, len(rows)*len(views)*g.Bins)
 	}
+	var negative, unseen atomic.Int64
+	toScaled := float32(1 / p.Unit(g))
+	par.For(r.Threads, len(rows), func(_, z int) {
+		w := p.InverseVariances(rows[z])
+		if rows[z].Weights = w; p.Preset.Published {
+			w = r.publishedWeights(r.slab.Rows[z])
+		}
+		negative.Add(countNegative(rows[z].Data, w, toScaled))
+		if !slices.ContainsFunc(w, func(v float32) bool { return v > 0 }) {
+			unseen.Add(1)
+		}
+		dead := detector.DeadColumns(w, g.Bins)
+		for i, views := range subsets {
+			first := z * len(views) * g.Bins
+			b := system.Gather(data[i][first:first], rows[z].Data, views, g.Bins)
+			scale(b, toScaled)
+			detector.BridgeDeadColumns(b, system.Gather(weights[i][first:first], w, views, g.Bins), dead)
+		}
+	})
+	if unseen.Load() > 0 {
+		r.warn(fault.Messagef("%d of the %d detector rows have no sample with a weight, so their slices show the prior alone; check those rows of the scan", unseen.Load(), len(rows)))
+	}
+	if p.Bounds[0] >= 0 && float64(negative.Load()) > mostNegative*float64(len(rows)*len(g.Angles)*g.Bins) {
+		r.warn(fault.Messagef("many line integrals are negative beyond the noise, but the image is held at zero or above; check {Flat} and {Kind}, or give {Bounds} none"))
+	}
+	return data, weights, detector.TypicalWeight(rows, func(row system.Sinogram) []float32 { return row.Weights })
+}
+
+// publishedWeights returns those of a row's scaled samples in the published fit. It has no
+// model error: its weights follow the noise alone, at the same typical value.
+func (r *run) publishedWeights(row system.Sinogram) []float32 {
+	p := r.plan
 	rows, w := []system.Sinogram{row}, p.Detector.InverseVariances(row, p.Detector.Noise, 0)
 	scale(w, float32(detector.TypicalWeight(rows, p.InverseVariances)/detector.TypicalWeight(rows, func(system.Sinogram) []float32 { return w })))
 	return w
@@ -94,7 +104,7 @@ func (r *run) weights(row system.Sinogram) []float32 {
 // more than one pixel's attenuation and by negativeSigmas standard deviations.
 const mostNegative, negativeSigmas = 0.05, 5
 
-func countNegative(data, weights []float32, toScaled float32) (count int) {
+func countNegative(data, weights []float32, toScaled float32) (count int64) {
 	for i, w := range weights {
 		if b := data[i] * toScaled; b < -1 && b*b*w > negativeSigmas*negativeSigmas {
 			count++

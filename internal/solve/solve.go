@@ -11,6 +11,7 @@ import (
 	"redrecon/grid"
 	"redrecon/internal/detector"
 	"redrecon/internal/fault"
+	"redrecon/internal/par"
 	"redrecon/internal/plan"
 	"redrecon/internal/system"
 	"redrecon/red"
@@ -78,8 +79,10 @@ func Run(ctx context.Context, p plan.Plan, slab system.Slab, o Options) (Result,
 // volume returns the wanted slices, per unit of length, on the image's own grid.
 func (r *run) volume(image system.Grid) grid.Volume {
 	v := grid.NewVolume(image.Side, image.Side, r.grid.Count)
-	for z := range v.D {
-		r.slice(v.Slice(z), r.grid.First+z, image.Pixel)
+	if image.Pixel == r.grid.Pixel {
+		r.grid.Slices(v, r.image, r.grid.First, r.factor, r.Threads)
+	} else {
+		par.For(r.Threads, v.D, func(_, z int) { r.slice(v.Slice(z), r.grid.First+z, image.Pixel) })
 	}
 	return v
 }
@@ -100,7 +103,7 @@ type run struct {
 func solve(ctx context.Context, p plan.Plan, slab system.Slab, o Options) (*run, error) {
 	g := slab.Geometry()
 	if p.Method == plan.FBP {
-		r := &run{grid: slab.System.Grid(), factor: float32(1 / g.Pixel), result: Result{Stop: Direct}}
+		r := &run{Options: o, grid: slab.System.Grid(), factor: float32(1 / g.Pixel), result: Result{Stop: Direct}}
 		r.image = make([]float32, r.grid.Len())
 		return r, slab.System.Invert(r.image, slab.Rows, p.Filter, o.Threads)
 	}

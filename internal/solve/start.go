@@ -4,12 +4,13 @@ import (
 	"context"
 
 	"redrecon/grid"
+	"redrecon/internal/par"
 	"redrecon/internal/plan"
 )
 
 // firstImage returns the scaled start, within the bounds.
 func (r *run) firstImage(ctx context.Context, bounds [2]float32) (start []float32, err error) {
-	p := r.plan
+	p, factor := r.plan, float32(1)
 	start = make([]float32, r.grid.Len())
 	switch {
 	case r.Start.Pix != nil:
@@ -24,13 +25,15 @@ func (r *run) firstImage(ctx context.Context, bounds [2]float32) (start []float3
 		}
 	case p.Solver.Init == plan.FromFBP:
 		err = r.slab.System.Invert(start, r.slab.Rows, "hann", r.Threads)
-		scale(start, float32(1/p.Unit(r.slab.Geometry())))
+		factor = float32(1 / p.Unit(r.slab.Geometry()))
 	case p.Solver.Init == plan.FromCoarse:
 		err = r.startCoarse(ctx, start)
 	}
-	for i, v := range start {
-		start[i] = clamp(v, bounds)
-	}
+	par.Spans(r.Threads, len(start), func(lo, hi int) {
+		for i, v := range start[lo:hi] {
+			start[lo+i] = clamp(factor*v, bounds)
+		}
+	})
 	return start, err
 }
 

@@ -116,21 +116,5 @@ type signedCone struct{ *tomo.ConeProjector }
 func (s signedCone) Absolute() spdhg.Operator { return s.Majorant() }
 
 func (c cone) Invert(dst []float32, rows []Sinogram, filter tomo.Filter, threads int) error {
-	sinograms := dataOf(rows)
-	if !c.tall {
-		return tomo.FDK(grid.Volume{W: c.Size, H: c.Size, D: c.Slices, Pix: dst}, sinograms, c.inPixels(), filter, threads)
-	}
-	volume := grid.NewVolume(c.Size, c.Size, c.Slices)
-	if err := tomo.FDK(volume, sinograms, c.inPixels(), filter, threads); err != nil {
-		return err
-	}
-	for y := range c.Size { // a plane at a time stays in the cache
-		plane := dst[y*c.Size*c.Slices:]
-		for z := range c.Slices {
-			for x, v := range volume.Slice(z).Row(y) {
-				plane[x*c.Slices+z] = v
-			}
-		}
-	}
-	return nil
+	return c.Grid().fill(dst, threads, func(v grid.Volume) error { return tomo.FDK(v, dataOf(rows), c.inPixels(), filter, threads) })
 }

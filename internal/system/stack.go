@@ -10,25 +10,28 @@ import (
 
 // Stack returns the slab in which each row sees one slice, by a parallel or a fan
 // beam. Aspect is the spacing of the slices over the width of a pixel.
+//
+// Regrid gives the grid of an iterative method, in which a deep stack has the axis as its fastest index.
 func Stack(rows []Sinogram, aspect float64) Slab {
-	return Slab{System: stack{rows[0].Geometry, len(rows), aspect}, Rows: rows}
+	return Slab{System: stack{plane: rows[0].Geometry, depth: len(rows), aspect: aspect}, Rows: rows}
 }
 
 type stack struct {
 	plane  tomo.Geometry
 	depth  int
 	aspect float64
+	shared bool // its slices share their rays' weights
 }
 
 func (s stack) Grid() Grid {
-	return Grid{Side: s.plane.Size, Depth: s.depth, Count: s.depth, Pixel: s.plane.Pixel, Aspect: s.aspect}
+	return Grid{Side: s.plane.Size, Depth: s.depth, Count: s.depth, Pixel: s.plane.Pixel, Aspect: s.aspect, AxisFastest: s.shared}
 }
 
 func (s stack) Centers() []float64 { return slices.Repeat([]float64{s.plane.Center}, s.depth) }
 
 func (s stack) Regrid(side int, pixel float64) System {
 	s.aspect *= s.plane.Pixel / pixel
-	s.plane.Size, s.plane.Pixel = side, pixel
+	s.plane.Size, s.plane.Pixel, s.shared = side, pixel, s.depth >= sharedDepth
 	return s
 }
 
@@ -49,7 +52,7 @@ func inPixels(g tomo.Geometry) tomo.Geometry {
 const sharedDepth = 8
 
 func (s stack) Operators(subsets [][]int, threads int) ([]spdhg.Operator, error) {
-	if s.depth >= sharedDepth {
+	if s.shared {
 		whole, err := tomo.NewStackProjector(inPixels(s.plane), s.depth, threads)
 		return operatorsOf(subsets, err, func(views []int) spdhg.Operator { return whole.Subset(views) })
 	}
@@ -70,8 +73,9 @@ func operatorsOf(subsets [][]int, err error, operator func(views []int) spdhg.Op
 }
 
 func (s stack) Invert(dst []float32, rows []Sinogram, filter tomo.Filter, threads int) error {
-	slices := grid.Volume{W: s.plane.Size, H: s.plane.Size, D: s.depth, Pix: dst}
-	return tomo.StackFBP(slices, dataOf(rows), inPixels(s.plane), filter, threads)
+	return s.Grid().fill(dst, threads, func(v grid.Volume) error {
+		return tomo.StackFBP(v, dataOf(rows), inPixels(s.plane), filter, threads)
+	})
 }
 
 // A blockDiagonal applies one slice's projector to each slice of a thin stack.

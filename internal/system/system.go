@@ -5,6 +5,7 @@ package system
 
 import (
 	"redrecon/grid"
+	"redrecon/internal/par"
 	"redrecon/spdhg"
 	"redrecon/tomo"
 )
@@ -52,27 +53,53 @@ func (g Grid) strides() (pixel, slice int) {
 
 // Get writes factor times slice z of x to the part of dst that they share when their centres meet.
 func (g Grid) Get(dst grid.Image, x []float32, z int, factor float32) {
-	g.overlap(dst, z, func(row []float32, at, stride int) {
-		for i := range row {
-			row[i] = factor * x[at+i*stride]
-		}
-	})
+	g.Slices(grid.Volume{W: dst.W, H: dst.H, D: 1, Pix: dst.Pix}, x, z, factor, 1)
 }
 
 // Set is Get's reverse: it writes factor times src to slice z of x.
 func (g Grid) Set(x []float32, z int, src grid.Image, factor float32) {
-	g.overlap(src, z, func(row []float32, at, stride int) {
-		for i, v := range row {
-			x[at+i*stride] = factor * v
+	side := min(src.W, g.Side)
+	inImage, inGrid := (src.W-side)/2, (g.Side-side)/2
+	pixel, slice := g.strides()
+	for y := range side {
+		to := x[z*slice+((inGrid+y)*g.Side+inGrid)*pixel:]
+		for i, v := range src.Row(inImage + y)[inImage:][:side] {
+			to[i*pixel] = factor * v
+		}
+	}
+}
+
+// Slices writes factor times the slices of x from first on to dst, as Get does.
+func (g Grid) Slices(dst grid.Volume, x []float32, first int, factor float32, threads int) {
+	side := min(dst.W, g.Side)
+	inVolume, inGrid := (dst.W-side)/2, (g.Side-side)/2
+	pixel, slice := g.strides()
+	par.For(threads, side, func(_, y int) { // a plane at a time stays in the cache
+		for z := range dst.D {
+			row, from := dst.Slice(z).Row(inVolume + y)[inVolume:][:side], x[(first+z)*slice+((inGrid+y)*g.Side+inGrid)*pixel:]
+			for i := range row {
+				row[i] = factor * from[i*pixel]
+			}
 		}
 	})
 }
 
-func (g Grid) overlap(image grid.Image, z int, visit func(row []float32, at, stride int)) {
-	side := min(image.W, g.Side)
-	inImage, inGrid := (image.W-side)/2, (g.Side-side)/2
-	pixel, slice := g.strides()
-	for y := range side {
-		visit(image.Row(inImage + y)[inImage:][:side], z*slice+((inGrid+y)*g.Side+inGrid)*pixel, pixel)
+// fill sets x to what write puts into a volume of slice after slice.
+func (g Grid) fill(x []float32, threads int, write func(grid.Volume) error) error {
+	if !g.AxisFastest {
+		return write(grid.Volume{W: g.Side, H: g.Side, D: g.Depth, Pix: x})
 	}
+	volume := grid.NewVolume(g.Side, g.Side, g.Depth)
+	if err := write(volume); err != nil {
+		return err
+	}
+	par.For(threads, g.Side, func(_, y int) { // a plane at a time stays in the cache
+		plane := x[y*g.Side*g.Depth:]
+		for z := range g.Depth {
+			for i, v := range volume.Slice(z).Row(y) {
+				plane[i*g.Depth+z] = v
+			}
+		}
+	})
+	return nil
 }

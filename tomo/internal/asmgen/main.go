@@ -44,6 +44,8 @@ func main() {
 	convolver()
 	add()
 	scale()
+	moveRows("copyRows", false)
+	moveRows("addRows", true)
 	transpose("transposeEight", false)
 	transpose("addTransposedEight", true)
 	Generate()

@@ -36,6 +36,38 @@ func scale() {
 	elementwise(func(_, src Mem) vector { return avx2.op(VMULPS, src, factor) })
 }
 
+// moveRows emits a loop over rows of 8 values or more. A row's last vector may overlap
+// the one before, so it is read first and written last.
+func moveRows(name string, add bool) {
+	Implement(name)
+	dst, src := Load(Param("dst").Base(), GP64()), Load(Param("src").Base(), GP64())
+	dstStride, srcStride := Load(Param("dstStride"), GP64()), Load(Param("srcStride"), GP64())
+	rows, last, i := Load(Param("rows"), GP64()), Load(Param("cols"), GP64()), GP64()
+	SUBQ(U8(avx2.lanes), last)
+	at := func(base, index reg.Register) Mem { return Mem{Base: base, Index: index, Scale: 4} }
+	read := func(index reg.Register) vector {
+		v := avx2.op(VMOVUPS, at(src, index))
+		if add {
+			VADDPS(at(dst, index), v, v)
+		}
+		return v
+	}
+	Label("row")
+	end := read(last)
+	XORQ(i, i)
+	Label("vector")
+	VMOVUPS(read(i), at(dst, i))
+	ADDQ(U8(avx2.lanes), i)
+	CMPQ(i, last)
+	JL(LabelRef("vector"))
+	VMOVUPS(end, at(dst, last))
+	LEAQ(at(dst, dstStride), dst)
+	LEAQ(at(src, srcStride), src)
+	DECQ(rows)
+	JNZ(LabelRef("row"))
+	finish()
+}
+
 // transpose emits a loop over the squares of 8 by 8 along eight rows of src.
 func transpose(name string, add bool) {
 	Implement(name)
