@@ -8,14 +8,9 @@ import (
 	"redrecon/internal/par"
 )
 
-const (
-	// A task is a tile of voxel columns. It goes through them in blocks, whose sums stay
-	// in the level-1 cache while the views pass.
-	fdkTile, fdkBlockWidth, fdkBlockHeight = 16, 4, 4
-	// edgeRows is how often, at least, a filtered view's first and last row are repeated: as far
-	// as a vector that starts on the detector can reach.
-	edgeRows = 2*maxLanes + 8
-)
+// A task is a tile of voxel columns, whose sums stay in the level-2 cache. A pass goes through
+// them in blocks, which find most of what they take from its views in the level-1 cache.
+const fdkTile, fdkBlock = 16, 4
 
 // FDK sets dst, of c.Slices slices of c.Size pixels a side, to the reconstruction of
 // Feldkamp, Davis and Kress (1984). It takes one sinogram of line integrals for each
@@ -35,29 +30,21 @@ func FDK(dst grid.Volume, sinograms [][]float32, c Cone, filter Filter, threads 
 	}
 	first, end := c.RowsSeen()
 	c, threads = c.Band(first, end), min(par.Threads(threads), maxThreads)
-	b := &fdkBackprojector{Cone: c, dst: dst.Pix, moves: k, rowsPerSlice: math.Cos(c.Roll), views: newFDKViews(c, sinograms[first:end], filter, k, threads)}
-	if b.kernels, err = chosenColumnKernels(); err != nil {
+	views, err := newFDKViews(c, sinograms[first:end], filter, k, threads)
+	if err != nil {
 		return err
 	}
-	for range threads {
-		b.workers = append(b.workers, fdkWorker{sums: newColumns(fdkBlockWidth*fdkBlockHeight, c.Slices)})
+	b := &fdkBackprojector{Cone: c, dst: dst.Pix, kernels: k, views: views}
+	workers := make([]fdkWorker, threads)
+	for i := range workers {
+		workers[i].sums = make([]float32, fdkTile*fdkTile*b.sumStride())
 	}
 	tiles := ceilDiv(c.Size, fdkTile)
 	for view := 0; view < len(c.Angles); view += coneBatch {
-		b.directions, b.add = b.directions[:0], view > 0
-		for _, angle := range batch(c.Angles, view, coneBatch) {
-			sin, cos := math.Sincos(angle)
-			b.directions = append(b.directions, [2]float64{sin, cos})
-		}
-		b.views.filter(view, len(b.directions))
-		par.For(threads, tiles*tiles, func(worker, i int) {
-			left, top := i%tiles*fdkTile, i/tiles*fdkTile
-			for y := top; y < min(top+fdkTile, c.Size); y += fdkBlockHeight {
-				for x := left; x < min(left+fdkTile, c.Size); x += fdkBlockWidth {
-					b.backproject(&b.workers[worker], x, y)
-				}
-			}
-		})
+		angles := batch(c.Angles, view, coneBatch)
+		b.views.filter(view, len(angles))
+		b.begin(angles, view > 0)
+		par.For(threads, tiles*tiles, func(worker, i int) { b.backproject(&workers[worker], i%tiles*fdkTile, i/tiles*fdkTile) })
 	}
 	columnsToSlices(dst, k, threads)
 	return nil
@@ -112,104 +99,84 @@ func checkFDK(dst grid.Volume, sinograms [][]float32, c Cone, filter Filter) err
 // An fdkBackprojector adds batches of filtered views to a volume, voxel by voxel.
 type fdkBackprojector struct {
 	Cone
-	dst          []float32 // by row, column and slice
-	views        *fdkViews
-	kernels      columnKernels
-	moves        kernels
-	rowsPerSlice float64 // on the axis
-	workers      []fdkWorker
+	dst     []float32 // by row, column and slice
+	views   *fdkViews
+	kernels kernels
 
-	directions [][2]float64 // the sine and cosine of the batch's angles
-	add        bool         // dst holds earlier batches
+	passes []fdkPass // over the batch
+	add    bool      // dst holds earlier batches
 }
 
 type fdkWorker struct {
-	sums      columns
-	transfers [3 * fdkBlockWidth * fdkBlockHeight]transfer
+	sums  []float32
+	block [fdkBlock * fdkBlock]voxelColumn
+	pass  fdkPass
 }
 
-// backproject does a block of voxel columns, from column x and image row y on.
-func (b *fdkBackprojector) backproject(w *fdkWorker, x, y int) {
-	binsPerPixel, depthPerPixel := b.Pixel/b.upright().AxisPitch(), 0.0
-	if b.fan() {
-		depthPerPixel = b.Pixel / b.SOD
+func (b *fdkBackprojector) sumStride() int { return ceilDiv(b.Slices, shortSlices) * shortSlices }
+
+// depthPerPixel is a pixel's width over the source's distance from the axis.
+func (b *fdkBackprojector) depthPerPixel() float64 {
+	if !b.fan() {
+		return 0
 	}
-	var room [fdkBlockWidth * fdkBlockHeight]voxelColumn
-	width, height, block := min(fdkBlockWidth, b.Size-x), min(fdkBlockHeight, b.Size-y), room[:0]
-	for i := range width * height {
-		right, up := float64(x+i%width)-b.half(), b.half()-float64(y+i/width)
-		if (right*right+up*up)*depthPerPixel*depthPerPixel <= fanLimit*fanLimit {
-			block = append(block, voxelColumn{right, up, w.sums.start(i)})
+	return b.Pixel / b.SOD
+}
+
+// begin prepares for a batch.
+func (b *fdkBackprojector) begin(angles []float64, add bool) {
+	v, binsPerPixel, depthPerPixel := b.views, b.Pixel/b.upright().AxisPitch(), b.depthPerPixel()
+	b.passes, b.add = b.passes[:0], add
+	for first := 0; first < len(angles); first += passViews {
+		p := fdkPass{values: v.view(first), plane: v.plane, views: min(passViews, len(angles)-first), rowsPerSlice: math.Cos(b.Roll),
+			center: b.Center - float64(v.span.first), lastBin: float64(v.span.count - 1), centerRow: b.CenterRow - float64(v.firstRow-edgeRows)}
+		for i := range p.views {
+			sin, cos := math.Sincos(angles[first+i])
+			p.start[i] = int32(i * v.span.count * 2 * v.plane)
+			p.binRight[i], p.binUp[i], p.depthRight[i], p.depthUp[i] = cos*binsPerPixel, sin*binsPerPixel, -sin*depthPerPixel, cos*depthPerPixel
 		}
+		b.passes = append(b.passes, p)
 	}
-	clear(w.sums.values)
-	for view, direction := range b.directions {
-		sin, cos := direction[0], direction[1]
-		n := b.locate(w.transfers[:], block, view, [2]float64{cos * binsPerPixel, sin * binsPerPixel}, [2]float64{-sin * depthPerPixel, cos * depthPerPixel})
-		b.kernels.resample(&w.sums, &b.views.columns, w.transfers[:n])
+}
+
+// backproject does a tile, from column x and image row y on.
+func (b *fdkBackprojector) backproject(w *fdkWorker, x, y int) {
+	width, height, stride := min(fdkTile, b.Size-x), min(fdkTile, b.Size-y), b.sumStride()
+	clear(w.sums)
+	for _, w.pass = range b.passes {
+		for top := 0; top < height; top += fdkBlock {
+			for left := 0; left < width; left += fdkBlock {
+				block := b.block(w, x+left, y+top, (top*width+left)*stride, width*stride)
+				for z := 0; z < b.Slices; z += passSlices {
+					w.pass.sums, w.pass.height = w.sums[z:], float64(b.FirstSlice+z)-b.CenterRow
+					b.kernels.fdk(&w.pass, block, min(passSlices, b.Slices-z))
+				}
+			}
+		}
 	}
 	for i := range width * height {
 		column := b.dst[((y+i/width)*b.Size+x+i%width)*b.Slices:][:b.Slices]
 		if b.add {
-			b.moves.add(column, w.sums.column(i))
+			b.kernels.add(column, w.sums[i*stride:])
 		} else {
-			copy(column, w.sums.column(i))
+			copy(column, w.sums[i*stride:])
 		}
 	}
 }
 
-// A voxelColumn lies right of the axis and up from it, in pixels. Its sums begin at start.
-type voxelColumn struct {
-	right, up float64
-	start     int
-}
-
-// locate writes the transfers from a view of the batch to some voxel columns, and returns their number.
-// It takes how the bin, before magnification, and the relative depth grow to the right and upwards.
-func (b *fdkBackprojector) locate(transfers []transfer, block []voxelColumn, view int, across, depth [2]float64) (n int) {
-	v := b.views
-	center, lastBin, firstColumn := b.Center-float64(v.span.first), float64(v.span.count-1), v.start(view*v.span.count)
-	centerRow, bottom, slices := b.CenterRow-float64(v.firstRow-v.below), float64(b.FirstSlice)-b.CenterRow, float64(b.Slices-1)
-	end, count := float64(v.length-edgeRows), (b.Slices+b.kernels.lanes-1)&-b.kernels.lanes
-	for i := range block {
-		c := &block[i]
-		magnification := 1 / (1 + c.right*depth[0] + c.up*depth[1])
-		bin := center + (c.right*across[0]+c.up*across[1])*magnification
-		if !(bin >= 0 && bin < lastBin) {
-			continue
-		}
-		t, weight, step := &transfers[n], magnification*magnification, magnification*b.rowsPerSlice
-		share, origin := (bin-float64(int(bin)))*weight, centerRow+bottom*step
-		t.single, t.pair = c.start, firstColumn+int(bin)*v.stride
-		t.weights[0], t.weights[1] = float32(weight-share), float32(share)
-		t.count, t.pos, t.step, t.pitch = count, int64(origin*columnOne), int64(step*columnOne), float32(step)
-		if origin > edgeRows-1 && origin+slices*step < end {
-			n++
-		} else {
-			n += b.splitAtEdges(transfers[n:], origin, step)
+// block returns the voxel columns from column x and image row y on, but for those too near the
+// source. Their sums begin at first, and those of each row perRow later.
+func (b *fdkBackprojector) block(w *fdkWorker, x, y, first, perRow int) []voxelColumn {
+	count, depth, stride := 0, b.depthPerPixel(), b.sumStride()
+	left, top := float64(x)-b.half(), b.half()-float64(y)
+	for row := range min(fdkBlock, b.Size-y) {
+		for col := range min(fdkBlock, b.Size-x) {
+			c := &w.block[count]
+			c.right, c.up, c.sums = left+float64(col), top-float64(row), first+row*perRow+col*stride
+			if (c.right*c.right+c.up*c.up)*depth*depth <= fanLimit*fanLimit {
+				count++
+			}
 		}
 	}
-	return n
-}
-
-// splitAtEdges divides the first transfer, whose slices land step rows apart from origin on, so that
-// those far below or above the rows have their own. It returns how many there are then.
-func (b *fdkBackprojector) splitAtEdges(transfers []transfer, origin, step float64) int {
-	lanes, t, top := b.kernels.lanes, &transfers[0], float64(b.views.length-edgeRows)
-	whole := func(slice int) int { return (min(max(slice, 0), b.Slices) + lanes - 1) & -lanes }
-	all := whole(b.Slices)
-	first := min(max(int((edgeRows-origin)/step), 0), all) & -lanes
-	end := max(whole(int(math.Ceil((top-origin)/step))), first)
-	n, common := 0, *t
-	add := func(first, end int, origin, step float64) {
-		if first < end {
-			transfers[n] = common
-			transfers[n].single += transfers[n].span(first, end, lanes, origin, step)
-			n++
-		}
-	}
-	add(0, first, edgeRows, 0)
-	add(first, end, origin, step)
-	add(end, all, top, 0)
-	return n
+	return w.block[:count]
 }

@@ -2,6 +2,7 @@ package tomo
 
 import (
 	"math"
+	"math/rand/v2"
 	"strings"
 	"testing"
 
@@ -58,6 +59,50 @@ func TestFDKOfALongCylinder(t *testing.T) {
 		for z := range c.Slices {
 			if d := distance(volume.Slice(z).Pix, middle.Pix); !(d < 1e-4) {
 				t.Fatalf("slice %d differs from the middle by %g", z, d)
+			}
+		}
+	})
+}
+
+// The source is so near that some voxels have rows far apart, and some lie beyond the rows.
+func TestFDKPassInterpolatesBilinearly(t *testing.T) {
+	const bins, rows, plane = 9, 40, 40/2 + edgeRows
+	eachKernel(t, func(t *testing.T) {
+		k, _ := chosenKernels()
+		r := rand.New(rand.NewPCG(5, 6))
+		for slices := 1; slices <= passSlices; slices += 1 + slices/8 {
+			p := fdkPass{plane: plane, views: 1 + slices%passViews, sums: make([]float32, 20*passSlices), rowsPerSlice: 0.98,
+				center: 4.2, lastBin: bins - 1, centerRow: edgeRows + 17.3, height: -float64(slices) * r.Float64()}
+			views := make([][bins][rows]float64, p.views)
+			for v := range views {
+				sin, cos := math.Sincos(7 * r.Float64())
+				p.binRight[v], p.binUp[v], p.depthRight[v], p.depthUp[v], p.start[v] = cos, sin, -sin/6, cos/6, int32(len(p.values))
+				for j := range bins {
+					for i := range rows {
+						views[v][j][i] = r.Float64()
+					}
+					for i := range 2 * plane {
+						p.values = append(p.values, float32(views[v][j][min(max(i%plane*2+i/plane-edgeRows, 0), rows-1)]))
+					}
+				}
+			}
+			block := make([]voxelColumn, 20)
+			for i := range block {
+				block[i] = voxelColumn{right: 7*r.Float64() - 3.5, up: 7*r.Float64() - 3.5, sums: i * passSlices}
+			}
+			k.fdk(&p, block, slices)
+			for i := range len(block) * slices {
+				c, z, want := &block[i/slices], i%slices, 0.0
+				for v, view := range views {
+					m := 1 / (1 + c.right*p.depthRight[v] + c.up*p.depthUp[v])
+					bin, row := 4.2+m*(c.right*p.binRight[v]+c.up*p.binUp[v]), min(max(17.3+0.98*m*(p.height+float64(z)), 0), rows-1)
+					for n := 0; n < bins*rows && bin >= 0 && bin < bins-1; n++ {
+						want += m * m * view[n/rows][n%rows] * max(1-math.Abs(float64(n/rows)-bin), 0) * max(1-math.Abs(float64(n%rows)-row), 0)
+					}
+				}
+				if got := float64(p.sums[c.sums+z]); !(math.Abs(got-want) < 2e-5*max(want, 1)) {
+					t.Fatalf("of %d slices, number %d of column %d is %g, want %g", slices, z, i/slices, got, want)
+				}
 			}
 		}
 	})

@@ -3,18 +3,23 @@ package tomo
 import (
 	"math"
 
+	"redrecon/internal/fault"
 	"redrecon/internal/par"
 )
+
+// edgeRows is how often, at least, a filtered view's first and last row are repeated: enough
+// to fill a window in each plane of an fdkPass.
+const edgeRows = 2 * passLanes
 
 // fdkViews weighs and filters batches of views, as a detector without a roll would
 // have seen them.
 type fdkViews struct {
-	columns // of the batch, view after view, each with its edge rows repeated
+	values []float32 // of the batch, view after view, as an fdkPass takes them
+	plane  int
 	*filtering
 	cone           Cone
 	sinograms      [][]float32
 	firstRow, rows int       // the rows that the slab lands on
-	below, above   int       // repeats of the first and of the last of them
 	cosines        []float32 // of those rows' rays, against the central plane
 	tilts          []cubic   // from the rows to the level rows, for each upright column
 	transpose      func(dst []float32, dstStride int, src []float32, srcStride, rows, cols int, add bool)
@@ -28,16 +33,15 @@ type fdkScratch struct {
 	strip      []float32 // filtered rows
 }
 
-func newFDKViews(c Cone, sinograms [][]float32, filter Filter, k kernels, threads int) *fdkViews {
+func newFDKViews(c Cone, sinograms [][]float32, filter Filter, k kernels, threads int) (*fdkViews, error) {
 	g, views := c.upright(), min(coneBatch, len(c.Angles))
 	threads = min(threads, views)
-	lo, hi := c.levelRows()
-	first, end := c.clipRows(lo, hi)
+	first, end := c.clipRows(c.levelRows())
 	v := &fdkViews{filtering: newFiltering(g, filter, k, threads), cone: c, sinograms: sinograms, firstRow: first, rows: end - first, transpose: k.transpose}
-	// More repeats let most voxel columns that leave the detector take a single transfer.
-	repeats := func(beyond float64) int { return edgeRows + int(min(max(beyond, 0), float64(v.rows/2))) }
-	v.below, v.above = repeats(float64(first)-lo), repeats(hi-float64(end))
-	v.columns = newColumns(views*v.span.count, v.below+v.rows+v.above)
+	if v.plane = ceilDiv(v.rows, 2) + edgeRows; passViews*v.span.count*2*v.plane > math.MaxInt32 {
+		return nil, fault.Errorf("the slab sees %d rows of %d filtered bins, too many at once; give it fewer slices", v.rows, v.span.count)
+	}
+	v.values = make([]float32, (views*v.span.count+1)*2*v.plane) // a pass reads columns in pairs
 	v.cosines = make([]float32, v.rows*c.Bins)
 	for i := range v.cosines {
 		height := (float64(first+i/c.Bins) - c.CenterRow) * c.RowPitch / math.Cos(c.Roll)
@@ -53,15 +57,18 @@ func newFDKViews(c Cone, sinograms [][]float32, filter Filter, k kernels, thread
 		}
 		v.scratch = append(v.scratch, s)
 	}
-	return v
+	return v, nil
 }
 
-// filter fills the columns with count views, from first on.
+// view returns the batch from its i-th view on.
+func (v *fdkViews) view(i int) []float32 { return v.values[i*v.span.count*2*v.plane:] }
+
+// filter fills the batch with count views, from first on.
 func (v *fdkViews) filter(first, count int) {
-	par.For(len(v.scratch), count, func(worker, i int) { v.filterView(worker, first+i, i*v.span.count) })
+	par.For(len(v.scratch), count, func(worker, i int) { v.filterView(worker, first+i, v.view(i)) })
 }
 
-func (v *fdkViews) filterView(worker, view, firstColumn int) {
+func (v *fdkViews) filterView(worker, view int, columns []float32) {
 	s, bins, width := &v.scratch[worker], v.cone.Bins, v.span.count
 	for j := range bins {
 		s.level[j] = 1
@@ -82,19 +89,24 @@ func (v *fdkViews) filterView(worker, view, firstColumn int) {
 			}
 			v.convolve(worker, s.strip[i*width:][:width], s.strip[(i+1)*width:][:width])
 		}
-		v.transpose(v.values[v.start(firstColumn)+v.below+first:], v.stride, s.strip, width, count, width, false)
+		for parity := range 2 {
+			dst := columns[parity*v.plane+(edgeRows+first)/2:]
+			v.transpose(dst, 2*v.plane, s.strip[parity*width:], 2*width, (count+1-parity)/2, width, false)
+		}
 	}
 	for j := range width {
-		column := v.values[v.start(firstColumn+j)-1:][:v.length+2] // and the values next to its ends
-		fill(column[:v.below+1], column[v.below+1])
-		fill(column[v.below+v.rows+1:], column[v.below+v.rows])
+		v.repeatEdges(columns[j*2*v.plane:][:2*v.plane])
 	}
 }
 
-func fill(values []float32, value float32) {
-	values[0] = value
-	for n := 1; n < len(values); n *= 2 {
-		copy(values[n:], values[:n])
+func (v *fdkViews) repeatEdges(column []float32) {
+	at := func(row int) *float32 { return &column[row&1*v.plane+row>>1] }
+	first, last := *at(edgeRows), *at(edgeRows + v.rows - 1)
+	for row := range edgeRows {
+		*at(row) = first
+	}
+	for row := edgeRows + v.rows; row < len(column); row++ {
+		*at(row) = last
 	}
 }
 

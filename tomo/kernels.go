@@ -24,6 +24,8 @@ type kernels struct {
 	split, merge [2]stageKernel
 	// filterBlocks is the rest of a convolver, between those.
 	filterBlocks func(c *convolver, re, im []float32)
+	// fdk back-projects filtered views of a cone beam.
+	fdk fdkKernel
 
 	// add adds the start of src to dst.
 	add func(dst, src []float32)
@@ -50,6 +52,7 @@ var families = map[cpu.Kernel]kernels{
 		split:             [...]stageKernel{splitGo, splitTwiceGo},
 		merge:             [...]stageKernel{mergeGo, mergeTwiceGo},
 		filterBlocks:      filterBlocksGo,
+		fdk:               fdkPassGo,
 		add:               addGo,
 		scale:             scaleGo,
 		move:              moveGo,

@@ -26,6 +26,7 @@ func vectorKernels(kernel func(*blockPass), k kernels) kernels {
 	k.gather, k.spread = [...]func(*tile){gather8, gather16, gather24, gather32}, [...]func(*tile){spread8, spread16, spread24, spread32}
 	k.collect = [...]func(*pixelRow){collect8, collect16, collect24, collect32}
 	k.split, k.merge, k.filterBlocks = [...]stageKernel{splitAVX2, splitTwiceAVX2}, [...]stageKernel{mergeAVX2, mergeTwiceAVX2}, filterBlocksAVX2
+	k.fdk = vectorPass(locateColumnsAVX2, addLongAVX2, addShortAVX2)
 	return k
 }
 
@@ -94,6 +95,9 @@ func splitAVX2(re, im, cos, sin []float32, h int)
 func mergeAVX2(re, im, cos, sin []float32, h int)
 func splitTwiceAVX2(re, im, cos, sin []float32, h int)
 func mergeTwiceAVX2(re, im, cos, sin []float32, h int)
+func locateColumnsAVX2(p *fdkPass, block []voxelColumn)
+func addLongAVX2(p *fdkPass, block []voxelColumn)
+func addShortAVX2(p *fdkPass, block []voxelColumn, vector int)
 func filterBlocksAVX2(c *convolver, re, im []float32)
 
 func projectAVX2(b *chunk, sums []float32, v *view, blocks []block)

@@ -42,6 +42,7 @@ func main() {
 		collect(vectors)
 	}
 	convolver()
+	fdk()
 	add()
 	scale()
 	moveRows("copyRows", false)
