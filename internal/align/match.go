@@ -53,8 +53,8 @@ func (p profile) boxed(radius int) profile {
 // shrunk returns the means of groups of n bins.
 func (p profile) shrunk(n int) profile {
 	out := profile{make([]float32, len(p.values)/n), (p.lo + n - 1) / n, p.hi / n}
-	for j := out.lo; j < out.hi; j++ {
-		out.values[j] = float32(stats.Mean(p.values[j*n:][:n]))
+	if out.lo < out.hi {
+		averageRuns(out.values[out.lo:out.hi], p.values[out.lo*n:], n)
 	}
 	return out
 }

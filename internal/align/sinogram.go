@@ -6,6 +6,7 @@ import (
 	"math"
 
 	"redrecon/internal/scanvec"
+	"redrecon/internal/stats"
 	"redrecon/tomo"
 )
 
@@ -40,13 +41,20 @@ func (s Sinogram) Coarsen(g tomo.Geometry, most int) (Sinogram, tomo.Geometry) {
 	n := (s.Bins + most - 1) / most
 	out := s
 	out.Bins, out.Noise = s.Bins/n, s.Noise/math.Sqrt(float64(n))
-	out.Data = make([]float32, 0, s.Views*out.Bins)
+	out.Data = make([]float32, s.Views*out.Bins)
 	for v := range s.Views {
-		out.Data = append(out.Data, profile{s.view(v), 0, s.Bins}.shrunk(n).values...)
+		averageRuns(out.view(v), s.view(v), n)
 	}
 	g.Bins, g.Pitch, g.Center = out.Bins, g.Pitch*float64(n), (g.Center-float64(n-1)/2)/float64(n)
 	g.Size, g.Pixel = g.Bins, g.AxisPitch()
 	return out, g
+}
+
+// averageRuns sets each value of dst to the mean of n neighbours in src.
+func averageRuns(dst, src []float32, n int) {
+	for j := range dst {
+		dst[j] = float32(stats.Mean(src[j*n:][:n]))
+	}
 }
 
 // Shift sets dst[j] to src at j+by, and continues src with its end values. The Lanczos

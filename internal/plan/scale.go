@@ -4,11 +4,13 @@ import (
 	"cmp"
 	"context"
 	"math"
+	"reflect"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
 	"redrecon/grid"
+	"redrecon/internal/align"
 	"redrecon/internal/par"
 	"redrecon/internal/stats"
 	"redrecon/internal/system"
@@ -22,45 +24,52 @@ const (
 	denseHeadroom  = 1.2   // the scale over that level
 	peakHeadroom   = 1.3   // and over the brightest pixel of a coarse image
 	leastContrast  = 10    // the level over the image's roughness, for it to be more than noise
+	coarseSide     = 300   // the most pixels on a side of a coarse image
+	coarseBatch    = 16    // of them are made together
 )
 
 // measureScale returns the level of the samples' densest material. With
 // brightest, it returns one above every pixel but for noise, specks included.
 func measureScale(ctx context.Context, samples []system.Sinogram, brightest bool, threads int) (float64, error) {
-	scales, errs := make([]float64, len(samples)), make([]error, len(samples))
-	workers, each := par.Threads(threads), 1
-	if len(samples) < 2*workers {
-		workers, each = 1, workers
-	}
-	par.For(workers, len(samples), func(_, i int) {
-		if errs[i] = ctx.Err(); errs[i] == nil {
-			scales[i], errs[i] = scaleOf(samples[i], brightest, each)
+	var scale float64
+	for rest := samples; len(rest) > 0; {
+		count := 1
+		for count < min(len(rest), coarseBatch) && reflect.DeepEqual(rest[count].Geometry, rest[0].Geometry) {
+			count++
 		}
-	})
-	if err := cmp.Or(errs...); err != nil {
-		return 0, err
+		images, err := coarseImages(rest[:count], threads)
+		if err = cmp.Or(err, ctx.Err()); err != nil {
+			return 0, err
+		}
+		scales := make([]float64, count)
+		par.For(threads, count, func(_, i int) {
+			if brightest {
+				scales[i] = peakHeadroom * float64(slices.Max(images.Slice(i).Pix))
+			} else {
+				scales[i] = denseLevel(images.Slice(i))
+			}
+		})
+		scale, rest = max(scale, slices.Max(scales)), rest[count:]
 	}
-	scale := slices.Max(scales)
 	if !(scale > 1e-25) { // nothing was there
 		scale = 1 / (samples[0].Geometry.Pixel * float64(samples[0].Geometry.Size))
 	}
 	return scale, nil
 }
 
-// scaleOf is measureScale for one sinogram.
-func scaleOf(sino system.Sinogram, brightest bool, threads int) (float64, error) {
-	// A coarse picture of all that the detector sees: its pixels average the noise away.
-	g := sino.Geometry
-	g.Size = max(min(g.Bins/2, 256), 1)
-	g.Pixel = float64(g.Bins) * g.AxisPitch() / float64(g.Size)
-	image := grid.New(g.Size, g.Size)
-	if err := tomo.FBP(image, sino.Data, g, "hann", threads); err != nil {
-		return 0, err
-	}
-	if brightest {
-		return peakHeadroom * float64(slices.Max(image.Pix)), nil
-	}
-	return denseLevel(image), nil
+// coarseImages reconstructs all that the detector sees, for sinograms of one geometry, on pixels
+// of two or more bins, which average the noise away.
+func coarseImages(samples []system.Sinogram, threads int) (grid.Volume, error) {
+	fine := samples[0].Geometry
+	binned, geometries := make([][]float32, len(samples)), make([]tomo.Geometry, len(samples))
+	par.For(threads, len(samples), func(_, i int) {
+		s := align.Sinogram{Views: len(fine.Angles), Bins: fine.Bins, Data: samples[i].Data}
+		s, geometries[i] = s.Coarsen(fine, min((fine.Bins+1)/2, coarseSide))
+		binned[i] = s.Data
+	})
+	g := geometries[0]
+	images := grid.NewVolume(g.Size, g.Size, len(samples))
+	return images, tomo.StackFBP(images, binned, g, tomo.Hamming, threads)
 }
 
 // denseLevel returns a little more than the magnitude that one pixel in 200 exceeds.
