@@ -107,13 +107,14 @@ const fanLimit = 0.9
 // filtering weighs, extends and filters views.
 type filtering struct {
 	weights   *rayWeights
+	extender  extender
 	convolver *convolver
 	span      span
 	workers   [][2][]float32 // two rows each
 }
 
 func newFiltering(g Geometry, filter Filter, k kernels, threads int) *filtering {
-	f := &filtering{weights: newRayWeights(newBeam(g, 0)), span: g.footprint()}
+	f := &filtering{weights: newRayWeights(newBeam(g, 0)), extender: newExtender(g.Bins, k), span: g.footprint()}
 	farthest := max(g.Bins, g.Bins-f.span.first, f.span.first+f.span.count)
 	n := max(1<<bits.Len(uint(2*farthest+int(maxExtension*float64(g.Bins)))), blockLength) // so that nothing wraps around
 	f.convolver = newConvolver(filter.response(g, n), k)
@@ -141,8 +142,8 @@ func (f *filtering) filterPair(worker int, a, b, sinogram []float32, v int) {
 // convolve extrapolates and filters a worker's two rows into a and b.
 func (f *filtering) convolve(worker int, a, b []float32) {
 	first, second := f.workers[worker][0], f.workers[worker][1]
-	extend(first, f.weights.Bins)
-	extend(second, f.weights.Bins)
+	f.extender.extend(first)
+	f.extender.extend(second)
 	f.convolver.apply(first, second)
 	for i := 0; i < len(a); { // around the circle
 		j := (f.span.first + i) & (len(first) - 1)
