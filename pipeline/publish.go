@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"hash/crc32"
@@ -88,26 +89,30 @@ func (j job) deliver(results []result) (*Record, error) {
 	if r.Window == nil && j.integers() {
 		r.Window = results[0].values.window()
 	}
-	sums := make([]string, len(results))
-	for i, t := range j.out.targets {
-		var err error
-		if meta := j.meta(); !t.inPlace && t.extension() != ".png" {
-			if i == 0 {
-				meta.Encoding = j.encoding(r.Window)
-			}
-			sums[i], err = j.publish(t.path, func(draft string) error { return writeArray(draft, r.Shape, meta, results[i].slice) })
-		}
-		if err != nil {
-			return nil, err
-		}
-	}
+	var sums []string
+	var failure error
+	joined := make(chan struct{})
+	go func() {
+		defer close(joined)
+		defer par.Recover(&failure)
+		sums, failure = j.publishArrays(results, r.Window)
+	}()
+	defer func() { <-joined }()
 	var deviations []picture.Tile
 	if len(results) > 1 {
-		deviations, r.Uncertainty = results[1].tiles, &record.File{Path: r.Uncertainty.Path, CRC32: sums[1]}
+		deviations = results[1].tiles
 	}
-	sum, err := j.publish(j.out.preview, func(draft string) error {
-		return picture.SavePreview(draft, results[0].tiles, deviations, j.Window)
+	sum, err := j.publish(j.out.preview, func(draft string) error { // it is drawn meanwhile, and named afterwards
+		err := picture.SavePreview(draft, results[0].tiles, deviations, j.Window)
+		<-joined
+		return cmp.Or(failure, err)
 	})
+	if failure != nil {
+		return nil, failure
+	}
+	if len(results) > 1 {
+		r.Uncertainty = &record.File{Path: r.Uncertainty.Path, CRC32: sums[1]}
+	}
 	if r.CRC32 = sums[0]; j.out.isPicture() {
 		r.CRC32 = sum
 	} else if errors.Is(err, errOccupied) {
@@ -128,6 +133,20 @@ func (j job) deliver(results []result) (*Record, error) {
 		return nil, err
 	}
 	return final, nil
+}
+
+// publishArrays writes the targets that are single files of values, and returns the checksum of each target.
+func (j job) publishArrays(results []result, window *[2]float64) (sums []string, err error) {
+	sums = make([]string, len(results))
+	for i, t := range j.out.targets {
+		if meta := j.meta(); err == nil && !t.inPlace && t.extension() != ".png" {
+			if i == 0 {
+				meta.Encoding = j.encoding(window)
+			}
+			sums[i], err = j.publish(t.path, func(draft string) error { return writeArray(draft, j.header.Shape, meta, results[i].slice) })
+		}
+	}
+	return sums, err
 }
 
 func writeArray(path string, shape []int, meta format.Meta, slice func(i int) (grid.Image, error)) error {
