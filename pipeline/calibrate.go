@@ -14,6 +14,7 @@ import (
 	"redrecon/internal/prep"
 	"redrecon/internal/record"
 	"redrecon/internal/scan"
+	"redrecon/internal/scanvec"
 	"redrecon/internal/solve"
 	"redrecon/internal/system"
 )
@@ -164,11 +165,7 @@ func (j job) newPlan(ctx context.Context, samples map[int]prepared) (plan.Plan, 
 func fullestOf(samples map[int]prepared) (best int) {
 	most := math.Inf(-1)
 	for _, slice := range sortedKeys(samples) {
-		mass := 0.0
-		for _, value := range samples[slice].sinogram.Data {
-			mass += float64(value)
-		}
-		if mass > most {
+		if mass, _ := scanvec.Moments(samples[slice].sinogram.Data); mass > most {
 			best, most = slice, mass
 		}
 	}

@@ -19,16 +19,16 @@ func attachCompletion(root *cobra.Command) {
 			describeCompletion(cmd)
 		}
 		cmd.LocalFlags().VisitAll(func(flag *pflag.Flag) {
-			directive := cobra.ShellCompDirectiveNoFileComp
-			if namesFile.MatchString(flag.Usage) {
-				directive = cobra.ShellCompDirectiveDefault
-			}
-			words := listedWords(flag.Usage)
+			usage := flag.Usage
 			_ = cmd.RegisterFlagCompletionFunc(flag.Name, func(_ *cobra.Command, _ []string, typed string) ([]string, cobra.ShellCompDirective) {
+				directive := cobra.ShellCompDirectiveNoFileComp
+				if namesFile.MatchString(usage) {
+					directive = cobra.ShellCompDirectiveDefault
+				}
 				if typed == "" && directive == cobra.ShellCompDirectiveDefault {
 					return nil, directive // shells offer files only where there are no words
 				}
-				return slices.DeleteFunc(slices.Clone(words), func(word string) bool { return !strings.HasPrefix(word, typed) }), directive
+				return slices.DeleteFunc(listedWords(usage), func(word string) bool { return !strings.HasPrefix(word, typed) }), directive
 			})
 		})
 	}

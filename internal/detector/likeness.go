@@ -50,18 +50,25 @@ func (m Model) likenessAt(slabs []system.Slab, binning int) (correlation float64
 func (m Model) detail(row system.Sinogram, binning int) (detail []float32, noise float64) {
 	const mostViews = 64
 	views, bins := len(row.Geometry.Angles), row.Geometry.Bins
-	relative, order, weights := relativeWeights(row, m.Growth), byAngle(row.Geometry.Angles), make([][]float32, binning)
+	relative, order, variances := relativeWeights(row, m.Growth), byAngle(row.Geometry.Angles), make([][]float32, binning)
+	taps := make([]float32, binning*len(detailTaps))
+	for j := range taps {
+		taps[j] = detailTaps[j/binning]
+	}
+	detail = make([]float32, 0, min(views, mostViews)*bins/2/binning)
 	for first := 0; first+binning <= views; first += max((views+mostViews-1)/mostViews, binning) {
 		for n, v := range order[first : first+binning] {
-			weights[n] = m.inverseVariances(relative[v*bins:][:bins], 1, 0)
+			variances[n] = m.inverseVariances(relative[v*bins:][:bins], 1, 0)
+			for j, weight := range variances[n] {
+				variances[n][j] = 1 / weight
+			}
 		}
-		for bin := 0; bin+binning*len(detailTaps) <= bins; bin += 2 * binning {
+		for bin := 0; bin+len(taps) <= bins; bin += 2 * binning {
 			var sum, variance float32
 			for n, v := range order[first : first+binning] {
-				for k, tap := range &detailTaps {
-					for j := bin + k*binning; j < bin+(k+1)*binning; j++ {
-						sum, variance = sum+tap*row.Data[v*bins+j], variance+tap*tap/weights[n][j]
-					}
+				data, own := row.Data[v*bins+bin:], variances[n][bin:]
+				for j, tap := range taps {
+					sum, variance = sum+tap*data[j], variance+tap*tap*own[j]
 				}
 			}
 			if !(variance < math.MaxFloat32 && variance > 0) { // a sample is left out

@@ -3,6 +3,7 @@
 package stats
 
 import (
+	"cmp"
 	"math"
 	"slices"
 )
@@ -94,12 +95,39 @@ func MedianMAD[T float](values []T) (center, sigma T) {
 // RunningMedian returns the median of the values within reach of each.
 func RunningMedian(values []float64, reach int) []float64 {
 	out := make([]float64, len(values))
-	var window []float64
-	for i := range out {
-		window = append(window[:0], Around(values, i, reach)...)
-		out[i] = Median(window)
+	window := make([]float64, 0, min(2*reach+2, len(values))) // in ascending order
+	for i := -min(reach, len(values)); i < len(values); i++ {
+		if i > reach {
+			window = withoutValue(window, values[i-reach-1])
+		}
+		if next := i + min(reach, len(values)); next < len(values) {
+			window = withValue(window, values[next])
+		}
+		if i >= 0 {
+			out[i] = window[len(window)/2]
+		}
 	}
 	return out
+}
+
+// withValue inserts v into ascending values.
+func withValue(values []float64, v float64) []float64 {
+	at := len(values)
+	for values = append(values, v); at > 0 && cmp.Less(v, values[at-1]); at-- {
+		values[at] = values[at-1]
+	}
+	values[at] = v
+	return values
+}
+
+// withoutValue removes one copy of v, which may be NaN, from values that hold it.
+func withoutValue(values []float64, v float64) []float64 {
+	at := len(values) - 1
+	for carried := values[at]; math.Float64bits(carried) != math.Float64bits(v); {
+		at--
+		values[at], carried = carried, values[at]
+	}
+	return values[:len(values)-1]
 }
 
 // RunningMean returns the mean of the values within reach of each.
