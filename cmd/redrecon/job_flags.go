@@ -3,7 +3,6 @@ package main
 import (
 	"fmt"
 	"runtime"
-	"runtime/debug"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -104,16 +103,6 @@ func (f *jobFlags) useThreads(report *reporter) (int, error) {
 	}
 	runtime.GOMAXPROCS(threads)
 	return threads, nil
-}
-
-// limitHeap keeps Go's heap within what the pipeline leaves for it. With large
-// sinograms the heap is a few arrays without pointers, so collecting often costs little.
-func limitHeap(limit, sinogram int64) {
-	debug.SetMemoryLimit(limit)
-	if sinogram > machine.MiB {
-		debug.SetGCPercent(20)
-		debug.FreeOSMemory()
-	}
 }
 
 // allowedMemory returns the bytes of --memory, or else zero.

@@ -152,9 +152,8 @@ func polynomials(points []float64) [][]float64 {
 	return basis
 }
 
-// A window has the real and the imaginary part of a wave at each of its bins, and in levels,
-// twice their power and 1.
-type window struct{ wave, levels [][2]float32 }
+// A window has, at each of its bins, the real and the imaginary part of a wave, twice their power, and 1.
+type window [][4]float32
 
 // newWindow returns a Hann window of a whole number of cycles, which is blind to each view's own level.
 func newWindow(frequency float64) (w window) {
@@ -165,7 +164,7 @@ func newWindow(frequency float64) (w window) {
 		phase := math.Pi * (float64(i) + 0.5) / bins
 		size := math.Pow(math.Sin(phase), 2)
 		sin, cos := math.Sincos(2 * cycles * phase)
-		w.wave, w.levels = append(w.wave, [2]float32{float32(size * cos), float32(size * sin)}), append(w.levels, [2]float32{float32(2 * size * size), 1})
+		w = append(w, [...]float32{float32(size * cos), float32(size * sin), float32(2 * size * size), 1})
 	}
 	return w
 }
@@ -173,12 +172,13 @@ func newWindow(frequency float64) (w window) {
 // patches appends those of the group, under windows that overlap by half. Their powers are
 // over those of white noise at a Noise of 1.
 func (g group) patches(patches []patch, w window) []patch {
-	n := len(w.wave)
+	n, sums := len(w), new([4][8]float32)
+	re, im, weighted, plain := &sums[0], &sums[1], &sums[2], &sums[3]
 	for at := 0; at+n <= len(g.orders); at += n / 2 {
-		levels, waves := scanvec.Correlate(g.levels[at:], w.levels), scanvec.Correlate(g.orders[at:], w.wave)
-		re, im, perVariance := &waves[0], &waves[1], 1/float64(levels[0][binVariance])
+		scanvec.Correlate(sums, g.orders[at:], g.levels[at:], w)
+		perVariance := 1 / float64(weighted[binVariance])
 		power := func(re, im float32) float64 { return (float64(re)*float64(re) + float64(im)*float64(im)) * perVariance }
-		p := patch{activity: float64(levels[1][binActivity]), floor: float64(levels[1][binFloor])}
+		p := patch{activity: float64(plain[binActivity]), floor: float64(plain[binFloor])}
 		for k := range 2 {
 			high, middle, above := highOrders+k, middleOrders+k, aboveOrders+k
 			p.high, p.middle = p.high+power(re[high], im[high]), p.middle+power(re[middle], im[middle])
@@ -187,7 +187,7 @@ func (g group) patches(patches []patch, w window) []patch {
 				p.difference += power(re[high]-re[above], im[high]-im[above])
 			}
 		}
-		if p.high > 0 && float64(levels[1][binLeftOut]) < mostLeftOut*float64(n) {
+		if p.high > 0 && float64(plain[binLeftOut]) < mostLeftOut*float64(n) {
 			patches = append(patches, p)
 		}
 	}

@@ -116,7 +116,7 @@ type difference struct{ size, level, variance float64 }
 func differences(rows []system.Sinogram, growth float64, places int) (found []difference, top float64) {
 	found = make([]difference, 0, places*len(rows)*5/4)
 	for _, sino := range rows {
-		across, along := []float64{1, -2, 1}, [...]float64{1, -4, 6, -4, 1}
+		across := []float64{1, -2, 1}
 		order, bins := byAngle(sino.Geometry.Angles), sino.Geometry.Bins
 		var weights []float32 // nil if all are 1
 		if growth != 0 || sino.Weights != nil || sino.Emission {
@@ -125,18 +125,19 @@ func differences(rows []system.Sinogram, growth float64, places int) (found []di
 		if len(order) < len(across) {
 			across = []float64{1}
 		}
-		squares := floats.Dot(across, across) * floats.Dot(along[:], along[:])
-		columns := max(bins-len(along)+1, 0)
+		const along, alongSquares = 5, 1 + 16 + 36 + 16 + 1
+		squares, columns := floats.Dot(across, across)*alongSquares, max(bins-along+1, 0)
 		for place := range probes((len(order)-len(across)+1)*columns, max(columns, 1), places) {
 			var sum, variance, level float64
 			views, column := order[place/columns:], place%columns
 			for v, a := range across {
 				first := views[v]*bins + column
-				for b, value := range sino.Data[first:][:len(along)] {
-					sum, level = sum+a*along[b]*float64(value), level+float64(value)
-				}
-				for b := 0; b < len(along) && weights != nil; b++ {
-					variance += stats.Square(a*along[b]) / float64(weights[first+b])
+				b := (*[along]float32)(sino.Data[first:])
+				outer, inner, middle := float64(b[0])+float64(b[4]), float64(b[1])+float64(b[3]), float64(b[2])
+				sum, level = sum+a*(outer-4*inner+6*middle), level+(outer+inner+middle)
+				if weights != nil {
+					w := (*[along]float32)(weights[first:])
+					variance += a * a * (1/float64(w[0]) + 16/float64(w[1]) + 36/float64(w[2]) + 16/float64(w[3]) + 1/float64(w[4]))
 				}
 			}
 			if weights == nil {
@@ -144,7 +145,7 @@ func differences(rows []system.Sinogram, growth float64, places int) (found []di
 			}
 			// Masked air is exactly flat and has no say; a weight of zero gives zero too.
 			if size := math.Abs(sum) / math.Sqrt(variance); size > 0 {
-				found = append(found, difference{size, math.Abs(level) / float64(len(across)*len(along)), variance / squares})
+				found = append(found, difference{size, math.Abs(level) / float64(len(across)*along), variance / squares})
 				top = max(top, found[len(found)-1].level)
 			}
 		}
@@ -166,14 +167,23 @@ func deviation(found []difference) float64 {
 
 // classes groups the differences by level, and leaves out the groups that are too small.
 func classes(found []difference, top float64) (groups [][]difference, levels []float64) {
-	var all [levelClasses][]difference
-	for _, d := range found {
-		place := d.level / top * levelClasses
-		if class := int(place); place < levelClasses && place-float64(class) >= airShare {
-			all[class] = append(all[class], d)
+	const none = levelClasses
+	classOf, counts := make([]uint8, len(found)), [none + 1]int{}
+	for i, d := range found {
+		classOf[i] = none
+		if place := d.level / top * levelClasses; place < levelClasses && place-float64(int(place)) >= airShare {
+			classOf[i] = uint8(place)
 		}
+		counts[classOf[i]]++
 	}
-	for class, group := range all {
+	var all [none + 1][]difference
+	for class, count := range counts {
+		all[class] = make([]difference, 0, count)
+	}
+	for i, class := range classOf {
+		all[class] = append(all[class], found[i])
+	}
+	for class, group := range all[:none] {
 		if len(group) >= leastInClass {
 			groups, levels = append(groups, group), append(levels, top*(float64(class)+(1+airShare)/2)/levelClasses)
 		}

@@ -163,7 +163,7 @@ type patch struct {
 func measureBand(groups []group, frequency float64, buffer *[]patch) band {
 	w, count := newWindow(frequency), 0
 	for _, g := range groups {
-		count += len(g.orders) / (len(w.wave) / 2)
+		count += len(g.orders) / (len(w) / 2)
 	}
 	*buffer = slices.Grow(*buffer, count)
 	patches := *buffer
@@ -182,7 +182,7 @@ func measureBand(groups []group, frequency float64, buffer *[]patch) band {
 		patches = quietest(patches, max(count, leastPatches))
 		if b := summarise(patches, resolved); b.clean || count <= leastPatches || flatAir {
 			b.stationary = b.stationary && stationary
-			b.smear = 1 / float64(3*len(w.wave)*len(w.wave))
+			b.smear = 1 / float64(3*len(w)*len(w))
 			return b
 		}
 	}
@@ -200,12 +200,16 @@ func quietest(patches []patch, count int) []patch {
 			ties--
 		}
 	}
-	return slices.DeleteFunc(patches, func(p patch) bool {
-		if p.activity == limit {
+	kept := patches[:0]
+	for i := range patches {
+		if patches[i].activity == limit {
 			ties--
 		}
-		return p.activity > limit || p.activity == limit && ties < 0
-	})
+		if activity := patches[i].activity; !(activity > limit || activity == limit && ties < 0) {
+			kept = append(kept, patches[i])
+		}
+	}
+	return kept
 }
 
 func summarise(patches []patch, resolved bool) band {

@@ -114,18 +114,20 @@ func Log(values []float32) {
 	}
 }
 
-// Correlate returns the sums of eight interleaved series under each of two interleaved windows.
-func Correlate(series [][lanes]float32, windows [][2]float32) (sums [2][lanes]float32) {
-	if series = series[:len(windows)]; vector && len(series) > 0 {
-		correlate(&sums[0][0], &series[0][0], &windows[0][0], lanes*len(series))
-		return sums
+// Correlate sets the sums of two sets of eight interleaved series, each under two of four interleaved windows.
+func Correlate(sums *[4][lanes]float32, first, second [][lanes]float32, windows [][4]float32) {
+	if first, second = first[:len(windows)], second[:len(windows)]; vector && len(windows) > 0 {
+		correlate(&sums[0][0], &first[0][0], &second[0][0], &windows[0][0], lanes*len(windows))
+		return
 	}
-	for i, w := range windows {
-		for k, v := range &series[i] {
-			sums[0][k], sums[1][k] = sums[0][k]+w[0]*v, sums[1][k]+w[1]*v
+	clear(sums[:])
+	for i := range windows {
+		for k, w := range &windows[i] {
+			for lane, v := range &[...][][lanes]float32{first, second}[k/2][i] {
+				sums[k][lane] += w * v
+			}
 		}
 	}
-	return sums
 }
 
 // DecayWindow is how many neighbouring values Decay averages.

@@ -21,7 +21,7 @@ func lineIntegrals(lines *float32, counts *float32, raw *float32, dark *float32,
 func logarithms(values *float32, n int)
 
 //go:noescape
-func correlate(sums *float32, series *float32, windows *float32, n int)
+func correlate(sums *float32, first *float32, second *float32, windows *float32, n int)
 
 //go:noescape
 func decay(dst *float32, src *float32, n int, rate float32, limit float32)

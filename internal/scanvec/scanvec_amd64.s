@@ -179,27 +179,36 @@ loop:
 	VZEROUPPER
 	RET
 
-// func correlate(sums *float32, series *float32, windows *float32, n int)
+// func correlate(sums *float32, first *float32, second *float32, windows *float32, n int)
 // Requires: AVX, FMA3
-TEXT ·correlate(SB), NOSPLIT, $0-32
-	MOVQ    n+24(FP), CX
+TEXT ·correlate(SB), NOSPLIT, $0-40
+	MOVQ    n+32(FP), CX
 	XORQ    AX, AX
 	VMOVUPS x00000000<>+0(SB), Y0
 	VMOVUPS x00000000<>+0(SB), Y1
-	MOVQ    series+8(FP), DX
-	MOVQ    windows+16(FP), BX
+	VMOVUPS x00000000<>+0(SB), Y2
+	VMOVUPS x00000000<>+0(SB), Y3
+	MOVQ    first+8(FP), DX
+	MOVQ    second+16(FP), BX
+	MOVQ    windows+24(FP), SI
 
 loop:
-	VBROADCASTSS (BX)(AX*1), Y2
-	VFMADD231PS  (DX)(AX*4), Y2, Y0
-	VBROADCASTSS 4(BX)(AX*1), Y2
-	VFMADD231PS  (DX)(AX*4), Y2, Y1
+	VBROADCASTSS (SI)(AX*2), Y4
+	VFMADD231PS  (DX)(AX*4), Y4, Y0
+	VBROADCASTSS 4(SI)(AX*2), Y4
+	VFMADD231PS  (DX)(AX*4), Y4, Y1
+	VBROADCASTSS 8(SI)(AX*2), Y4
+	VFMADD231PS  (BX)(AX*4), Y4, Y2
+	VBROADCASTSS 12(SI)(AX*2), Y4
+	VFMADD231PS  (BX)(AX*4), Y4, Y3
 	ADDQ         $0x08, AX
 	CMPQ         AX, CX
 	JL           loop
 	MOVQ         sums+0(FP), AX
 	VMOVUPS      Y0, (AX)
 	VMOVUPS      Y1, 32(AX)
+	VMOVUPS      Y2, 64(AX)
+	VMOVUPS      Y3, 96(AX)
 	VZEROUPPER
 	RET
 

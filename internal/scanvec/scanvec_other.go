@@ -15,4 +15,4 @@ func decay(_, _ *float32, _ int, _, _ float32)                            { pani
 func addCurvature(_, _, _, _, _ *float32, _ int, _ *float32)              { panic(noAssembly) }
 func countInliers(_ *float32, _ *[8]*float32, _ int, _, _, _ float32) int { panic(noAssembly) }
 func logarithms(*float32, int)                                            { panic(noAssembly) }
-func correlate(_, _, _ *float32, _ int)                                   { panic(noAssembly) }
+func correlate(_, _, _, _ *float32, _ int)                                { panic(noAssembly) }

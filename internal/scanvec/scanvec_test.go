@@ -45,22 +45,25 @@ func TestSums(t *testing.T) {
 		Accumulate(twice, values)
 		Accumulate(twice, values)
 		AddScaled(scaled, values, -3, 0.5)
-		series, windows := make([][lanes]float32, n), make([][2]float32, n)
+		series, windows := [2][][lanes]float32{make([][lanes]float32, n), make([][lanes]float32, n)}, make([][4]float32, n)
 		var wantSum, wantSquares float64
-		var wantProducts [2][lanes]float64
+		var wantProducts [4][lanes]float64
 		for i, v := range values {
 			wantSum, wantSquares = wantSum+float64(v), wantSquares+math.Pow(float64(v), 2)
 			expect(t, "twice a value", twice[i], 2*float64(v), 0)
 			expect(t, "a scaled sum", scaled[i], float64(start[i])+0.5-3*float64(v), 1e-6)
-			series[i], windows[i] = [lanes]float32(random(lanes, 0, 1)), [2]float32{v, start[i]}
-			for k := range 2 * lanes {
-				wantProducts[k/lanes][k%lanes] += float64(windows[i][k/lanes]) * float64(series[i][k%lanes])
+			series[0][i], series[1][i] = [lanes]float32(random(lanes, 0, 1)), [lanes]float32(random(lanes, 0, 1))
+			windows[i] = [4]float32(random(4, -1, 3))
+			for k := range 4 * lanes {
+				wantProducts[k/lanes][k%lanes] += float64(windows[i][k/lanes]) * float64(series[k/lanes/2][i][k%lanes])
 			}
 		}
 		sum, squares := Moments(values)
 		expect(t, "the sum", sum, wantSum, 1e-12)
 		expect(t, "the sum of squares", squares, wantSquares, 1e-12)
-		for k, sums := range Correlate(series, windows) {
+		products := [4][lanes]float32{{1}}
+		Correlate(&products, series[0], series[1], windows)
+		for k, sums := range products {
 			for lane, got := range sums {
 				expect(t, "a correlation", got, wantProducts[k][lane], 1e-5)
 			}

@@ -209,12 +209,12 @@ func logarithms() {
 }
 
 func correlate() {
-	begin("correlate", "func(sums, series, windows *float32, n int)")
-	l, totals := newLoop(), [2]vector{zero(), zero()}
-	series, windows := l.array("series", 4), l.array("windows", 1) // two taps for eight values
+	begin("correlate", "func(sums, first, second, windows *float32, n int)")
+	l, totals := newLoop(), [4]vector{zero(), zero(), zero(), zero()}
+	series, windows := [2]Mem{l.array("first", 4), l.array("second", 4)}, l.array("windows", 2) // four taps for eight values
 	l.run(func() {
 		for k, total := range totals {
-			VFMADD231PS(series, op(VBROADCASTSS, windows.Offset(4*k)), total)
+			VFMADD231PS(series[k/2], op(VBROADCASTSS, windows.Offset(4*k)), total)
 		}
 	})
 	sums := Mem{Base: Load(Param("sums"), GP64())}
