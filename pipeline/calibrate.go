@@ -17,6 +17,7 @@ import (
 	"redrecon/internal/scanvec"
 	"redrecon/internal/solve"
 	"redrecon/internal/system"
+	"redrecon/red"
 )
 
 // A job is an input with nothing left to choose. It does not change.
@@ -152,13 +153,29 @@ func (j job) newPlan(ctx context.Context, samples map[int]prepared) (plan.Plan, 
 		request.Start = j.start
 		return plan.Restore(request, j.prep.Geometry, j.scan.Kind == scan.Emission)
 	}
-	m, err := j.denoiser.withTile(ctx, 0)
-	if err != nil {
-		return plan.Plan{}, err
+	request, slabs := plan.Request(j.Settings), j.sampleSlabs(ctx, samples)
+	request.Start = j.start
+	// Given no denoiser, the rules assume the embedded network, so they need not wait for it to load.
+	assumed := j.Model == ModelOptions{} && request.Denoiser == nil
+	var p plan.Plan
+	if assumed {
+		var err error
+		if p, err = plan.New(ctx, request, slabs); err != nil {
+			return p, err
+		}
 	}
-	request := plan.Request(j.Settings)
-	request.Denoiser, request.Start = m.Denoiser, j.start
-	return plan.New(ctx, request, j.sampleSlabs(ctx, samples))
+	m, err := j.denoiser.withTile(ctx, 0)
+	if err != nil || assumed && worksAt(m.Denoiser, float32(p.RED.Sigma)) {
+		return p, err
+	}
+	request.Denoiser = m.Denoiser
+	return plan.New(ctx, request, slabs)
+}
+
+// worksAt reports whether a denoiser removes just the noise that it is asked to.
+func worksAt(d red.Denoiser, sigma float32) bool {
+	limited, ok := red.As[red.Limited](d)
+	return !ok || limited.Level(sigma) == sigma
 }
 
 // fullestOf returns the slice of the sample that holds most.

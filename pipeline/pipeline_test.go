@@ -6,6 +6,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"reflect"
 	"runtime/debug"
 	"slices"
 	"strings"
@@ -182,5 +183,24 @@ func TestAReplayRepeatsTheWarningsOfRelease1(t *testing.T) {
 	r.Flags = stored.Flags
 	if got := calibrated(t, r).record(false).Warnings; !slices.Contains(got, warning) {
 		t.Errorf("the warnings are %q", got)
+	}
+}
+
+// The embedded network is planned for while it loads, unless it is named.
+func TestTheEmbeddedNetworkGetsOnePlanNamedOrNot(t *testing.T) {
+	for _, sigma := range []float64{0, 1e-4} { // the latter lies under its levels
+		var settings [2]record.Settings
+		for i, name := range []string{"", "default"} {
+			r := small(t, "a.npy")
+			r.Settings, r.Model.Name = recon.Settings{Sigma: sigma}, name
+			planned, err := Inspect(t.Context(), r)
+			if err != nil {
+				t.Fatal(err)
+			}
+			settings[i] = planned.Settings
+		}
+		if !reflect.DeepEqual(settings[0], settings[1]) {
+			t.Errorf("sigma %g: the settings are %+v, but %+v if it is named", sigma, settings[0], settings[1])
+		}
 	}
 }
