@@ -123,7 +123,7 @@ def test_the_exported_graph_is_the_network(tmp_path):
 def test_training_goes_on_from_the_shipped_model(tmp_path):
     network = shipped()
     export(network, tmp_path / "again.onnx", (0.01, 0.2))
-    x = np.stack([np.random.default_rng(0).random((32, 32)), np.full((32, 32), 0.02)])[None].astype("f4")
+    x = np.stack([np.random.default_rng(0).random((32, 32)), np.full((32, 32), 0.01)])[None].astype("f4")
     want, got = (
         onnxruntime.InferenceSession(str(p)).run(None, {"input": x})[0] for p in (SHIPPED, tmp_path / "again.onnx")
     )
