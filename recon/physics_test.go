@@ -57,6 +57,10 @@ func TestASmallerImageIsACrop(t *testing.T) {
 	}
 }
 
+// rounding is how far apart two runs may end whose inputs differ in their last bits. The network
+// computes in int8, where a last bit can tip a value to the next step.
+var rounding = map[string]float64{"tos-spdhg": 1e-3, "ered": 1e-2}
+
 // Line integrals of 256, lengths in metres, and counts in other units.
 func TestUnitsChangeOnlyTheNumbers(t *testing.T) {
 	plain := noisy(exact(parallel(60), discs), 1e4, 1)
@@ -71,24 +75,28 @@ func TestUnitsChangeOnlyTheNumbers(t *testing.T) {
 		a, b   recon.Sinogram
 		factor float32
 	}{{plain, metres, 6.5e-7}, {unweighted, large, 1.0 / 128}} {
-		want, got := run(t, c.a, recon.Settings{}).Image, run(t, c.b, recon.Settings{}).Image
-		for i := range got.Pix {
-			got.Pix[i] *= c.factor
-		}
-		if d := distance(got, want); !(d < 1e-3) {
-			t.Errorf("factor %g: %g apart", c.factor, d)
+		for method, limit := range rounding {
+			want, got := run(t, c.a, recon.Settings{Method: method}).Image, run(t, c.b, recon.Settings{Method: method}).Image
+			for i := range got.Pix {
+				got.Pix[i] *= c.factor
+			}
+			if d := distance(got, want); !(d < limit) {
+				t.Errorf("%s, factor %g: %g apart", method, c.factor, d)
+			}
 		}
 	}
 }
 
 func TestEqualWeightsOnlySayWhichSamplesToKeep(t *testing.T) {
 	sino := noisy(exact(parallel(60), discs), 500, 1)
-	sino.Weights = nil
-	want := run(t, sino, recon.Settings{}).Image
-	for _, weight := range []float32{1, 2, 0.3} {
-		sino.Weights = slices.Repeat([]float32{weight}, len(sino.Data))
-		if d := distance(run(t, sino, recon.Settings{}).Image, want); !(d < 1e-3) {
-			t.Errorf("weights of %g: %g apart from none", weight, d)
+	for method, limit := range rounding {
+		sino.Weights = nil
+		want := run(t, sino, recon.Settings{Method: method}).Image
+		for _, weight := range []float32{1, 2, 0.3} {
+			sino.Weights = slices.Repeat([]float32{weight}, len(sino.Data))
+			if d := distance(run(t, sino, recon.Settings{Method: method}).Image, want); !(d < limit) {
+				t.Errorf("%s, weights of %g: %g apart from none", method, weight, d)
+			}
 		}
 	}
 }

@@ -79,6 +79,28 @@ func TestEveryPriorGainsFromNeighbouringSlices(t *testing.T) {
 	}
 }
 
+// Momentum must shorten a slab's run, and not carry it away when it goes on.
+func TestASlabNeedsFewCalls(t *testing.T) {
+	scan, truth := scanOf(8, func(z int) []disc { return pores(1, 0.2*float64(z)) })
+	solve := func(s recon.Settings) (miss float64, calls int) {
+		result, err := recon.ReconstructVolume(context.Background(), scan, s)
+		if err != nil {
+			t.Fatal(err)
+		}
+		return distance(grid.Image{Pix: result.Volume.Pix}, truth), result.DenoiserCalls
+	}
+	best, _ := solve(recon.Settings{Preset: "best"})
+	for _, c := range []struct {
+		s     recon.Settings
+		calls int
+		miss  float64
+	}{{recon.Settings{}, 8, 1.1}, {recon.Settings{Preset: "fast"}, 4, 1.4}, {recon.Settings{Epochs: 60}, 60, 1.1}} {
+		if miss, calls := solve(c.s); !(miss < c.miss*best) || calls > c.calls {
+			t.Errorf("%+v: %d calls, and %.2f times the error of the best preset", c.s, calls, miss/best)
+		}
+	}
+}
+
 func TestUnrelatedRowsAreDoneSliceBySlice(t *testing.T) {
 	scan, _ := scanOf(4, func(z int) []disc { return []disc{{float64(5*z - 8), float64(z * z), 8 + 3*float64(z), 0.06}} })
 	if _, s := runVolume(t, scan, recon.Settings{Epochs: 1}); !s.Slicewise {

@@ -36,7 +36,7 @@ func (t *Term) Anchor(ctx context.Context, x []float32) ([]float32, float64, err
 }
 
 // Refresh denoises x now, for the next Every steps. The next call overwrites
-// the image that it returns.
+// the image that it returns, which is the anchor itself.
 func (t *Term) Refresh(ctx context.Context, x []float32) ([]float32, error) {
 	if t.Denoiser == nil || len(x) != t.W*t.H {
 		return nil, fmt.Errorf("red: a term needs a denoiser, and %d x %d pixels where it has %d", t.W, t.H, len(x))

@@ -8,7 +8,8 @@ import (
 )
 
 // An Operator is a linear map with its exact adjoint. Both overwrite dst. Its
-// entries must not be negative, unless it is also Signed.
+// entries must not be negative, unless it is also Signed. If it has a method
+// RowSums(dst []float32), that stands in for Apply on a vector of ones.
 type Operator interface {
 	Dims() (rows, cols int)
 	Apply(dst, x []float32)

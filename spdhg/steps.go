@@ -56,7 +56,11 @@ func newSteps(ctx context.Context, blocks []Block, p []float64, rule Rule, loops
 		}
 		rows, _ := a.Dims()
 		s, u := make([]float32, rows), make([]float32, rows)
-		a.Apply(s, ones)
+		if quick, ok := a.(interface{ RowSums(dst []float32) }); ok {
+			quick.RowSums(s)
+		} else {
+			a.Apply(s, ones)
+		}
 		for j, sum := range s {
 			if !(sum >= 0) {
 				return steps{}, fmt.Errorf("spdhg: row %d of block %d sums to %v; an operator with negative entries must be Signed", j, i, sum)

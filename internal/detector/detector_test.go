@@ -162,6 +162,29 @@ func TestGainsAndLevelsAreFittedToTheResidual(t *testing.T) {
 	}
 }
 
+func TestARefinerRestsOnlyWhileItFindsNothing(t *testing.T) {
+	const views, bins, noise = 120, 128, 0.02
+	rng, object := random(1), lines(views, bins, random(1))
+	b := Block{Weights: slices.Repeat([]float32{1 / (noise * noise)}, views*bins)}
+	for _, line := range object.Data {
+		b.Data = append(b.Data, line+float32(noise*rng.NormFloat64()))
+	}
+	for v := range views {
+		b.Views, b.InverseVariances = append(b.Views, v), b.Weights
+	}
+	r := Faults{Levels: true}.NewRefiner(object.Geometry, []float64{object.Geometry.Center}, []Block{b})
+	var looks []int
+	for call := range 12 {
+		for i := 0; call == 6 && i < len(b.Data); i++ { // the beam begins to flicker
+			b.Data[i] += 0.02 * float32(i/bins%3-1)
+		}
+		r.Refine(func(dst []float32, _ int) { looks = append(looks, call); copy(dst, object.Data) }, 1)
+	}
+	if !slices.Equal(looks, []int{0, 2, 5, 9, 10, 11}) || !(r.Findings(1).Level > 0.014) {
+		t.Errorf("it looked at calls %v, and found %+v", looks, r.Findings(1))
+	}
+}
+
 // A stride that is a multiple of the width would probe one column.
 func TestNoSizeMisleadsTheEstimates(t *testing.T) {
 	weight := func(views, bins int) float64 {

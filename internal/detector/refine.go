@@ -41,6 +41,8 @@ type Refiner struct {
 	blocks   []Block
 	rows     []refinedRow
 	steps    int // taken so far
+	// After the nth step in a row that found nothing, it lets n calls of Refine pass.
+	fruitless, rest int
 	// The data show the first, and the residual the second.
 	unevenGains, unevenLevels bool
 }
@@ -90,8 +92,17 @@ func (m mean) variance() float64 {
 }
 
 // Refine takes one step. Project writes the projections of the best image so far for one block.
+// While the residual shows no fault it is looked at ever more rarely, since each look costs a projection.
 func (r *Refiner) Refine(project func(dst []float32, block int), threads int) {
+	if r.rest > 0 {
+		r.rest--
+		return
+	}
 	r.step(project, gainRelaxation, threads)
+	if r.fruitless++; r.Findings(1) != (Findings{}) {
+		r.fruitless = 0
+	}
+	r.rest = r.fruitless
 }
 
 // Fit fits the faults of a single block to fixed projections. A nil Refiner does nothing.

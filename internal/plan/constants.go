@@ -39,6 +39,23 @@ type Rules struct {
 	// A run has converged when a round changes the image by less than REDTolerance sigma,
 	// or without a denoiser, Tolerance (1 − ToleranceSparseDrop sparsity).
 	REDTolerance, Tolerance, ToleranceSparseDrop float64
+
+	// Default and Fast are the shorter schedules of those presets in a slab.
+	Default, Fast Acceleration
+}
+
+// An Acceleration shortens the schedule of a slab whose planes a network trained on iterates takes
+// in all three families. Each call then brings more, and momentum on the anchor pays.
+type Acceleration struct {
+	// Factors on sigma, on lambda sigma², on the step ratio, on FirstSigma, on the rounds of sigma's fall, and on the tolerance.
+	Sigma, Weight, Step, First, Pace, Tolerance float64
+	// The fall takes (sigma / SigmaAtUnitGain)^NoisePower times as many rounds, if that is more.
+	NoisePower float64
+	// The Schedule's fields of these names.
+	Momentum, WeightPower, StepPower float64
+
+	tail       int // the least number of rounds at the last sigma
+	leastSteps int // of the solver between two calls
 }
 
 // Fitted are the constants in force.
@@ -53,6 +70,10 @@ var Fitted = Rules{
 	KLStepRatio: 1.4, FullBatchStepRatio: 2.2,
 	FirstSigma: 2.8, StreakSigma: 0.15, FallRounds: 6, StreakRounds: 12,
 	REDTolerance: 0.08, Tolerance: 3e-4, ToleranceSparseDrop: 0.7,
+	Default: Acceleration{Sigma: 0.87, Weight: 0.8, Step: 1, First: 1.2, Pace: 0.47, Tolerance: 2.2,
+		Momentum: 0.6, WeightPower: 2.4, StepPower: 1.6, tail: 2},
+	Fast: Acceleration{Sigma: 1, Weight: 0.55, Step: 0.8, First: 0.75, Pace: 1, Tolerance: 1, NoisePower: 1,
+		Momentum: 0.6, WeightPower: 2.4, StepPower: 1.6, tail: 1, leastSteps: 60},
 }
 
 // Reference values and limits, which are not fitted.

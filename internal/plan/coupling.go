@@ -76,5 +76,6 @@ func (p Plan) ForRows(rows int) Plan {
 	if !p.couples(rows) {
 		p.Detector.RowCorrelation = nil
 	}
+	p.deep = !p.Slicewise && rows >= leastDepth
 	return p
 }

@@ -51,9 +51,11 @@ func (rules Rules) New(ctx context.Context, r Request, samples []system.Slab) (P
 	if p.UsesDenoiser() && !p.Preset.Published && r.Coarsening == 0 && r.Sigma == 0 && r.Lambda == 0 {
 		p.chooseCoarsening(rows)
 	}
+	g := rows[0].Geometry
 	if rows = p.OnField(system.Stack(rows, 1)).Rows; p.Coarsening > 1 {
-		p.choosePace(r, rows[0].Geometry)
+		g = rows[0].Geometry
 	}
+	p.choosePace(r, g)
 	if !p.hasWeights() {
 		p.chooseWeights(rows, r.Denoiser)
 	}
@@ -121,7 +123,7 @@ func (p *Plan) choosePace(r Request, g tomo.Geometry) {
 		p.Solver.Init = cmp.Or(p.Solver.Init, p.initFor(g))
 	}
 	if p.UsesDenoiser() {
-		p.RED.Every = cmp.Or(r.DenoiseEvery, p.stepsPerCall(g))
+		p.RED.Every = cmp.Or(r.DenoiseEvery, p.stepsPerCall(g, r.Denoiser))
 	}
 }
 

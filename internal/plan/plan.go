@@ -89,6 +89,7 @@ type Plan struct {
 	Slicewise bool
 
 	rules Rules
+	deep  bool     // the denoiser takes planes across the slices too
 	notes []string // on what was measured
 }
 

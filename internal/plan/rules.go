@@ -55,6 +55,9 @@ func (p *Plan) chooseWeights(rows []system.Sinogram, d red.Denoiser) {
 	}
 	rays := float64(len(g.Angles)) / float64(p.Solver.Subsets) * g.Pixel / g.AxisPitch()
 	p.Solver.Gamma = math.Sqrt(cmp.Or(curvature, unitGain*gain) * float64(g.Size) / rays)
+	if a := p.acceleration(d); a != nil && p.UsesDenoiser() {
+		p.Solver.Gamma *= a.Step
+	}
 	if p.Fit == KL {
 		p.Solver.Gamma *= k.KLStepRatio
 	}
@@ -71,6 +74,9 @@ func (p *Plan) chooseRED(gain, sparse float64, d red.Denoiser) {
 		sigma, weight = k.WhiteNoiseSigma*sigma, k.WhiteNoiseWeight*weight
 	} else {
 		weight *= min(max(p.noiseSigma(gain)/noisySigma, 1), noisyWeight)
+	}
+	if a := p.acceleration(d); a != nil {
+		sigma, weight = a.Sigma*sigma, a.Weight*weight
 	}
 	term.Sigma = cmp.Or(term.Sigma, sigma)
 	term.Lambda = cmp.Or(term.Lambda, weight/(term.Sigma*term.Sigma)*math.Pow(term.Sigma/level(d, term.Sigma), k.LimitedPower))
@@ -117,7 +123,7 @@ func (p Plan) Coarser(slab system.Slab, d red.Denoiser) (Plan, system.Slab) {
 	if p.UsesDenoiser() {
 		c.RED.Sigma *= p.RED.Sigma / fine.RED.Sigma
 		c.RED.Lambda *= p.RED.Lambda / fine.RED.Lambda
-		c.RED.Every = c.stepsPerCall(g)
+		c.RED.Every = c.stepsPerCall(g, d)
 	}
 	if p.Prior.Potential != NoPrior {
 		c.Prior.Beta *= p.Prior.Beta / fine.Prior.Beta

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"redrecon/red"
 	"redrecon/tomo"
 )
 
@@ -42,7 +43,7 @@ func subsetsFor(g tomo.Geometry) int {
 
 // stepsPerCall gives the solver time to follow each denoised image: one epoch, or
 // more where an epoch does less, as with a sparse scan or few subsets.
-func (p Plan) stepsPerCall(g tomo.Geometry) int {
+func (p Plan) stepsPerCall(g tomo.Geometry, d red.Denoiser) int {
 	if p.Preset.Published {
 		return 1
 	}
@@ -52,6 +53,9 @@ func (p Plan) stepsPerCall(g tomo.Geometry) int {
 		epochs = 3
 	} else if sparse >= secondEpochAt {
 		epochs = 2
+	}
+	if a := p.acceleration(d); a != nil {
+		epochs = max(epochs, int(math.Round(float64(a.leastSteps)/float64(max(p.Solver.Subsets, leastSubsets)))))
 	}
 	return epochs * p.Solver.Subsets * max(1, min(subsetsFor(g), leastSubsets)/p.Solver.Subsets)
 }

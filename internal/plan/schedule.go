@@ -3,6 +3,7 @@ package plan
 import (
 	"math"
 
+	"redrecon/red"
 	"redrecon/tomo"
 )
 
@@ -13,6 +14,10 @@ type Schedule struct {
 
 	Boost float64 // sigma's first value over its last
 	Fall  int     // rounds above the last value
+	// While sigma is b times its last value, lambda is divided by b^WeightPower, and the step ratio by b^StepPower.
+	WeightPower, StepPower float64
+	// Until the run converges, the anchor lies beyond each denoised image by Momentum times its last change.
+	Momentum float64
 
 	// The run has converged when, after Least rounds or more, one changes the image by
 	// less than Tolerance. It then goes on for Extra rounds. It gives up after Most.
@@ -28,10 +33,18 @@ const (
 	fullBatchSlowdown       = 5 // an epoch of Condat-Vu does this much less
 )
 
-// Schedule returns that of a run on g.
-func (p Plan) Schedule(g tomo.Geometry) Schedule {
+// acceleration returns that of a run with the denoiser d, or nil.
+func (p Plan) acceleration(d red.Denoiser) *Acceleration {
+	if !p.deep || !TrainedOnIterates(d) {
+		return nil
+	}
+	return map[string]*Acceleration{"default": &p.rules.Default, "fast": &p.rules.Fast}[p.Preset.Name]
+}
+
+// Schedule returns that of a run on g with the denoiser d.
+func (p Plan) Schedule(g tomo.Geometry, d red.Denoiser) Schedule {
 	k, preset, sparse := p.rules, p.Preset, sparsity(g)
-	t := Schedule{Period: 1, Boost: 1, Least: leastRounds, Most: mostRounds}
+	t := Schedule{Period: 1, Boost: 1, WeightPower: 2, StepPower: 1, Least: leastRounds, Most: mostRounds}
 	if !p.UsesDenoiser() {
 		t.Tolerance = k.Tolerance * (1 - k.ToleranceSparseDrop*sparse) * preset.tolerance // streaks fade slowly
 		if p.Method == CondatVu {
@@ -51,8 +64,14 @@ func (p Plan) Schedule(g tomo.Geometry) Schedule {
 	if p.Solver.Init == FromCoarse {
 		streaks = 0
 	}
-	t.Boost = max(min(math.Hypot((k.FirstSigma+sparse)*sigma, k.StreakSigma*streaks), greatestFirst)/sigma, 1)
-	pace := (k.FallRounds + k.StreakRounds*streaks) * (preset.fallPace[0] + preset.fallPace[1]*sparse + preset.fallPace[2]*sparse*sparse)
+	first, pace := k.FirstSigma, k.FallRounds+k.StreakRounds*streaks
+	if a := p.acceleration(d); a != nil {
+		pace *= a.Pace * math.Pow(max(sigma/k.SigmaAtUnitGain, 1), a.NoisePower)
+		first, t.Least, t.Tolerance = a.First*first, a.tail, a.Tolerance*t.Tolerance
+		t.Momentum, t.WeightPower, t.StepPower = a.Momentum, a.WeightPower, a.StepPower
+	}
+	t.Boost = max(min(math.Hypot((first+sparse)*sigma, k.StreakSigma*streaks), greatestFirst)/sigma, 1)
+	pace *= preset.fallPace[0] + preset.fallPace[1]*sparse + preset.fallPace[2]*sparse*sparse
 	if t.Fall = int(math.Ceil(pace * math.Log(t.Boost))); p.Solver.Epochs > 0 {
 		t.Fall = min(t.Fall, p.Solver.Epochs/t.Period*2/3)
 	}

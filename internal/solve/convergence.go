@@ -3,6 +3,9 @@ package solve
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
+	"redrecon/internal/par"
 	"redrecon/internal/plan"
 )
 
@@ -18,7 +21,8 @@ const (
 // convergence follows a run through its schedule.
 type convergence struct {
 	plan.Schedule
-	epochs int // if positive, the run's length, whatever the image does
+	threads int
+	epochs  int // if positive, the run's length, whatever the image does
 
 	round, convergedAt int
 	last               []float32
@@ -61,15 +65,20 @@ func (c *convergence) endRound(epoch int, image []float32) Stop {
 
 // moveTo returns the weighted root mean square change from the last image.
 func (c *convergence) moveTo(image []float32) float64 {
-	var squares, mass float64
-	for i, v := range image {
-		d, share := float64(v-c.last[i]), math.Abs(float64(v))+airWeight
-		if share > matterWeight {
-			share = matterWeight
+	sums, masses := make([]float64, par.SpanCount(len(image))), make([]float64, par.SpanCount(len(image)))
+	par.Spans(c.threads, len(image), func(lo, hi int) {
+		var squares, mass float64
+		last := c.last[lo:hi]
+		for i, v := range image[lo:hi] {
+			d, share := float64(v-last[i]), math.Abs(float64(v))+airWeight
+			if share > matterWeight {
+				share = matterWeight
+			}
+			squares, mass, last[i] = squares+share*d*d, mass+share, v
 		}
-		squares, mass, c.last[i] = squares+share*d*d, mass+share, v
-	}
-	return math.Sqrt(squares / mass)
+		sums[lo/par.SpanLength], masses[lo/par.SpanLength] = squares, mass
+	})
+	return math.Sqrt(floats.Sum(sums) / floats.Sum(masses))
 }
 
 // expected forecasts the last epoch, from the rate at which the change falls.

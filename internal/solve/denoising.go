@@ -24,6 +24,7 @@ type denoising struct {
 	// ofDenoised makes mean that of the denoised images, not of the iterates.
 	ofDenoised bool
 	mean       []float32 // nil if the last iterate is the result
+	before     []float32 // the last denoised image, if there is momentum
 }
 
 // denoiserFunc makes a function a red.Denoiser.
@@ -51,7 +52,7 @@ func withOffset(d red.Denoiser, offset float32) red.Denoiser {
 	})
 }
 
-func (r *run) newDenoising(start []float32, bounds [2]float32) (*denoising, error) {
+func (r *run) newDenoising(start []float32, bounds [2]float32, t plan.Schedule) (*denoising, error) {
 	p := r.plan
 	denoise, err := r.denoiser()
 	d := &denoising{bounds: bounds, growth: p.Preset.AveragingGrowth, ofDenoised: plan.TrainedOnIterates(r.Denoiser)}
@@ -62,6 +63,9 @@ func (r *run) newDenoising(start []float32, bounds [2]float32) (*denoising, erro
 	}
 	if epochs := p.Solver.Epochs; d.ofDenoised || epochs == 0 || epochs*p.Solver.Subsets > p.RED.Every { // or no call would come
 		d.term.Hold(start)
+	}
+	if t.Momentum > 0 {
+		d.before = slices.Clone(start)
 	}
 	if d.mean = make([]float32, len(start)); p.Prior.Potential == plan.TV {
 		d.term.Every *= 2 // its steps come between the subsets'
@@ -128,10 +132,18 @@ func (d *denoising) endRound(ctx context.Context, x []float32, c *convergence) (
 	if c.converged() {
 		memory += d.growth * float64(c.round+1-c.convergedAt)
 	}
-	share := float32(1 / memory)
-	for i, old := range d.mean {
-		d.mean[i] = old + share*(clamp(latest[i], d.bounds)-old)
-	}
+	share, momentum := float32(1/memory), float32(c.Momentum)
+	par.Spans(c.threads, len(x), func(lo, hi int) {
+		mean, latest := d.mean[lo:hi], latest[lo:hi]
+		for i, v := range latest {
+			mean[i] += share * (clamp(v, d.bounds) - mean[i])
+		}
+		if momentum > 0 { // latest is the term's anchor
+			for i, before := range d.before[lo:hi] {
+				d.before[lo+i], latest[i] = latest[i], latest[i]+momentum*(latest[i]-before)
+			}
+		}
+	})
 	if d.ofDenoised && c.converged() {
 		// Anchoring on the mean makes the rest a stochastic approximation with
 		// steps that fall as 1/k, in which the draws average out.

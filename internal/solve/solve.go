@@ -129,9 +129,10 @@ func (r *run) iterate(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	schedule := p.Schedule(r.slab.Geometry(), r.Denoiser)
 	var denoising *denoising
 	if p.UsesDenoiser() {
-		if denoising, err = r.newDenoising(start, *problem.Bounds); err != nil {
+		if denoising, err = r.newDenoising(start, *problem.Bounds, schedule); err != nil {
 			return err
 		}
 		problem.Anchor = &denoising.term
@@ -143,12 +144,12 @@ func (r *run) iterate(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	progress := &convergence{Schedule: p.Schedule(r.slab.Geometry()), epochs: p.Solver.Epochs, last: start}
+	progress := &convergence{Schedule: schedule, epochs: p.Solver.Epochs, last: start, threads: r.Threads}
 	for r.image = solver.X(); r.result.Stop == running; {
 		if boost := progress.boost(); denoising != nil {
-			denoising.term.Sigma, denoising.term.Lambda = p.RED.Sigma*boost, p.Strength*p.RED.Lambda/(boost*boost)
+			denoising.term.Sigma, denoising.term.Lambda = p.RED.Sigma*boost, p.Strength*p.RED.Lambda/math.Pow(boost, progress.WeightPower)
 			if p.Solver.Steps == plan.Diagonal || p.Solver.Steps == plan.Scalar {
-				solver.SetGamma(gamma / boost)
+				solver.SetGamma(gamma / math.Pow(boost, progress.StepPower))
 			}
 		}
 		for range steps {

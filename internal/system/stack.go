@@ -52,12 +52,28 @@ func inPixels(g tomo.Geometry) tomo.Geometry {
 const sharedDepth = 8
 
 func (s stack) Operators(subsets [][]int, threads int) ([]spdhg.Operator, error) {
-	if s.shared {
-		whole, err := tomo.NewStackProjector(inPixels(s.plane), s.depth, threads)
-		return operatorsOf(subsets, err, func(views []int) spdhg.Operator { return whole.Subset(views) })
+	slice, err := tomo.NewProjector(inPixels(s.plane), threads)
+	if !s.shared || err != nil {
+		return operatorsOf(subsets, err, func(views []int) spdhg.Operator { return blockDiagonal{slice.Subset(views), s.depth} })
 	}
-	whole, err := tomo.NewProjector(inPixels(s.plane), threads)
-	return operatorsOf(subsets, err, func(views []int) spdhg.Operator { return blockDiagonal{whole.Subset(views), s.depth} })
+	whole, err := tomo.NewStackProjector(inPixels(s.plane), s.depth, threads)
+	ones := slices.Repeat([]float32{1}, s.plane.Size*s.plane.Size)
+	return operatorsOf(subsets, err, func(views []int) spdhg.Operator { return deepStack{whole.Subset(views), slice.Subset(views), ones} })
+}
+
+// A deepStack is a stack's projector that takes its row sums from one slice.
+type deepStack struct {
+	*tomo.StackProjector
+	slice *tomo.Projector
+	ones  []float32
+}
+
+func (d deepStack) RowSums(dst []float32) {
+	rows, _ := d.slice.Dims()
+	d.slice.Apply(dst[:rows], d.ones)
+	for at := rows; at < len(dst); at += rows {
+		copy(dst[at:], dst[:rows])
+	}
 }
 
 // operatorsOf returns an operator for each subset, unless there is an error.

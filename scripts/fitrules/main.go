@@ -5,8 +5,9 @@
 //	go run ./scripts/fitrules -images SLICES/ SigmaAtUnitGain REDWeight
 //	go run ./scripts/fitrules -images SLICES/ -method tos-spdhg EdgeSlope SlopePower
 //	go run ./scripts/fitrules -images SLICES/ -model dncnn.onnx WhiteNoiseSigma
+//	go run ./scripts/fitrules -slices 16 -size 128 -preset fast Fast.Sigma Fast.Step
 //
-// Without names it fits all. Never give it the images on which the program is scored.
+// Without names it fits all but the slabs' accelerations. Never give it the images on which the program is scored.
 package main
 
 import (
@@ -17,6 +18,7 @@ import (
 	"math"
 	"path/filepath"
 	"reflect"
+	"strings"
 
 	"redrecon/internal/format"
 	"redrecon/internal/metrics"
@@ -46,6 +48,8 @@ func main() {
 	flag.StringVar(&r.Fit, "fit", "", "as the command's")
 	flag.StringVar(&r.Prior, "prior", "", "as the command's")
 	flag.IntVar(&r.Subsets, "subsets", 0, "as the command's")
+	flag.StringVar(&r.Preset, "preset", "", "as the command's")
+	depth := flag.Int("slices", 0, "scan so many slices of generated solids, in place of the images")
 	model := flag.String("model", "", "an ONNX file, in place of the embedded network")
 	images := flag.String("images", "", "the folder of training slices, as PNG; those that training holds out are used")
 	size := flag.Int("size", 256, "pixels on a side")
@@ -56,10 +60,12 @@ func main() {
 	} else if *model != "" {
 		r.Denoiser = must(onnx.Open(*model, onnx.Options{}))
 	}
-	scans, names := simulateScans(*images, *size), flag.Args()
+	scans, names := simulateScans(*images, *size, *depth), flag.Args()
 	if len(names) == 0 {
 		for field := range reflect.TypeFor[plan.Rules]().Fields() {
-			names = append(names, field.Name)
+			if field.Type.Kind() == reflect.Float64 {
+				names = append(names, field.Name)
+			}
 		}
 	}
 	fitted := search(plan.Fitted, names, func(rules plan.Rules) float64 { return score(rules, r, scans) })
@@ -73,13 +79,17 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-func simulateScans(folder string, size int) (scans []simulate.Scan) {
+func simulateScans(folder string, size, depth int) (scans []simulate.Scan) {
 	var objects []simulate.Object
 	for _, name := range []string{"rock:1", "foam:1", "abdomen:1", "rock:2", "foam:2"} {
-		objects = append(objects, must(simulate.Phantom(name, size)))
+		if depth == 0 {
+			objects = append(objects, must(simulate.Phantom(name, size)))
+		} else if !strings.HasPrefix(name, "abdomen") { // which has no depth
+			objects = append(objects, must(simulate.PhantomVolume(name, size, depth)))
+		}
 	}
 	files := must(filepath.Glob(filepath.Join(folder, "*.png")))
-	for i := heldOut - 1; folder != "" && i < len(files); i += heldOut {
+	for i := heldOut - 1; folder != "" && depth == 0 && i < len(files); i += heldOut {
 		image, _, err := format.ReadImage(files[i], "")
 		objects = append(objects, must(simulate.FromImage(files[i], must(image, err), size, 0, false)))
 	}
@@ -95,9 +105,13 @@ func simulateScans(folder string, size int) (scans []simulate.Scan) {
 func score(rules plan.Rules, r plan.Request, scans []simulate.Scan) (sum float64) {
 	ctx := context.Background()
 	for _, scan := range scans {
-		slab := system.Stack([]system.Sinogram{system.Sinogram(scan.Sinogram())}, 1)
+		var rows []system.Sinogram
+		for _, row := range scan.Rows().Rows {
+			rows = append(rows, system.Sinogram(row))
+		}
+		slab := system.Stack(rows, 1)
 		result := must(solve.Run(ctx, must(rules.New(ctx, r, []system.Slab{slab})), slab, solve.Options{Denoiser: r.Denoiser}))
-		sum += metrics.PSNR(result.Volume.Slice(0), scan.Truth, scan.Peak()) - epochCost*math.Log2(float64(result.Epochs))
+		sum += metrics.PSNR(result.Volume.Slice(len(rows)/2), scan.Truth, scan.Peak()) - epochCost*math.Log2(float64(result.Epochs))
 	}
 	return sum / float64(len(scans))
 }
@@ -108,10 +122,7 @@ func search(rules plan.Rules, names []string, score func(plan.Rules) float64) pl
 	for moved := true; moved; {
 		moved = false
 		for _, name := range names {
-			value := reflect.ValueOf(&rules).Elem().FieldByName(name)
-			if !value.IsValid() {
-				log.Fatalf("there is no constant %s; internal/plan/constants.go lists them", name)
-			}
+			value := constant(&rules, name)
 			for _, factor := range []float64{step, 1 / step} {
 				for gained := true; gained; {
 					was := value.Float()
@@ -128,4 +139,18 @@ func search(rules plan.Rules, names []string, score func(plan.Rules) float64) pl
 		}
 	}
 	return rules
+}
+
+// constant finds one by a name such as REDWeight or Fast.Sigma.
+func constant(rules *plan.Rules, name string) reflect.Value {
+	value := reflect.ValueOf(rules).Elem()
+	for part := range strings.SplitSeq(name, ".") {
+		if value.Kind() == reflect.Struct {
+			value = value.FieldByName(part)
+		}
+	}
+	if value.Kind() != reflect.Float64 {
+		log.Fatalf("there is no constant %s; internal/plan/constants.go lists them", name)
+	}
+	return value
 }

@@ -8,18 +8,20 @@ import (
 )
 
 func TestTheSearchFindsAKnownOptimum(t *testing.T) {
-	got := search(plan.Fitted, []string{"REDWeight", "EdgeSlope"}, func(r plan.Rules) float64 {
-		return -math.Abs(math.Log(r.REDWeight/2)) - math.Abs(math.Log(r.EdgeSlope/0.5))
+	got := search(plan.Fitted, []string{"REDWeight", "Fast.Step"}, func(r plan.Rules) float64 {
+		return -math.Abs(math.Log(r.REDWeight/2)) - math.Abs(math.Log(r.Fast.Step/0.05))
 	})
-	if !(math.Abs(math.Log(got.REDWeight/2)) < 0.12 && math.Abs(math.Log(got.EdgeSlope/0.5)) < 0.12) || got.SigmaPower != plan.Fitted.SigmaPower {
-		t.Errorf("found %+v; want REDWeight 2, EdgeSlope 0.5 and the rest unchanged", got)
+	if !(math.Abs(math.Log(got.REDWeight/2)) < 0.12 && math.Abs(math.Log(got.Fast.Step/0.05)) < 0.12) || got.SigmaPower != plan.Fitted.SigmaPower {
+		t.Errorf("found %+v; want REDWeight 2, Fast.Step 0.05 and the rest unchanged", got)
 	}
 }
 
 func TestTheScorePrefersTheFittedWeightToOneFarOff(t *testing.T) {
-	scans, r, far := simulateScans("", 48)[:1], plan.Request{Method: "tos-spdhg"}, plan.Fitted
-	far.EdgeSlope *= 50
-	if fitted, other := score(plan.Fitted, r, scans), score(far, r, scans); !(fitted > other+1) {
-		t.Errorf("%.2f dB, and %.2f at fifty times the weight", fitted, other)
+	for _, depth := range []int{0, 4} {
+		scans, r, far := simulateScans("", 48, depth)[:1], plan.Request{Method: "tos-spdhg"}, plan.Fitted
+		far.EdgeSlope *= 50
+		if fitted, other := score(plan.Fitted, r, scans), score(far, r, scans); !(fitted > other+1) {
+			t.Errorf("%d slices: %.2f dB, and %.2f at fifty times the weight", depth, fitted, other)
+		}
 	}
 }
