@@ -69,7 +69,7 @@ func New(ctx context.Context, problem Problem, start []float32, settings Setting
 	if err := s.configure(settings); err != nil {
 		return nil, err
 	}
-	if s.steps, err = newSteps(ctx, problem.Blocks, s.p, settings.Rule, s.loops, s.z, s.d); err != nil {
+	if s.steps, err = newSteps(ctx, problem.Blocks, s.p, settings, s.loops, s.z, s.d); err != nil {
 		return nil, err
 	}
 	clear(s.z)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 
+	"redrecon/internal/par"
 	"redrecon/internal/vec"
 )
 
@@ -39,7 +40,7 @@ type steps struct {
 }
 
 // newSteps works in two vectors of x's length, which it leaves in any state.
-func newSteps(ctx context.Context, blocks []Block, p []float64, rule Rule, loops vec.Loops, ones, sums []float32) (steps, error) {
+func newSteps(ctx context.Context, blocks []Block, p []float64, settings Settings, loops vec.Loops, ones, sums []float32) (steps, error) {
 	t := steps{s: make([][]float32, len(blocks)), c: make([]float32, len(ones)), theta: 1}
 	var perStep float64 // with b blocks a step, b times each block's norm bounds their sum's
 	for _, chance := range p {
@@ -70,13 +71,13 @@ func newSteps(ctx context.Context, blocks []Block, p []float64, rule Rule, loops
 				u[j] = float32(math.Sqrt(float64(b.Curvature[j])))
 			}
 		}
-		if rule == Scalar {
+		if settings.Rule == Scalar {
 			scalarSteps(a, s, u, ones, sums)
 		} else {
 			diagonalSteps(a, s, u, sums)
 		}
 		t.s[i] = s
-		loops.Raise(t.c, sums, float32(perStep/p[i]))
+		par.Spans(settings.Threads, len(sums), func(lo, hi int) { loops.Raise(t.c[lo:hi], sums[lo:], float32(perStep/p[i])) })
 	}
 	return t, nil
 }

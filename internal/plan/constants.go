@@ -72,7 +72,7 @@ var Fitted = Rules{
 	REDTolerance: 0.08, Tolerance: 3e-4, ToleranceSparseDrop: 0.7,
 	Default: Acceleration{Sigma: 0.87, Weight: 0.8, Step: 1, First: 1.2, Pace: 0.47, Tolerance: 2.2,
 		Momentum: 0.6, WeightPower: 2.4, StepPower: 1.6, tail: 2},
-	Fast: Acceleration{Sigma: 1, Weight: 0.55, Step: 0.8, First: 0.75, Pace: 1, Tolerance: 1, NoisePower: 1,
+	Fast: Acceleration{Sigma: 0.95, Weight: 0.5, Step: 0.9, First: 0.8, Pace: 0.95, Tolerance: 1, NoisePower: 1,
 		Momentum: 0.6, WeightPower: 2.4, StepPower: 1.6, tail: 1, leastSteps: 60},
 }
 
