@@ -172,20 +172,21 @@ def build_release_1(scratch: Path) -> Path:
 
 
 def large(b: Bench) -> None:
-    """32 slices of 1024 x 1024 of a porous solid, beside release 1's default. Each runs once."""
+    """32 slices of 1024 x 1024 of a foam and of a coarse rock, beside release 1's default. Each runs once."""
     depth, side, views = 32 // b.shrink, 1024 // b.shrink**2, 900 // b.shrink**2
-    scan, truth = b.scratch / "rock.h5", b.scratch / "rock.npy"
+    scan, truth, release_1 = b.scratch / "large.h5", b.scratch / "large.npy", b.release_1 or build_release_1(b.scratch)
     shape = ("--size", side, "--slices", depth, "--views", views)
-    call(b.program, "simulate", "rock", *shape, "--dose", scans.PHOTONS, "-o", scan, "--truth", truth)
 
     def run(program: Path, *flags: object) -> Outcome:
         volume, time = whole_process(program, scan, 1, *flags)
         return Outcome(time, scans.psnr(volume, np.load(truth)))
 
-    theirs = run(b.release_1 or build_release_1(b.scratch))
-    for preset in ("default", "fast"):
-        work = f"`--preset {preset}`, {depth} slices of {side} x {side} from {views} views"
-        compare(work, run(b.program, "--preset", preset), "Release 1's default", theirs)
+    for solid in ("foam", "rock"):
+        call(b.program, "simulate", solid, *shape, "--dose", scans.PHOTONS, "-o", scan, "--truth", truth, "--force")
+        theirs = run(release_1)
+        for preset in ("default", "fast"):
+            work = f"`--preset {preset}`, a {solid} of {depth} x {side} x {side}"
+            compare(work, run(b.program, "--preset", preset), "Release 1's default", theirs)
 
 
 def fdk(b: Bench) -> None:
