@@ -75,7 +75,7 @@ func (j job) newLoader(ctx context.Context, slabs []slab, buffer int64, threads 
 		return nil, err
 	}
 	ctx, cancel := context.WithCancel(ctx)
-	// Half of the buffer holds rows that are read while earlier ones are prepared.
+	// Rows are read while earlier ones are prepared, up to half of the buffer's size.
 	ahead := max(min(buffer/2/j.layout().RowBytes(), rowsAhead)/int64(max(j.prep.Options.Bin, 1))-1, 0)
 	l := &loader{job: j, threads: threads, raw: make(chan func() (prepared, error), ahead), queue: slabs}
 	var reading sync.WaitGroup

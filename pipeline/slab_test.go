@@ -333,3 +333,19 @@ func TestFBPInSlabsEqualsSingleSlicesAndRepeatsItsBits(t *testing.T) {
 	mustRun(t, pieces)
 	sameSlices(t, "sharded and resumed", pieces.Output, plain.Output, rows)
 }
+
+func TestFBPInSlabsGivesEachSliceItsOwnUncertainty(t *testing.T) {
+	const rows = 16
+	together := cylinder(t, rows, func(row int) float64 { return 0.02 + 0.005*float64(row) })
+	together.Settings, together.Uncertainty = recon.Settings{Method: "fbp"}, t.TempDir()
+	single := together
+	single.Output, single.Uncertainty, single.Settings.Slicewise = t.TempDir(), t.TempDir(), true
+	if mustRun(t, together).Slabs == nil || mustRun(t, single).Slabs != nil {
+		t.Fatal("the runs do not differ in their slabs")
+	}
+	for slice := range rows {
+		if d := distance(t, together.Uncertainty, single.Uncertainty, slice); !(d < 1e-3) {
+			t.Errorf("slice %d is %g from that of a run slice by slice", slice, d)
+		}
+	}
+}

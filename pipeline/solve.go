@@ -42,11 +42,32 @@ func (j job) solveSlab(ctx context.Context, s slab, data system.Slab, faults pre
 	if j.Uncertainty == "" {
 		return []grid.Volume{result.Volume}, nil
 	}
-	deviation, err := solve.Uncertainty(ctx, j.planOf(s), data, o, result)
+	deviation, err := j.uncertainty(ctx, s, data, o, result)
 	if err != nil {
 		return nil, err
 	}
 	return []grid.Volume{result.Volume, deviation}, nil
+}
+
+// uncertainty takes the slices of a slab of FBP one by one, since each has a noise level of its own.
+func (j job) uncertainty(ctx context.Context, s slab, data system.Slab, o solve.Options, result solve.Result) (grid.Volume, error) {
+	if !j.stacksFBP() {
+		return solve.Uncertainty(ctx, j.planOf(s), data, o, result)
+	}
+	whole := result.Volume
+	deviation := grid.NewVolume(whole.W, whole.H, whole.D)
+	for _, slice := range s.kept {
+		z, one := slice-s.lo, data
+		one.Rows = data.Rows[z : z+1]
+		one.System = system.Stack(one.Rows, 1).System
+		result.Volume = grid.Volume{W: whole.W, H: whole.H, D: 1, Pix: whole.Slice(z).Pix}
+		own, err := solve.Uncertainty(ctx, j.planOf(slab{kept: []int{slice}}), one, o, result)
+		if err != nil {
+			return grid.Volume{}, err
+		}
+		copy(deviation.Slice(z).Pix, own.Pix)
+	}
+	return deviation, nil
 }
 
 // overRuns reports the epochs of several runs as those of one.

@@ -94,7 +94,8 @@ func TestASlabNeedsFewCalls(t *testing.T) {
 		s     recon.Settings
 		calls int
 		miss  float64
-	}{{recon.Settings{}, 8, 1.1}, {recon.Settings{Preset: "fast"}, 4, 1.4}, {recon.Settings{Epochs: 60}, 60, 1.1}} {
+	}{{recon.Settings{}, 8, 1.1}, {recon.Settings{Preset: "fast"}, 4, 1.4}, {recon.Settings{Epochs: 60}, 60, 1.1},
+		{recon.Settings{DenoiseEvery: 240}, 8, 1.1}, {recon.Settings{Subsets: 4}, 8, 1.1}} {
 		if miss, calls := solve(c.s); !(miss < c.miss*best) || calls > c.calls {
 			t.Errorf("%+v: %d calls, and %.2f times the error of the best preset", c.s, calls, miss/best)
 		}

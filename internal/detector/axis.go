@@ -11,10 +11,10 @@ import (
 // Near the axis a ring covers few pixels, so the image takes it up and the residual hardly
 // shows it. There, in some early steps, the image's own rings are handed to the gains.
 const (
-	axisReach, axisWindow       = 24, 40 // bins on each side: that this concerns, and that are analysed
+	axisReach, axisWindow       = 40, 56 // bins on each side: that this concerns, and that are analysed
 	textureCaution              = 4      // the texture's variance counts so many times over
 	axisOctaves                 = 4
-	firstAxisStep, lastAxisStep = 1, 3
+	firstAxisStep, lastAxisStep = 1, 4
 	axisHarmonics               = 4
 )
 

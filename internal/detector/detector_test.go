@@ -2,6 +2,7 @@ package detector
 
 import (
 	"math"
+	"reflect"
 	"slices"
 	"testing"
 
@@ -125,6 +126,28 @@ func TestZingersAreLeftOutAndLittleElse(t *testing.T) {
 	missed := slices.DeleteFunc(slices.Clone(hits), func(i int) bool { return corrected.Rows[0].Weights[i] == 0 })
 	if len(missed) > len(hits)/10 || !(math.Abs(share*180*200/float64(len(hits))-1) < 0.15) {
 		t.Errorf("%d of %d zingers were missed; their share is given as %g", len(missed), len(hits), share)
+	}
+}
+
+func TestAPairOfZingersInTheLastViewsIsNoTrack(t *testing.T) {
+	const views, bins = 180, 200
+	rows, _ := camera{photons: 5000, zingers: 0.003}.scan(lines(views, bins, random(1)), 1, random(2))
+	pair := []int{(views-2)*bins + 60, (views-1)*bins + 61}
+	for _, i := range pair {
+		rows[0].Data[i] -= 1.2
+	}
+	corrected, _ := measure(rows).Correct(system.Slab{Rows: rows}, 0, 1)
+	for _, i := range pair {
+		if corrected.Rows[0].Weights[i] != 0 {
+			t.Errorf("the zinger in view %d was missed", i/bins)
+		}
+	}
+}
+
+func TestThreadsDoNotChangeTheModel(t *testing.T) {
+	rows, _ := camera{photons: 5000, zingers: 0.003}.scan(lines(180, 200, random(1)), 4, random(2))
+	if one, five := measure(rows), Measure([]system.Slab{{Rows: rows}}, Known{Threads: 5}); !reflect.DeepEqual(one, five) {
+		t.Errorf("%+v on one thread, and %+v on five", one, five)
 	}
 }
 

@@ -106,8 +106,9 @@ func (t tracks) through(excess []float32, i int, sigma float32) bool {
 func (t tracks) passes(excess func(v, j int) float32, v, j int, sigma float32) bool {
 	own := excess(v, j)
 	least := max(trackShare, flankSigmas*sigma/abs(own))
-	for _, k := range [...]int{t.place[v] - 1, t.place[v] + 1} {
-		if k < 0 || k >= len(t.order) {
+	first := max(min(t.place[v]-1, len(t.order)-3), 0) // a view at an end needs the next two, or a pair of zingers would do
+	for k := first; k < min(first+3, len(t.order)); k++ {
+		if k == t.place[v] {
 			continue
 		}
 		other, shows := t.order[k], false

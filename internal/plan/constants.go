@@ -42,6 +42,8 @@ type Rules struct {
 
 	// Default and Fast are the shorter schedules of those presets in a slab.
 	Default, Fast Acceleration
+	// Beyond a pull of FullMomentumPull their momentum falls with its square.
+	FullMomentumPull float64
 }
 
 // An Acceleration shortens the schedule of a slab whose planes a network trained on iterates takes
@@ -70,6 +72,7 @@ var Fitted = Rules{
 	KLStepRatio: 1.4, FullBatchStepRatio: 2.2,
 	FirstSigma: 2.8, StreakSigma: 0.15, FallRounds: 6, StreakRounds: 12,
 	REDTolerance: 0.08, Tolerance: 3e-4, ToleranceSparseDrop: 0.7,
+	FullMomentumPull: 0.55,
 	Default: Acceleration{Sigma: 0.87, Weight: 0.8, Step: 1, First: 1.2, Pace: 0.47, Tolerance: 2.2,
 		Momentum: 0.6, WeightPower: 2.4, StepPower: 1.6, tail: 2},
 	Fast: Acceleration{Sigma: 0.95, Weight: 0.5, Step: 0.9, First: 0.8, Pace: 0.95, Tolerance: 1, NoisePower: 1,

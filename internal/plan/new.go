@@ -8,6 +8,7 @@ import (
 
 	"redrecon/internal/detector"
 	"redrecon/internal/fault"
+	"redrecon/internal/par"
 	"redrecon/internal/system"
 	"redrecon/tomo"
 )
@@ -55,7 +56,7 @@ func (rules Rules) New(ctx context.Context, r Request, samples []system.Slab) (P
 	if rows = p.OnField(system.Stack(rows, 1)).Rows; p.Coarsening > 1 {
 		g = rows[0].Geometry
 	}
-	p.choosePace(r, g)
+	p.choosePace(r, g) // again, now that the coupling and the pixels are known
 	if !p.hasWeights() {
 		p.chooseWeights(rows, r.Denoiser)
 	}
@@ -164,7 +165,8 @@ func (p *Plan) measureDetector(r Request, samples []system.Slab) {
 		return
 	}
 	faults := p.Detector.Faults
-	p.Detector = detector.Measure(samples, detector.Known{Noise: r.Noise, Growth: r.NoiseGrowth, ModelError: p.modelError(samples[0].Geometry())})
+	p.Detector = detector.Measure(samples, detector.Known{Noise: r.Noise, Growth: r.NoiseGrowth, Threads: par.Threads(r.Threads),
+		ModelError: p.modelError(samples[0].Geometry())})
 	if r.Detector != nil || p.Preset.Published {
 		p.Detector.Faults = faults
 	}

@@ -47,6 +47,10 @@ func (p Plan) stepsPerCall(g tomo.Geometry, d red.Denoiser) int {
 	if p.Preset.Published {
 		return 1
 	}
+	return p.epochsPerCall(g, d) * p.Solver.Subsets * max(1, min(subsetsFor(g), leastSubsets)/p.Solver.Subsets)
+}
+
+func (p Plan) epochsPerCall(g tomo.Geometry, d red.Denoiser) int {
 	const secondEpochAt, thirdEpochAt = 0.2, 0.7 // sparsities
 	epochs, sparse := 1, sparsity(g)
 	if sparse >= thirdEpochAt {
@@ -57,7 +61,7 @@ func (p Plan) stepsPerCall(g tomo.Geometry, d red.Denoiser) int {
 	if a := p.acceleration(d); a != nil {
 		epochs = max(epochs, int(math.Round(float64(a.leastSteps)/float64(max(p.Solver.Subsets, leastSubsets)))))
 	}
-	return epochs * p.Solver.Subsets * max(1, min(subsetsFor(g), leastSubsets)/p.Solver.Subsets)
+	return epochs
 }
 
 // initFor chooses the start. Streaks and the shadows of a missing wedge are

@@ -69,6 +69,10 @@ func (p Plan) Schedule(g tomo.Geometry, d red.Denoiser) Schedule {
 		pace *= a.Pace * math.Pow(max(sigma/k.SigmaAtUnitGain, 1), a.NoisePower)
 		first, t.Least, t.Tolerance = a.First*first, a.tail, a.Tolerance*t.Tolerance
 		t.Momentum, t.WeightPower, t.StepPower = a.Momentum, a.WeightPower, a.StepPower
+		// Momentum makes up for the iterate's lag behind the anchor, and overshoots without one. Under the
+		// rule for the step ratio, a round takes the iterate towards the anchor in proportion to its pull.
+		pull := float64(p.RED.Every) / float64(p.epochsPerCall(g, d)) / math.Sqrt(float64(p.Solver.Subsets*g.Size))
+		t.Momentum *= min(math.Pow(k.FullMomentumPull/pull, 2), 1)
 	}
 	t.Boost = max(min(math.Hypot((first+sparse)*sigma, k.StreakSigma*streaks), greatestFirst)/sigma, 1)
 	pace *= preset.fallPace[0] + preset.fallPace[1]*sparse + preset.fallPace[2]*sparse*sparse

@@ -118,6 +118,11 @@ def test_the_exported_graph_is_the_network(tmp_path):
         want = network(image, torch.tensor(sigma)).detach().numpy()
         (got,) = session.run(None, {"input": inputs[sigma]})
         assert least <= np.linalg.norm(got - want) / np.linalg.norm(want - image.numpy()) < most
+    for height, exact in ((48, False), (104, True)):  # at 33 sigmas, a plane across a slab and a slice
+        image = torch.rand(1, 1, height, 104)
+        want = network(image, torch.tensor(0.03)).detach().numpy()
+        (got,) = session.run(None, {"input": torch.cat([image, torch.full_like(image, 0.03)], 1).numpy()})
+        assert (np.linalg.norm(got - want) < 1e-4 * np.linalg.norm(want - image.numpy())) == exact
 
 
 def test_training_goes_on_from_the_shipped_model(tmp_path):

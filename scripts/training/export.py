@@ -18,6 +18,9 @@ from training.quantise import DOMAIN, Int8, sizes_of
 # The network scales with its input. In int8 it works in units of sigma, or of the greatest pixel over SPAN if that is
 # more, so its rounding grows with the image's contrast. Beyond GREATEST_SPAN sigmas, float takes over.
 SPAN, GREATEST_SPAN = 30, 64
+# That is for the planes across a slab, of up to THIN slices, whose rounding the other families of planes average out.
+# A slice has no such help, so float takes over from SLICE_SPAN on, and with that its last calls.
+THIN, SLICE_SPAN = 96, 20
 PAD = HEAD // 2 - 1
 
 
@@ -70,7 +73,11 @@ def export(network: Network, path: Path, sigmas: tuple[float, float], typical: P
         greatest, sigma = g.add("ReduceMax", g.add("Abs", "image"), keepdims=0), g.add("ReduceMin", "sigma", keepdims=0)
         add_float(exact, network, planes)
         add_int8(fast, network, planes, greatest, sigma, torch.from_numpy(np.stack(suited)))
-        suits = g.add("Less", greatest, g.add("Mul", sigma, g.constant(GREATEST_SPAN)))
+        thin = g.add(
+            "LessOrEqual", g.add("ReduceMin", g.add("Shape", "image", start=2), keepdims=0), g.constant(THIN, "i8")
+        )
+        span = g.add("Where", thin, g.constant(GREATEST_SPAN), g.constant(SLICE_SPAN))
+        suits = g.add("Less", greatest, g.add("Mul", sigma, span))
         g.add("If", suits, then_branch=fast.branch(), else_branch=exact.branch())
         opsets.append(helper.make_opsetid(DOMAIN, 1))
     else:
