@@ -13,8 +13,8 @@ import (
 	"redrecon/internal/plan"
 	"redrecon/internal/prep"
 	"redrecon/internal/record"
+	"redrecon/internal/rowvec"
 	"redrecon/internal/scan"
-	"redrecon/internal/scanvec"
 	"redrecon/internal/solve"
 	"redrecon/internal/system"
 	"redrecon/red"
@@ -182,7 +182,7 @@ func worksAt(d red.Denoiser, sigma float32) bool {
 func fullestOf(samples map[int]prepared) (best int) {
 	most := math.Inf(-1)
 	for _, slice := range sortedKeys(samples) {
-		if mass, _ := scanvec.Moments(samples[slice].sinogram.Data); mass > most {
+		if mass, _ := rowvec.Moments(samples[slice].sinogram.Data); mass > most {
 			best, most = slice, mass
 		}
 	}

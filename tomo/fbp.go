@@ -7,7 +7,7 @@ import (
 	"redrecon/grid"
 	"redrecon/internal/fault"
 	"redrecon/internal/par"
-	"redrecon/internal/scanvec"
+	"redrecon/internal/rowvec"
 )
 
 // FBP sets dst, of g.Size pixels a side, to the filtered back-projection of a
@@ -69,7 +69,7 @@ func checkSinogram(sinogram []float32, g Geometry) error {
 	if len(sinogram) != len(g.Angles)*g.Bins {
 		return fault.Errorf("the sinogram has %d values, but the geometry has %d views of %d bins", len(sinogram), len(g.Angles), g.Bins)
 	}
-	if sum, _ := scanvec.Moments(sinogram); math.Abs(sum) < math.Inf(1) {
+	if sum, _ := rowvec.Moments(sinogram); math.Abs(sum) < math.Inf(1) {
 		return nil
 	}
 	for i, y := range sinogram {

@@ -5,7 +5,7 @@ package align
 import (
 	"math"
 
-	"redrecon/internal/scanvec"
+	"redrecon/internal/rowvec"
 	"redrecon/internal/stats"
 	"redrecon/tomo"
 )
@@ -30,7 +30,7 @@ func (s Sinogram) AverageViews(n int) Sinogram {
 	out.Views = s.Views / n
 	out.Data = make([]float32, out.Views*s.Bins)
 	for v := range out.Views * n {
-		scanvec.AddScaled(out.view(v/n), s.view(v), 1/float32(n), 0)
+		rowvec.AddScaled(out.view(v/n), s.view(v), 1/float32(n), 0)
 	}
 	return out
 }

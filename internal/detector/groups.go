@@ -6,7 +6,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"redrecon/internal/par"
-	"redrecon/internal/scanvec"
+	"redrecon/internal/rowvec"
 	"redrecon/internal/system"
 )
 
@@ -97,11 +97,11 @@ func newGroup(row system.Sinogram, weights []float32, views []int, basis [][]flo
 	change, precision, sums := scratch[:bins], scratch[bins:2*bins], scratch[2*bins:]
 	for k, v := range views {
 		copy(change, row.Data[v*bins:])
-		scanvec.AddScaled(change, row.Data[views[0]*bins:], -1, 0)
+		rowvec.AddScaled(change, row.Data[views[0]*bins:], -1, 0)
 		for i, degree := range degrees {
-			scanvec.AddScaled(sums[i*bins:][:bins], change, float32(basis[max(degree, 1)][k]), 0)
+			rowvec.AddScaled(sums[i*bins:][:bins], change, float32(basis[max(degree, 1)][k]), 0)
 		}
-		scanvec.AddScaled(precision, weights[v*bins:], 1/float32(n), 0)
+		rowvec.AddScaled(precision, weights[v*bins:], 1/float32(n), 0)
 		for j, w := range weights[v*bins:][:bins] {
 			if w == 0 {
 				g.levels[j][binLeftOut] += 1 / float32(n)
@@ -175,7 +175,7 @@ func (g group) patches(patches []patch, w window) []patch {
 	n, sums := len(w), new([4][8]float32)
 	re, im, weighted, plain := &sums[0], &sums[1], &sums[2], &sums[3]
 	for at := 0; at+n <= len(g.orders); at += n / 2 {
-		scanvec.Correlate(sums, g.orders[at:], g.levels[at:], w)
+		rowvec.Correlate(sums, g.orders[at:], g.levels[at:], w)
 		perVariance := 1 / float64(weighted[binVariance])
 		power := func(re, im float32) float64 { return (float64(re)*float64(re) + float64(im)*float64(im)) * perVariance }
 		p := patch{activity: float64(plain[binActivity]), floor: float64(plain[binFloor])}

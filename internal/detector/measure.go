@@ -8,7 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"redrecon/internal/scanvec"
+	"redrecon/internal/rowvec"
 	"redrecon/internal/system"
 )
 
@@ -104,7 +104,7 @@ func TypicalWeight(rows []system.Sinogram, weightsOf func(system.Sinogram) []flo
 				logs, shares = append(logs, weights[i]), append(shares, max(abs(row.Data[i]), 1e-30))
 			}
 		}
-		scanvec.Log(logs)
+		rowvec.Log(logs)
 		for i, share := range shares {
 			sum, mass = sum+float64(share)*float64(logs[i]), mass+float64(share)
 		}

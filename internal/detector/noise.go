@@ -7,7 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
-	"redrecon/internal/scanvec"
+	"redrecon/internal/rowvec"
 	"redrecon/internal/stats"
 	"redrecon/internal/system"
 )
@@ -49,10 +49,10 @@ func relativeWeights(sino system.Sinogram, growth float64) []float32 {
 
 // decayingWeights fall exponentially with the local mean of the line integrals.
 func decayingWeights(sino system.Sinogram, growth float64) []float32 {
-	const reach = scanvec.DecayWindow / 2
+	const reach = rowvec.DecayWindow / 2
 	w, bins := make([]float32, len(sino.Data)), sino.Geometry.Bins
 	if len(w) > 2*reach {
-		scanvec.Decay(w[reach:len(w)-reach], sino.Data, float32(growth), 2*greatestGrowth)
+		rowvec.Decay(w[reach:len(w)-reach], sino.Data, float32(growth), 2*greatestGrowth)
 	}
 	for first := 0; first < len(w); first += bins { // the ends of a view have fewer neighbours
 		for j := range min(reach, bins) {

@@ -1,7 +1,7 @@
 package detector
 
 import (
-	"redrecon/internal/scanvec"
+	"redrecon/internal/rowvec"
 	"redrecon/internal/stats"
 )
 
@@ -11,12 +11,12 @@ import (
 type prediction struct {
 	tracks
 	weights []float32
-	views   []scanvec.Neighbours
+	views   []rowvec.Neighbours
 }
 
 // newPrediction needs five views.
 func newPrediction(data, weights []float32, t tracks) *prediction {
-	p := &prediction{t, weights, make([]scanvec.Neighbours, len(t.order))}
+	p := &prediction{t, weights, make([]rowvec.Neighbours, len(t.order))}
 	for k, v := range t.order {
 		first, view, n := min(max(k-2, 0), len(t.order)-5), &p.views[v], 0
 		view.View = data[v*t.Bins:][:t.Bins]
@@ -53,6 +53,6 @@ func (p *prediction) variance() float32 {
 // sharpExcess returns a sample's excess over that of the bins around it.
 func (p *prediction) sharpExcess(v, j int) float32 {
 	at := func(offset int) float32 { return p.excess(v, min(max(j+offset, 0), p.Bins-1)) }
-	own, around := at(0), scanvec.MedianOfFour(at(-zingerReach-1), at(-zingerReach), at(zingerReach), at(zingerReach+1))
+	own, around := at(0), rowvec.MedianOfFour(at(-zingerReach-1), at(-zingerReach), at(zingerReach), at(zingerReach+1))
 	return own - min(max(around, min(own, 0)), max(own, 0))
 }

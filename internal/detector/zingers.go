@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"redrecon/internal/scanvec"
+	"redrecon/internal/rowvec"
 	"redrecon/internal/stats"
 	"redrecon/internal/system"
 	"redrecon/tomo"
@@ -34,8 +34,8 @@ func WithoutZingers(row system.Sinogram, growth, modelError float64) (_ system.S
 	}
 	p := newPrediction(row.Data, relativeWeights(row, growth), tracks)
 	variance := p.variance()
-	limit := func(sigmas float32) scanvec.Limit {
-		return scanvec.Limit{Scale: sigmas * sigmas, Variance: variance, Floor: float32(modelError)}
+	limit := func(sigmas float32) rowvec.Limit {
+		return rowvec.Limit{Scale: sigmas * sigmas, Variance: variance, Floor: float32(modelError)}
 	}
 	beyond := func(i int, sigmas float32) bool { return p.weights[i] > 0 && limit(sigmas).Exceeded(p.at(i)) }
 	varianceAt := func(i int) float32 {

@@ -72,7 +72,7 @@ func (p Plan) Schedule(g tomo.Geometry, d red.Denoiser) Schedule {
 		// Momentum makes up for the iterate's lag behind the anchor, and overshoots without one. Under the
 		// rule for the step ratio, a round takes the iterate towards the anchor in proportion to its pull.
 		pull := float64(p.RED.Every) / float64(p.epochsPerCall(g, d)) / math.Sqrt(float64(p.Solver.Subsets*g.Size))
-		t.Momentum *= min(math.Pow(k.FullMomentumPull/pull, 2), 1)
+		t.Momentum *= min(k.FullMomentumPull*k.FullMomentumPull/(pull*pull), 1)
 	}
 	t.Boost = max(min(math.Hypot((first+sparse)*sigma, k.StreakSigma*streaks), greatestFirst)/sigma, 1)
 	pace *= preset.fallPace[0] + preset.fallPace[1]*sparse + preset.fallPace[2]*sparse*sparse

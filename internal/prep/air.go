@@ -5,8 +5,8 @@ import (
 	"math"
 	"slices"
 
+	"redrecon/internal/rowvec"
 	"redrecon/internal/scan"
-	"redrecon/internal/scanvec"
 	"redrecon/internal/stats"
 )
 
@@ -80,7 +80,7 @@ func (s *sinogram) levelAir(angles []float64, guessed bool, known float64) (foun
 	}
 	line := narrowed(offsets)
 	for v := range s.views {
-		scanvec.AddScaled(s.view(v), line, -1, -float32(drift[v]))
+		rowvec.AddScaled(s.view(v), line, -1, -float32(drift[v]))
 	}
 	s.measureNoise(angles)
 	return found
@@ -168,7 +168,7 @@ func (s *sinogram) findDrift(margins []margin) []float64 {
 	}
 	drift, whole := average([][]float64{a, b}), make([]float64, s.views)
 	for v := range whole {
-		sum, _ := scanvec.Moments(s.view(v))
+		sum, _ := rowvec.Moments(s.view(v))
 		whole[v] = sum / float64(s.bins)
 	}
 	shared, rest := stats.Covariance(a, b), stats.Sub(whole, drift)

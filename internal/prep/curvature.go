@@ -3,7 +3,7 @@ package prep
 import (
 	"math"
 
-	"redrecon/internal/scanvec"
+	"redrecon/internal/rowvec"
 	"redrecon/internal/stats"
 )
 
@@ -46,7 +46,7 @@ func (s *sinogram) columnCurvature() curvature {
 // sample's noise.
 func (s *sinogram) curvatureNear(start []float64) curvature {
 	floor := curvatureFloor*s.noise.contrast() + 1e-15
-	cauchy := scanvec.Cauchy{Low: s.noise.lo, PerValue: float32(scanvec.CauchyLevels / max(s.noise.contrast(), 1e-30))}
+	cauchy := rowvec.Cauchy{Low: s.noise.lo, PerValue: float32(rowvec.CauchyLevels / max(s.noise.contrast(), 1e-30))}
 	for k := range cauchy.SquaredScales {
 		scale := 6 * float64(s.noise.at(cauchy.Low+(float32(k)+0.5)/cauchy.PerValue))
 		cauchy.SquaredScales[k] = float32(min(scale*scale+floor*floor, largestVariance))

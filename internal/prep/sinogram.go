@@ -8,14 +8,14 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"redrecon/internal/align"
+	"redrecon/internal/rowvec"
 	"redrecon/internal/scan"
-	"redrecon/internal/scanvec"
 	"redrecon/internal/stats"
 )
 
 const (
-	maxValue      = scanvec.Huge // larger magnitudes are markers, not measurements
-	minFlat       = 0.01         // share of the row's typical flat under which a pixel sees no beam
+	maxValue      = rowvec.Huge // larger magnitudes are markers, not measurements
+	minFlat       = 0.01        // share of the row's typical flat under which a pixel sees no beam
 	upperQuartile = 0.75
 )
 
@@ -80,7 +80,7 @@ func (s *sinogram) maskColumns(lo, hi int) {
 func (s *sinogram) columnMeans() []float64 {
 	means := make([]float64, s.bins)
 	for v := range s.views {
-		scanvec.Accumulate(means, s.view(v))
+		rowvec.Accumulate(means, s.view(v))
 	}
 	floats.Scale(1/float64(s.views), means)
 	return means
@@ -91,7 +91,7 @@ func (s *sinogram) columnMeans() []float64 {
 func (s *sinogram) subtract(profile []float64, growth float64) {
 	single := narrowed(profile)
 	for v := range s.views {
-		scanvec.AddScaled(s.view(v), single, -float32(1+growth*(float64(2*v+1)/float64(s.views)-1)), 0)
+		rowvec.AddScaled(s.view(v), single, -float32(1+growth*(float64(2*v+1)/float64(s.views)-1)), 0)
 	}
 }
 
@@ -135,7 +135,7 @@ func (p *Plan) load(row scan.Row) *sinogram {
 }
 
 func (p *Plan) loadValues(s *sinogram, at int, raw []float32) {
-	if _, squares := scanvec.Moments(raw); squares < maxValue && p.kind != scan.Emission { // so all are usable
+	if _, squares := rowvec.Moments(raw); squares < maxValue && p.kind != scan.Emission { // so all are usable
 		copy(s.data[at:], raw)
 		return
 	}
@@ -168,7 +168,7 @@ func (p *Plan) interpolateFlats(dst []float32, row scan.Row, view int, dark, ope
 func (p *Plan) loadCounts(s *sinogram, at int, raw, dark, open []float32) {
 	saturation := p.saturation()
 	data, counts, status := s.data[at:][:len(raw)], s.counts[at:][:len(raw)], s.status[at:][:len(raw)]
-	if scanvec.LineIntegrals(data, counts, raw, dark, open, saturation) {
+	if rowvec.LineIntegrals(data, counts, raw, dark, open, saturation) {
 		return
 	}
 	for j, count := range counts {

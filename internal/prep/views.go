@@ -3,7 +3,7 @@ package prep
 import (
 	"math"
 
-	"redrecon/internal/scanvec"
+	"redrecon/internal/rowvec"
 	"redrecon/internal/stats"
 )
 
@@ -16,7 +16,7 @@ func (s *sinogram) markLostViews() bool {
 	}
 	levels, contrasts := make([]float64, s.views), make([]float64, s.views)
 	for v := range s.views {
-		sum, squares := scanvec.Moments(s.view(v))
+		sum, squares := rowvec.Moments(s.view(v))
 		levels[v] = sum / float64(s.bins)
 		contrasts[v] = math.Sqrt(max(squares/float64(s.bins)-stats.Square(levels[v]), 0))
 	}

@@ -49,7 +49,6 @@ def add_float(g: Graph, network: Network, planes: str) -> None:
     g.add("Add", "image", g.add("DepthToSpace", conv(g, x, network.tail), blocksize=2))
 
 
-@torch.no_grad()
 def add_int8(g: Graph, network: Network, planes: str, greatest: str, sigma: str, typical: Tensor) -> None:
     """The first layer stays in float, since it takes small differences of large values."""
     typical = typical / torch.maximum(typical[:, 1:], typical[:, :1].abs().amax((2, 3), keepdim=True) / SPAN)
@@ -72,7 +71,8 @@ def export(network: Network, path: Path, sigmas: tuple[float, float], typical: P
         exact, fast = Graph("float/"), Graph("int8/")
         greatest, sigma = g.add("ReduceMax", g.add("Abs", "image"), keepdims=0), g.add("ReduceMin", "sigma", keepdims=0)
         add_float(exact, network, planes)
-        add_int8(fast, network, planes, greatest, sigma, torch.from_numpy(np.stack(suited)))
+        with torch.no_grad():
+            add_int8(fast, network, planes, greatest, sigma, torch.from_numpy(np.stack(suited)))
         thin = g.add(
             "LessOrEqual", g.add("ReduceMin", g.add("Shape", "image", start=2), keepdims=0), g.constant(THIN, "i8")
         )

@@ -6,7 +6,7 @@ import (
 	"math"
 	"unsafe"
 
-	"redrecon/internal/scanvec"
+	"redrecon/internal/rowvec"
 )
 
 // A Kind is a family of number types.
@@ -60,7 +60,7 @@ func decode[T Real](dst []T, raw []byte, t Type) {
 	}
 	le, stored := binary.LittleEndian, Type{Kind: t.Kind, Size: t.Size}
 	if single, ok := any(dst).([]float32); ok && stored == Uint16 {
-		scanvec.Uint16s(single, raw)
+		rowvec.Uint16s(single, raw)
 		return
 	} else if ok && stored == Float32 && littleEndian {
 		copy(memoryOf(single), raw[:4*len(dst)])

@@ -143,7 +143,7 @@ func addViews(name string, vectors int) {
 		weights := [2]vector{s.broadcast(view.field("weights")), s.broadcast(view.field("weights").Offset(s.bytes()))}
 		offsets := s.op(VMULPS, lanes, s.broadcast(view.field("halfStep")))
 		// A vector goes through three steps, each beside those of its neighbours, since each waits long for its results.
-		type partial struct{ place, nearest, even, odd vector }
+		type partial struct{ place, even, odd vector }
 		work := make([]partial, vectors)
 		blend := func(i int, w *partial) {
 			at := func(name string) Mem { return view.field(name).Offset(i*s.bytes()).Idx(skip, 4) }

@@ -1,4 +1,4 @@
-package scanvec
+package rowvec
 
 // CauchyLevels is the number of levels of the line integral at which a Cauchy has its scale.
 const CauchyLevels = 12

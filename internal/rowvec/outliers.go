@@ -1,4 +1,4 @@
-package scanvec
+package rowvec
 
 // Neighbours are a view, and the four nearest in angle with their weights. The median of those predicts it.
 type Neighbours struct {

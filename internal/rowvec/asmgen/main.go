@@ -1,4 +1,4 @@
-// Command asmgen writes package scanvec's assembly. Each function takes a positive
+// Command asmgen writes package rowvec's assembly. Each function takes a positive
 // multiple of eight elements; the Go form that calls it says what it computes.
 package main
 
@@ -12,7 +12,7 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
-// These repeat package scanvec's constants.
+// These repeat package rowvec's constants.
 const (
 	lanes           = 8
 	huge            = 1e30

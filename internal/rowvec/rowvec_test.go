@@ -1,4 +1,4 @@
-package scanvec
+package rowvec
 
 import (
 	"encoding/binary"

@@ -1,6 +1,6 @@
-// Package scanvec holds the loops that every sample of a scan passes through before it is
+// Package rowvec holds the loops that every sample of a scan passes through before it is
 // reconstructed. Each has a Go form and an AVX2 one, which agree to rounding.
-package scanvec
+package rowvec
 
 import (
 	"encoding/binary"
@@ -9,7 +9,7 @@ import (
 	"redrecon/internal/cpu"
 )
 
-//go:generate go run ./asmgen -out scanvec_amd64.s -stubs scanvec_amd64.go -pkg scanvec
+//go:generate go run ./asmgen -out rowvec_amd64.s -stubs rowvec_amd64.go -pkg rowvec
 
 const lanes = 8
 

@@ -1,10 +1,10 @@
 //go:build !amd64
 
-package scanvec
+package rowvec
 
 // Only the portable kernel can be chosen here, so nothing calls these.
 
-const noAssembly = "scanvec: no assembly for this architecture"
+const noAssembly = "rowvec: no assembly for this architecture"
 
 func uint16s(*float32, *byte, int)                                        { panic(noAssembly) }
 func moments(*float64, *float32, int)                                     { panic(noAssembly) }
