@@ -29,6 +29,7 @@ type Schedule struct {
 const (
 	leastRounds, mostRounds = 5, 300 // without a denoiser
 	roundsAfterTail         = 40     // with one, before the run gives up
+	mostLagRounds           = 3
 	publishedRounds         = 100
 	fullBatchSlowdown       = 5 // an epoch of Condat-Vu does this much less
 )
@@ -39,6 +40,11 @@ func (p Plan) acceleration(d red.Denoiser) *Acceleration {
 		return nil
 	}
 	return map[string]*Acceleration{"default": &p.rules.Default, "fast": &p.rules.Fast}[p.Preset.Name]
+}
+
+// pull is in proportion to how far a round takes the iterate towards the anchor, under the rule for the step ratio.
+func (p Plan) pull(g tomo.Geometry) float64 {
+	return float64(p.RED.Every) / math.Sqrt(float64(p.Solver.Subsets)*float64(g.Size))
 }
 
 // Schedule returns that of a run on g with the denoiser d.
@@ -65,18 +71,17 @@ func (p Plan) Schedule(g tomo.Geometry, d red.Denoiser) Schedule {
 		streaks = 0
 	}
 	first, pace := k.FirstSigma, k.FallRounds+k.StreakRounds*streaks
+	leastFall := 0.0
 	if a := p.acceleration(d); a != nil {
-		pace *= a.Pace * math.Pow(max(sigma/k.SigmaAtUnitGain, 1), a.NoisePower)
-		first, t.Least, t.Tolerance = a.First*first, a.tail, a.Tolerance*t.Tolerance
-		t.Momentum, t.WeightPower, t.StepPower = a.Momentum, a.WeightPower, a.StepPower
-		// Momentum makes up for the iterate's lag behind the anchor, and overshoots without one. Under the
-		// rule for the step ratio, a round takes the iterate towards the anchor in proportion to its pull.
-		pull := float64(p.RED.Every) / float64(p.epochsPerCall(g, d)) / math.Sqrt(float64(p.Solver.Subsets*g.Size))
-		t.Momentum *= min(k.FullMomentumPull*k.FullMomentumPull/(pull*pull), 1)
+		first, pace, t.Least, t.Tolerance = a.First*first, a.Pace*pace, a.tail, a.Tolerance*t.Tolerance
+		t.WeightPower, t.StepPower, leastFall = a.WeightPower, a.StepPower, min(a.LagRounds/p.pull(g), mostLagRounds)
+		// Momentum makes up for the iterate's lag behind the anchor, and overshoots without one.
+		slack := k.FullMomentumPull * float64(p.epochsPerCall(g, d)) / p.pull(g)
+		t.Momentum = a.Momentum * min(slack*slack, 1)
 	}
 	t.Boost = max(min(math.Hypot((first+sparse)*sigma, k.StreakSigma*streaks), greatestFirst)/sigma, 1)
 	pace *= preset.fallPace[0] + preset.fallPace[1]*sparse + preset.fallPace[2]*sparse*sparse
-	if t.Fall = int(math.Ceil(pace * math.Log(t.Boost))); p.Solver.Epochs > 0 {
+	if t.Fall = int(math.Ceil(max(pace*math.Log(t.Boost), leastFall))); p.Solver.Epochs > 0 {
 		t.Fall = min(t.Fall, p.Solver.Epochs/t.Period*2/3)
 	}
 	t.Least += t.Fall

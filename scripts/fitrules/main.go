@@ -5,7 +5,7 @@
 //	go run ./scripts/fitrules -images SLICES/ SigmaAtUnitGain REDWeight
 //	go run ./scripts/fitrules -images SLICES/ -method tos-spdhg EdgeSlope SlopePower
 //	go run ./scripts/fitrules -images SLICES/ -model dncnn.onnx WhiteNoiseSigma
-//	go run ./scripts/fitrules -slices 16 -size 128 -preset fast Fast.Sigma Fast.Step
+//	go run ./scripts/fitrules -slices 16 -size 128 -preset fast Fast.Sigma Fast.Weight
 //
 // Without names it fits all but the slabs' accelerations. Never give it the images on which the program is scored.
 package main

@@ -8,11 +8,11 @@ import (
 )
 
 func TestTheSearchFindsAKnownOptimum(t *testing.T) {
-	got := search(plan.Fitted, []string{"REDWeight", "Fast.Step"}, func(r plan.Rules) float64 {
-		return -math.Abs(math.Log(r.REDWeight/2)) - math.Abs(math.Log(r.Fast.Step/0.05))
+	got := search(plan.Fitted, []string{"REDWeight", "Fast.Weight"}, func(r plan.Rules) float64 {
+		return -math.Abs(math.Log(r.REDWeight/2)) - math.Abs(math.Log(r.Fast.Weight/0.05))
 	})
-	if !(math.Abs(math.Log(got.REDWeight/2)) < 0.12 && math.Abs(math.Log(got.Fast.Step/0.05)) < 0.12) || got.SigmaPower != plan.Fitted.SigmaPower {
-		t.Errorf("found %+v; want REDWeight 2, Fast.Step 0.05 and the rest unchanged", got)
+	if !(math.Abs(math.Log(got.REDWeight/2)) < 0.12 && math.Abs(math.Log(got.Fast.Weight/0.05)) < 0.12) || got.SigmaPower != plan.Fitted.SigmaPower {
+		t.Errorf("found %+v; want REDWeight 2, Fast.Weight 0.05 and the rest unchanged", got)
 	}
 }
 
