@@ -49,8 +49,8 @@ type Rules struct {
 // An Acceleration shortens the schedule of a slab whose planes a network trained on iterates takes
 // in all three families. Each call then brings more, and momentum on the anchor pays.
 type Acceleration struct {
-	// Factors on sigma, on lambda sigma², on FirstSigma, on the rounds of sigma's fall, and on the tolerance.
-	Sigma, Weight, First, Pace, Tolerance float64
+	// Factors on sigma, on lambda sigma², on the step ratio, on FirstSigma, on the rounds of sigma's fall, and on the tolerance.
+	Sigma, Weight, Step, First, Pace, Tolerance float64
 	// The fall takes at least LagRounds / pull rounds, up to mostLagRounds.
 	LagRounds float64
 	// The Schedule's fields of these names.
@@ -73,9 +73,9 @@ var Fitted = Rules{
 	FirstSigma: 2.8, StreakSigma: 0.15, FallRounds: 6, StreakRounds: 12,
 	REDTolerance: 0.08, Tolerance: 3e-4, ToleranceSparseDrop: 0.7,
 	FullMomentumPull: 0.55,
-	Default: Acceleration{Sigma: 0.87, Weight: 0.8, First: 1.2, Pace: 0.47, Tolerance: 2.2,
+	Default: Acceleration{Sigma: 0.87, Weight: 0.8, Step: 1, First: 1.2, Pace: 0.47, Tolerance: 2.2,
 		Momentum: 0.6, WeightPower: 2.4, StepPower: 1.6, tail: 2},
-	Fast: Acceleration{Sigma: 0.85, Weight: 0.5, First: 0.95, Pace: 0.9, Tolerance: 1, LagRounds: 0.66,
+	Fast: Acceleration{Sigma: 0.85, Weight: 0.5, Step: 0.7, First: 0.95, Pace: 0.9, Tolerance: 1, LagRounds: 0.66,
 		Momentum: 0.6, WeightPower: 2.4, StepPower: 1.6, tail: 1, leastSteps: 60},
 }
 

@@ -55,6 +55,9 @@ func (p *Plan) chooseWeights(rows []system.Sinogram, d red.Denoiser) {
 	}
 	rays := float64(len(g.Angles)) / float64(p.Solver.Subsets) * g.Pixel / g.AxisPitch()
 	p.Solver.Gamma = math.Sqrt(cmp.Or(curvature, unitGain*gain) * float64(g.Size) / rays)
+	if a := p.acceleration(d); a != nil && p.UsesDenoiser() {
+		p.Solver.Gamma *= a.Step
+	}
 	if p.Fit == KL {
 		p.Solver.Gamma *= k.KLStepRatio
 	}
