@@ -228,7 +228,7 @@ func (j job) withDeepestCut() job {
 	}
 	j.log.warnf("%s of memory holds no slab, so each slice is reconstructed on its own; {Memory} %s would hold the usual slabs",
 		machine.FormatBytes(j.Memory), j.enough(usual.budget))
-	j.plan.Slicewise = true
+	j.plan = j.plan.SliceBySlice()
 	return j.withCut(sliceBySlice)
 }
 

@@ -79,3 +79,11 @@ func (p Plan) ForRows(rows int) Plan {
 	p.deep = !p.Slicewise && rows >= leastDepth
 	return p
 }
+
+// SliceBySlice returns the plan for a run that has no room for slabs after all.
+func (p Plan) SliceBySlice() Plan {
+	if p.Slicewise, p.deep = true, false; p.plain != nil {
+		p.RED, p.Solver.Gamma = p.plain.RED, p.plain.Solver.Gamma
+	}
+	return p
+}

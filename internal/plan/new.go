@@ -56,11 +56,16 @@ func (rules Rules) New(ctx context.Context, r Request, samples []system.Slab) (P
 	if rows = p.OnField(system.Stack(rows, 1)).Rows; p.Coarsening > 1 {
 		g = rows[0].Geometry
 	}
-	p.choosePace(r, g) // again, now that the coupling and the pixels are known
-	if !p.hasWeights() {
-		p.chooseWeights(rows, r.Denoiser)
+	complete := func(p Plan) Plan {
+		if p.choosePace(r, g); !p.hasWeights() { // the pace again, now that the coupling and the pixels are known
+			p.chooseWeights(rows, r.Denoiser)
+		}
+		return p
 	}
-	return p, nil
+	if p.UsesDenoiser() && p.acceleration(r.Denoiser) != nil {
+		p.plain = new(complete(p.ForRows(1)))
+	}
+	return complete(p), nil
 }
 
 // Restore returns the plan of a request that Plan.Request made, and reads no data.

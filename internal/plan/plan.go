@@ -90,6 +90,7 @@ type Plan struct {
 
 	rules Rules
 	deep  bool     // the denoiser takes planes across the slices too
+	plain *Plan    // has the weights for the schedule without acceleration, if they differ
 	notes []string // on what was measured
 }
 
