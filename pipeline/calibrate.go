@@ -17,7 +17,6 @@ import (
 	"redrecon/internal/scan"
 	"redrecon/internal/solve"
 	"redrecon/internal/system"
-	"redrecon/red"
 )
 
 // A job is an input with nothing left to choose. It does not change.
@@ -165,17 +164,11 @@ func (j job) newPlan(ctx context.Context, samples map[int]prepared) (plan.Plan, 
 		}
 	}
 	m, err := j.denoiser.withTile(ctx, 0)
-	if err != nil || assumed && worksAt(m.Denoiser, float32(p.RED.Sigma)) {
+	if err != nil || assumed && plan.WorksAt(m.Denoiser, p.RED.Sigma) {
 		return p, err
 	}
 	request.Denoiser = m.Denoiser
 	return plan.New(ctx, request, slabs)
-}
-
-// worksAt reports whether a denoiser removes just the noise that it is asked to.
-func worksAt(d red.Denoiser, sigma float32) bool {
-	limited, ok := red.As[red.Limited](d)
-	return !ok || limited.Level(sigma) == sigma
 }
 
 // fullestOf returns the slice of the sample that holds most.

@@ -24,7 +24,7 @@ func (p Plan) Memory(g tomo.Geometry, depth int) int64 {
 		images, sinograms int64
 	}{
 		{p.UsesDenoiser(), 2, 0},
-		{p.UsesDenoiser() && p.ForRows(depth).acceleration(nil) != nil, 1, 0},
+		{p.ForRows(depth).acceleration(nil) != nil, 1, 0},
 		{p.UsesDenoiser() && p.Bounds[0] < 0, 1, 0},
 		{p.Prior.Potential == TV, 13 + 6*int64(min(depth-1, 1)), 0},
 		{p.Prior.Potential != TV && p.Prior.Potential != NoPrior, 1, 0},

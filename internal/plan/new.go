@@ -62,7 +62,7 @@ func (rules Rules) New(ctx context.Context, r Request, samples []system.Slab) (P
 		}
 		return p
 	}
-	if p.UsesDenoiser() && p.acceleration(r.Denoiser) != nil {
+	if p.acceleration(r.Denoiser) != nil {
 		p.plain = new(complete(p.ForRows(1)))
 	}
 	return complete(p), nil

@@ -15,6 +15,9 @@ func TrainedOnIterates(d red.Denoiser) bool {
 	return d == nil || ok && trained.TrainedOnIterates()
 }
 
+// WorksAt reports whether a denoiser removes just the noise that it is asked to.
+func WorksAt(d red.Denoiser, sigma float64) bool { return level(d, sigma) == sigma }
+
 // level returns the noise level that a denoiser removes when asked for sigma.
 func level(d red.Denoiser, sigma float64) float64 {
 	if limited, ok := red.As[red.Limited](d); ok && limited.Level(float32(sigma)) != float32(sigma) {
@@ -55,7 +58,7 @@ func (p *Plan) chooseWeights(rows []system.Sinogram, d red.Denoiser) {
 	}
 	rays := float64(len(g.Angles)) / float64(p.Solver.Subsets) * g.Pixel / g.AxisPitch()
 	p.Solver.Gamma = math.Sqrt(cmp.Or(curvature, unitGain*gain) * float64(g.Size) / rays)
-	if a := p.acceleration(d); a != nil && p.UsesDenoiser() {
+	if a := p.acceleration(d); a != nil {
 		p.Solver.Gamma *= a.Step
 	}
 	if p.Fit == KL {

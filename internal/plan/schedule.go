@@ -36,7 +36,7 @@ const (
 
 // acceleration returns that of a run with the denoiser d, or nil.
 func (p Plan) acceleration(d red.Denoiser) *Acceleration {
-	if !p.deep || !TrainedOnIterates(d) {
+	if !p.UsesDenoiser() || !p.deep || !TrainedOnIterates(d) {
 		return nil
 	}
 	return map[string]*Acceleration{"default": &p.rules.Default, "fast": &p.rules.Fast}[p.Preset.Name]
